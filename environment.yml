@@ -1,0 +1,21 @@
+# conda env create -f environment.yml
+name: hho-skfem
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.10
+  - numpy
+  - scipy
+  - scikit-fem>=12
+  - meshio
+  - matplotlib-base
+  - mpi4py
+  - petsc=*=real_*
+  - slepc=*=real_*
+  - petsc4py
+  - slepc4py
+  - pytest
+  - pytest-xdist
+  - pip
+  - pip:
+      - .

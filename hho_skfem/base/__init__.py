@@ -1,0 +1,1 @@
+"""What every other part uses: array helpers, errors, progress and communication."""

@@ -1,0 +1,75 @@
+"""Linear algebra on stacks of small matrices, where a LAPACK call each would dominate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, dot, transposed
+
+_SMALL = 10
+
+
+def inverse_cholesky(matrices: Array) -> Array:
+    """L⁻¹ for each matrix L Lᵀ of a stack; `LinAlgError` if one is not positive definite."""
+    count, size, _ = matrices.shape
+    if size > _SMALL or count < 8 * size:
+        return _invert_lower(np.linalg.cholesky(matrices))
+    # Elimination on [M | I], with the stack along the last, contiguous axis.
+    work = np.zeros((size, 2 * size, count))
+    work[:, :size] = matrices.transpose(1, 2, 0)
+    for row in range(size):
+        if not (work[row, row] > 0).all():
+            raise np.linalg.LinAlgError("a matrix is not positive definite")
+        work[row, size + row] = 1
+        active = slice(row + 1, size + row + 1)
+        work[row, active] /= np.sqrt(work[row, row])
+        work[row + 1 :, active] -= work[row, row + 1 : size, None] * work[row, active]
+    return np.ascontiguousarray(work[:, size:].transpose(2, 0, 1))
+
+
+def _invert_lower(lower: Array) -> Array:
+    size = lower.shape[-1]
+    inverse = np.zeros_like(lower)
+    if size <= _SMALL:
+        for row in range(size):
+            inverse[:, row, row] = 1
+            inverse[:, row : row + 1, :row] = -lower[:, row : row + 1, :row] @ inverse[:, :row, :row]
+            inverse[:, row] /= lower[:, row, row, None]
+        return inverse
+    half = size // 2
+    top = inverse[:, :half, :half] = _invert_lower(lower[:, :half, :half])
+    bottom = inverse[:, half:, half:] = _invert_lower(lower[:, half:, half:])
+    inverse[:, half:, :half] = -bottom @ (lower[:, half:, :half] @ top)
+    return inverse
+
+
+def gram(rows: Array) -> Array:
+    """GᵀG for each G of a stack."""
+    # Without the copy NumPy calls syrk, which is several times slower on small matrices.
+    return transposed(rows) @ (rows.copy() if rows.shape[-1] < 48 else rows)
+
+
+def determinant(matrices: Array) -> Array:
+    """Determinants of matrices of size 1, 2 or 3."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0, 0]
+    return dot(matrices[..., 0, :], cross_product(matrices[..., 1:, :]))
+
+
+def cross_product(rows: Array) -> Array:
+    """The vector c with det[v; rows] = v·c, for d − 1 rows of length d ≤ 3."""
+    dim = rows.shape[-1]
+    if dim == 1:
+        return np.ones((*rows.shape[:-2], 1))
+    if dim == 2:
+        return np.stack([rows[..., 0, 1], -rows[..., 0, 0]], axis=-1)
+    return np.cross(rows[..., 0, :], rows[..., 1, :])
+
+
+def dual_rows(matrices: Array) -> Array:
+    """The inverse transpose of matrices of size 1, 2 or 3."""
+    dim = matrices.shape[-1]
+    cofactors = [
+        (-1) ** row * cross_product(np.delete(matrices, row, axis=-2)) for row in range(dim)
+    ]
+    return np.stack(cofactors, axis=-2) / dot(matrices[..., 0, :], cofactors[0])[..., None, None]

@@ -1,0 +1,54 @@
+"""The exceptions and warnings that users see, and checks of plain arguments."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+class MeshError(ValueError):
+    """A mesh, or a mesh file, cannot be used."""
+
+
+class ConvergenceError(RuntimeError):
+    """A solve ended without a result that passes its checks."""
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hho_skfem"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def place(point: np.ndarray) -> str:
+    """A point as it appears in a message."""
+    return "(" + ", ".join(f"{float(value):.6g}" for value in np.ravel(point)) + ")"
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_integer or value < least or (most is not None and value > most):
+        limits = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name} must be an integer {limits}, not {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, *, positive: bool = False) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not np.isfinite(float(value)) or (positive and value <= 0):
+        kind = "positive" if positive else "real"
+        raise ValueError(f"{name} must be a finite {kind} number, not {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value

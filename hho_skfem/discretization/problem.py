@@ -1,0 +1,95 @@
+"""An equation on a mesh, with the choices that make it discrete. All input is checked here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import one_of, real_number, warn, whole_number
+from ..base.machine import require_memory
+from ..element.operators import Degrees
+from ..mesh.core import Mesh
+from ..mesh.locate import hidden_walls
+from .coefficients import Coefficient
+from .conditions import Dirichlet, Robin, assign_conditions
+
+MAX_DEGREE = {1: 40, 2: 24, 3: 14}
+
+
+def checked_degrees(dim: int, degree: Any, cell_degree: Any) -> Degrees:
+    k = whole_number("degree", degree, 0, MAX_DEGREE[dim])
+    if cell_degree is None:
+        return Degrees(dim, k, k)
+    return Degrees(dim, k, whole_number("cell_degree", cell_degree, max(k - 1, 0), k + 1))
+
+
+class Problem:
+    """−div(A∇u) + Vu against ρu, with its conditions. Building one is collective."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        degrees: Degrees,
+        *,
+        eta: Any = "auto",
+        scaling: str = "cell",
+        diffusion: Any = 1.0,
+        potential: Any = 0.0,
+        density: Any = 1.0,
+        boundary: Any = Dirichlet(),  # noqa: B008
+    ) -> None:
+        self.mesh, self.degrees, self.team = mesh, degrees, mesh.team
+        total, outer = int(self.team.sum(mesh.ncells)), mesh.on_boundary
+        self.cell_unknowns = total * degrees.cell_size
+        with self.team.together():
+            automatic = isinstance(eta, str) and eta == "auto"
+            self.eta = None if automatic else real_number('eta ("auto" aside)', eta, positive=True)
+            self.scaling = one_of("scaling", scaling, ("cell", "face"))
+            self.diffusion = Coefficient("diffusion", diffusion, mesh, total, 1.0, tensor=True)
+            self.potential = Coefficient("potential", potential, mesh, total, 0.0)
+            self.density = Coefficient("density", density, mesh, total, 1.0)
+            self.conditions = assign_conditions(mesh, boundary, outer)
+            require_memory(
+                self.local_bytes,
+                f"a problem with {mesh.ncells} cells at degree {degrees.face}",
+                ": lower the degree, or spread the cells over more ranks",
+            )
+        self.fixed = self._faces_with(Dirichlet)
+        self.robin = self._faces_with(Robin)
+
+    def _faces_with(self, kind: type) -> Array:
+        mask = np.zeros(self.mesh.nfaces, dtype=bool)
+        for condition, faces in self.conditions:
+            mask[faces] = isinstance(condition, kind)
+        return mask
+
+    @property
+    def local_bytes(self) -> float:
+        """The local operators, their condensed forms, and the face matrix in the making."""
+        degrees = self.degrees
+        on_faces = self.mesh.cell_faces.sizes * float(degrees.face_size)
+        rows = 2 * degrees.reconstruction_size + degrees.cell_size + on_faces
+        return float(8 * (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum())
+
+    def warn_of_hidden_walls(self) -> None:
+        if (message := hidden_walls(self.mesh)) and self.team.rank == 0:
+            warn(message)
+
+    def require_zero_boundary_values(self) -> None:
+        for condition, _ in self.conditions:
+            if callable(condition.value) or condition.value != 0:
+                raise ValueError(f"an eigenproblem has no boundary data, but got {condition!r}")
+
+    def penalty(self, cells: Array, faces: Array) -> Array:
+        """η/h on the faces (cells, n) of these cells."""
+        mesh = self.mesh
+        eta = self._automatic_eta(cells) if self.eta is None else self.eta
+        if self.scaling == "face" and mesh.dim > 1:
+            return eta / mesh.face_diameters[faces]
+        return np.broadcast_to(eta / mesh.diameters[cells, None], faces.shape)
+
+    def _automatic_eta(self, cells: Array) -> Array:
+        mesh = self.mesh
+        return np.full((len(cells), 1), 2.0 * self.degrees.face + 3) + 0 * mesh.dim

@@ -1,0 +1,1 @@
+"""Batches of cells in, local matrices out. Knows nothing of meshes, files or MPI."""

@@ -1,0 +1,1 @@
+"""One array-based polytopal mesh, with its checks, refinement and partitioning."""

@@ -1,0 +1,177 @@
+"""Curved cells, as a polynomial map from straight ones.
+
+The problem is pulled back to the straight mesh, where curvature is only a smooth variable
+coefficient. So faces stay flat, and the kernels need nothing new in any dimension.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from ..base.arrays import Array, dot, length, transposed
+from ..base.dense import determinant, dual_rows
+from ..base.errors import MeshError, place, warn
+from ..element.piecewise import Piecewise
+from ..element.polynomials import dimension
+from .core import Mesh, Warp
+from .integration import cell_batches, cell_rule, in_reference_family
+
+Displacement = Callable[[Array, Array], Array]
+Projection = Callable[[Array], Array]
+
+_DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
+_WANTED_ERROR = {2: 1e-14, 3: 1e-11}
+
+
+def _fit(mesh: Mesh, cells: Array, displacement: Displacement, degree: int) -> tuple[Array, Array]:
+    """L² projections of `displacement(cells, points)`, and the mean square of what they miss."""
+    size, order = dimension(mesh.dim, degree), 2 * degree + 2
+    coefficients, misses = np.empty((len(cells), size, mesh.dim)), np.empty(len(cells))
+    for batch in cell_batches(mesh, cells, size, order):
+        rule, rows = cell_rule(mesh, batch, degree, order), np.searchsorted(cells, batch)
+        samples = displacement(batch, rule.points)
+        fitted = rule.project(samples)
+        coefficients[rows] = in_reference_family(mesh, batch, rule.change, fitted)
+        rest = samples - rule.values @ fitted
+        misses[rows] = dot(rule.weights, dot(rest, rest)) / mesh.measures[batch]
+    return coefficients, misses
+
+
+def _bend(mesh: Mesh, cells: Array, displacement: Displacement, degrees: tuple[int, ...]) -> Mesh:
+    """Attach the fit of the lowest degree that is exact to round-off, or else of the highest."""
+    if not len(cells):
+        return mesh
+    extent = float(length(np.ptp(mesh.points[mesh.corners.values], axis=0)))
+    largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:16]])
+    for degree in degrees:
+        miss = np.sqrt(_fit(mesh, largest, displacement, degree)[1].max())
+        if miss < _WANTED_ERROR[mesh.dim] * extent:
+            break
+    coefficients, misses = _fit(mesh, cells, displacement, degree)
+    index = np.full(mesh.ncells, -1)
+    index[cells] = np.arange(len(cells))
+    polynomials = Piecewise(mesh.frames.take(cells), degree, coefficients)
+    return replace(mesh, warp=Warp(index, polynomials, np.sqrt(misses.max()) / extent), findings={})
+
+
+def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
+    """Curve second-order cells.
+
+    A block is (ascending cells, reference nodes (n, dim), their positions (cells, n, dim)).
+    """
+    maps, curved = [], []
+    for cells, reference, nodes in blocks:
+        linear, quadratic = _monomials(reference)
+        corners = np.isin(reference, (0, 1)).all(axis=1)
+        nodes = nodes - mesh.points[mesh.corners.first[cells], None]
+        straight = np.linalg.inv(_powers(reference[corners], linear)) @ nodes[:, corners]
+        offsets = nodes - _powers(reference, linear) @ straight
+        noise = 1e-11 * mesh.diameters[cells] + 1e-15 * length(mesh.centres[cells])
+        bent = length(offsets).max(axis=1) > noise
+        bulge = np.linalg.inv(_powers(reference, quadratic)) @ offsets[bent]
+        maps.append((cells[bent], linear, straight[bent], quadratic, bulge))
+        curved.append(cells[bent])
+    cells = np.sort(np.concatenate(curved))
+    if mesh.dim == 3 and (mesh.cell_faces.sizes[cells] > 6).any():
+        warn("curvature was dropped: second-order hexahedra with warped faces are not supported")
+        return mesh
+
+    def displacement(batch: Array, points: Array) -> Array:
+        result = np.zeros_like(points)
+        for members, linear, straight, quadratic, bulge in maps:
+            mine = np.isin(batch, members)
+            rows = np.searchsorted(members, batch[mine])
+            spokes = points[mine] - mesh.points[mesh.corners.first[batch[mine]], None]
+            result[mine] = _powers(_invert(linear, straight[rows], spokes), quadratic) @ bulge[rows]
+        return result
+
+    degrees = (2,) if mesh.is_simplex[cells].all() else _DEGREES[mesh.dim][:3]
+    return _bend(mesh, cells, displacement, degrees)
+
+
+def _monomials(reference: Array) -> tuple[Array, Array]:
+    """The exponents of the first-order and of the second-order element with these nodes."""
+    count, dim = reference.shape
+    powers = np.array(list(product(range(3), repeat=dim)))
+    if count == dimension(dim, 2):
+        return powers[powers.sum(axis=1) <= 1], powers[powers.sum(axis=1) <= 2]
+    serendipity = (powers == 2).sum(axis=1) <= 1
+    return powers[powers.max(axis=1) <= 1], powers if count == 3**dim else powers[serendipity]
+
+
+def _powers(points: Array, exponents: Array) -> Array:
+    table = np.stack([np.ones_like(points), points, points**2], axis=-1)
+    return table[..., np.arange(points.shape[-1]), exponents].prod(axis=-1)
+
+
+def _invert(exponents: Array, coefficients: Array, points: Array) -> Array:
+    """Newton's method for the reference coordinates under a (multi)linear map."""
+    local, units = np.full_like(points, 0.5), np.eye(points.shape[-1], dtype=int)
+    for _ in range(30):
+        slopes = [(_powers(local, exponents * (1 - e)) * (exponents @ e)) @ coefficients for e in units]
+        misses = points - _powers(local, exponents) @ coefficients
+        steps = dot(dual_rows(np.stack(slopes, axis=-2)), misses[..., None, :])
+        local += steps
+        if abs(steps).max(initial=0) < 1e-10:
+            break
+    return local
+
+
+def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
+    """Curve faces of a simplicial mesh onto exact surfaces: pairs (faces, projection of points).
+
+    Each curved edge, then each curved triangle, adds the gap that is left between it and its
+    surface, faded by its bubble function. Derivatives then stay bounded under refinement, which
+    the full order needs (Lenoir 1986).
+    """
+    simplices = mesh.corners.values.reshape(mesh.ncells, -1)
+    subsets = [c for n in range(2, mesh.dim + 1) for c in combinations(range(mesh.dim + 1), n)]
+    surface_of = {subset: np.full(mesh.ncells, -1) for subset in subsets}
+    for number, (faces, _) in enumerate(surfaces):
+        loops = mesh.faces.take(faces).values.reshape(-1, mesh.dim)
+        for subset in subsets:
+            parts = np.vstack([loops[:, c] for c in combinations(range(mesh.dim), len(subset))])
+            weights = np.uint64(len(mesh.points)) ** np.arange(len(subset), dtype=np.uint64)
+            keys = (rows.astype(np.uint64) @ weights for rows in (simplices[:, subset], parts))
+            surface_of[subset][np.isin(*keys)] = number
+
+    def blended(cells: Array, hats: Array, among: list[tuple[int, ...]]) -> Array:
+        total = np.zeros((*hats.shape[:2], mesh.dim))
+        for subset in among:
+            for number, (_, project) in enumerate(surfaces):
+                rows = np.flatnonzero(surface_of[subset][cells] == number)
+                if not len(rows):
+                    continue
+                own = hats[rows][..., subset]
+                spread = own + (1 - own.sum(axis=-1, keepdims=True)) / len(subset)
+                feet = np.zeros_like(hats[rows])
+                feet[..., subset] = spread
+                points = feet @ mesh.points[simplices[cells[rows]]]
+                gaps = project(points.reshape(-1, mesh.dim)).reshape(points.shape) - points
+                gaps -= blended(cells[rows], feet, [e for e in subsets if set(e) < set(subset)])
+                total[rows] += (own / spread).prod(axis=-1, keepdims=True) * gaps
+        return total
+
+    def displacement(cells: Array, points: Array) -> Array:
+        local = mesh.frames.coordinates(cells, points)
+        hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+        return blended(cells, hats, subsets)
+
+    curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
+    return _bend(mesh, curved, displacement, _DEGREES[mesh.dim])
+
+
+def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
+    """det J and J⁻¹ of the map onto curved cells, at points (cells, n, dim)."""
+    jacobians = mesh.jacobians(cells, points)
+    stretch = determinant(jacobians)
+    if not (stretch > 0).all():
+        cell = cells[np.argmin(stretch.min(axis=1))]
+        raise MeshError(
+            f"curved cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} folds over itself"
+        )
+    return stretch, transposed(dual_rows(jacobians))

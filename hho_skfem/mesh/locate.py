@@ -1,0 +1,169 @@
+"""Which cell holds a point, in time linear in the points, on graded meshes too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from ..base.arrays import Array, batches, dot, groups, length, scramble, spans, transposed
+from ..base.dense import determinant, dual_rows
+from ..base.errors import place
+from .core import Mesh
+
+# How far outside a cell, in barycentric coordinates, a point still counts as on its boundary.
+TOLERANCE = 1e-8
+
+
+class Locator:
+    """The cells' simplices, hashed into one grid for each size of simplex."""
+
+    def __init__(self, mesh: Mesh, cells: Array | None = None) -> None:
+        self.mesh, pieces = mesh, mesh.pieces
+        cells = np.arange(mesh.ncells) if cells is None else cells
+        slots = pieces.simplices.positions(cells)
+        owners = np.repeat(cells, pieces.simplices.sizes[cells])
+        vertices = pieces.points[pieces.simplices.values[slots]]
+        solid = abs(determinant(vertices[:, 1:] - vertices[:, :1])) > 1e-14 * mesh.measures[owners]
+        self.cells, self.signs, self.vertices = owners[solid], pieces.signs[slots][solid], vertices[solid]
+        self.curved = mesh.is_curved[self.cells]
+        self.overhangs = np.isin(self.cells, self.cells[self.signs < 0])
+        moved = mesh.physical(self.cells, self.vertices)
+        self.origins, self.axes = moved[:, 0], dual_rows(moved[:, 1:] - moved[:, :1])
+        noise = 8 * np.finfo(float).eps * length(self.origins)
+        self.slack = TOLERANCE + noise * abs(self.axes).sum(axis=(1, 2))
+        if mesh.warp:
+            self.slack += self.curved * 1e3 * mesh.warp.error
+        low, high = moved.min(axis=1), moved.max(axis=1)
+        margin = (high - low).max(axis=1) * np.where(self.curved, 0.3, 4 * self.slack)
+        self.low, self.high = low - margin[:, None], high + margin[:, None]
+        self.corner = self.low.min(axis=0, initial=np.inf)
+        self.top = self.high.max(axis=0, initial=-np.inf)
+        widths = (self.high - self.low).max(axis=1)
+        levels = np.ceil(np.log2(widths / widths.max(initial=0)) - 1e-6).astype(int)
+        self.grids = [self._grid(widths[members].max(), members) for _, members in groups(levels)]
+
+    def _keys(self, boxes: Array) -> Array:
+        keys = boxes[:, 0].astype(np.uint64)
+        for column in boxes.T[1:]:
+            keys = scramble(keys) + column.astype(np.uint64)
+        return keys
+
+    def _grid(self, width: float, members: Array) -> tuple[float, Array, Array, Array]:
+        spacing = width / 2 if self.mesh.dim < 3 else width
+        first, last = (
+            ((each[members] - self.corner) / spacing).astype(int) for each in (self.low, self.high)
+        )
+        keys, held = [], []
+        for offset in product(range(int((last - first).max()) + 1), repeat=self.mesh.dim):
+            reached = (first + offset <= last).all(axis=1)
+            keys.append(self._keys(first[reached] + offset))
+            held.append(members[reached])
+        order = np.argsort(np.concatenate(keys))
+        distinct, starts = np.unique(np.concatenate(keys)[order], return_index=True)
+        return spacing, distinct, np.append(starts, len(order)), np.concatenate(held)[order]
+
+    def _candidates(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        """Pairs of a point and a simplex whose box holds it; a point's pairs come together."""
+        near = np.flatnonzero(((points >= self.corner) & (points <= self.top)).all(axis=1))
+        ranges = []
+        for spacing, distinct, starts, _ in self.grids:
+            keys = self._keys(((points[near] - self.corner) / spacing).astype(int))
+            slots = np.minimum(np.searchsorted(distinct, keys), len(distinct) - 1)
+            ranges.append((starts[slots], (distinct[slots] == keys) * (starts[slots + 1] - starts[slots])))
+        total = sum(int(sizes.sum()) for _, sizes in ranges)
+        for batch in batches(len(near), total / max(len(near), 1)):
+            rows = np.concatenate([np.repeat(near[batch], sizes[batch]) for _, sizes in ranges])
+            held = [
+                grid[3][spans(starts[batch], sizes[batch])]
+                for grid, (starts, sizes) in zip(self.grids, ranges)
+            ]
+            pieces = np.concatenate(held)
+            for axis in range(self.mesh.dim):
+                x = points[rows, axis]
+                inside = (x >= self.low[pieces, axis]) & (x <= self.high[pieces, axis])
+                rows, pieces = rows[inside], pieces[inside]
+            yield rows, pieces
+
+    def _local(self, pieces: Array, points: Array) -> Array:
+        return dot(self.axes[pieces], (points - self.origins[pieces])[:, None])
+
+    def _straighten(self, pieces: Array, points: Array, local: Array) -> tuple[Array, Array]:
+        """Newton's method for the points of the straight cells that map to `points`."""
+        cells, origins = self.cells[pieces], self.vertices[pieces, :1]
+        edges = self.vertices[pieces, 1:] - origins
+        for _ in range(10):
+            straight = origins + local[:, None] @ edges
+            misses = points - self.mesh.physical(cells, straight)[:, 0]
+            slopes = edges @ transposed(self.mesh.jacobians(cells, straight)[:, 0])
+            steps = dot(dual_rows(slopes), misses[:, None])
+            local = np.clip(local + steps, -0.2, 1.2)
+            if abs(steps[_depth(local) > -0.1]).max(initial=0) < 1e-9:
+                break
+        lost = abs(steps).max(axis=1) > 1e-6
+        return (origins + local[:, None] @ edges)[:, 0], np.where(lost[:, None], -1.0, local)
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's cell (−1 if none), its place in the straight cell, and its depth there."""
+        cells, straight = np.full(len(points), -1), points.copy()
+        depths = np.full(len(points), -np.inf)
+        for rows, pieces in self._candidates(points) if self.grids else ():
+            where = points[rows]
+            local = self._local(pieces, where)
+            bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > -0.6))
+            if len(bent):
+                where[bent], local[bent] = self._straighten(pieces[bent], where[bent], local[bent])
+            depth = _depth(local)
+            held = (depth >= -self.slack[pieces]) & (self.signs[pieces] > 0)
+            if self.overhangs[pieces].any():
+                covered = self._covered(rows, pieces, where)
+                depth = np.where(self.overhangs[pieces] & ~covered, -1.0, depth)
+            order = np.flatnonzero(held)[np.argsort(depth[held], kind="stable")]
+            # Where a point has several cells, the last and deepest one is what stays assigned.
+            cells[rows[order]], straight[rows[order]] = self.cells[pieces[order]], where[order]
+            depths[rows[order]] = depth[order]
+        return cells, straight, depths
+
+    def _covered(self, rows: Array, pieces: Array, points: Array) -> Array:
+        """Whether the signed pieces of a cell add up to one just beside the point."""
+        nudge = 1e-7 * self.mesh.diameters[self.cells[pieces], None] * np.sqrt([2, 3, 5])
+        inside = _depth(self._local(pieces, points + nudge)) > 0
+        pairs = np.unique(rows * self.mesh.ncells + self.cells[pieces], return_inverse=True)[1]
+        return np.bincount(pairs, inside * self.signs[pieces])[pairs] > 0
+
+
+def _depth(local: Array) -> Array:
+    """The least barycentric coordinate."""
+    columns = list(local.T)
+    return np.minimum.reduce([1 - sum(columns), *columns])
+
+
+def locate(mesh: Mesh, points: Array) -> tuple[Array, Array, Array]:
+    """`Locator` over all of this rank's cells, built once per mesh."""
+    if "locator" not in vars(mesh):
+        vars(mesh)["locator"] = Locator(mesh)
+    return vars(mesh)["locator"](points)
+
+
+def hidden_walls(mesh: Mesh) -> str:
+    """Where cells touch or overlap without sharing a face; empty if nowhere."""
+    if "walls" not in mesh.findings:
+        slots = np.flatnonzero((mesh.face_cells[:, 1] < 0)[mesh.cell_faces.values])
+        faces, cells = mesh.cell_faces.values[slots], mesh.cell_faces.owners[slots]
+        tiles = mesh.points[mesh.tiles.values[mesh.tiles.offsets[faces]]]
+        normals = mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
+        steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
+        probes = mesh.physical(cells, (tiles.mean(axis=1) + steps)[:, None])[:, 0]
+        found, _, depths = Locator(mesh, np.unique(cells))(probes)
+        touching = np.flatnonzero((found >= 0) & (found != cells) & (depths > -1))
+        mesh.findings["walls"] = ""
+        if len(touching):
+            first = touching[0]
+            mesh.findings["walls"] = (
+                f"{len(touching)} faces touch another cell without being shared with it, such as "
+                f"between cells {cells[first]} and {found[first]} at "
+                f"{place(tiles[first].mean(axis=0))}. They are treated as boundary: right for a "
+                "slit, wrong if vertices were left unmerged or a hanging node is not listed"
+            )
+    return mesh.findings["walls"]

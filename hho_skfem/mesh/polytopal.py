@@ -1,0 +1,229 @@
+"""`PolytopalMesh`, the mesh that users hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Array, Ragged, length
+from ..base.errors import MeshError, place, whole_number
+from .adapters import drop_constant_axes, from_skfem, indices, to_skfem
+from .build import Cells, build_mesh
+from .core import Mesh
+from .curved import Projection, with_surfaces
+from .refine import into_simplices, refine_uniformly
+from .shapes import Shape
+from .tags import Tags
+
+
+class PolytopalMesh:
+    """A mesh of intervals, polygons or polyhedra.
+
+    `p` has shape (dim, vertices). A cell is a pair of vertices in 1D, a loop of vertices in 2D,
+    and a list of face loops in 3D, in either orientation. Shapes may be mixed and non-convex; a
+    hanging node is a corner of 180°.
+
+    >>> mesh = PolytopalMesh([[0, 1, 1, 0, 2], [0, 0, 1, 1, 0.5]], [[0, 1, 2, 3], [1, 4, 2]])
+    >>> mesh
+    <PolytopalMesh: 2 cells, 6 faces, 2D>
+    """
+
+    _core: Mesh
+
+    def __init__(self, p: Any, cells: Any) -> None:
+        self._core = _from_lists(p, cells)
+
+    @classmethod
+    def from_skfem(cls, mesh: skfem.Mesh) -> PolytopalMesh:
+        """The same cells in the same order, with their tags and their curvature."""
+        return wrap(from_skfem(mesh))
+
+    def to_skfem(self) -> skfem.Mesh:
+        """A first-order scikit-fem mesh with the same tags, if all cells have one of its shapes."""
+        mesh = to_skfem(self._core)
+        if self._core.warp is None:
+            return mesh
+        return replace(mesh, doflocs=self.p[:, np.unique(self._core.corners.values)].copy())
+
+    def __repr__(self) -> str:
+        return f"<PolytopalMesh: {self.nelements} cells, {self.nfacets} faces, {self.dim()}D>"
+
+    def dim(self) -> int:
+        return self._core.dim
+
+    @property
+    def p(self) -> Array:
+        """The vertices, (dim, nvertices)."""
+        core = self._core
+        points = core.points.copy()
+        if core.warp:
+            vertices, slots = np.unique(core.corners.values, return_index=True)
+            cells = core.corners.owners[slots]
+            points[vertices] = core.physical(cells, points[vertices, None])[:, 0]
+        points.flags.writeable = False
+        return points.T
+
+    @property
+    def nvertices(self) -> int:
+        return len(self._core.points)
+
+    @property
+    def nelements(self) -> int:
+        """The number of cells; in a distributed mesh, those of this rank."""
+        return self._core.ncells
+
+    @property
+    def nfacets(self) -> int:
+        return self._core.nfaces
+
+    @property
+    def centres(self) -> Array:
+        """The mean of each cell's corners, (dim, nelements)."""
+        core = self._core
+        return core.physical(np.arange(core.ncells), core.centres[:, None])[:, 0].T.copy()
+
+    @property
+    def diameters(self) -> Array:
+        """The diameter of each cell."""
+        return self._core.diameters.copy()
+
+    @property
+    def boundaries(self) -> dict[str, Array]:
+        """Faces by name."""
+        return self._core.boundaries.map(np.copy).members
+
+    @property
+    def subdomains(self) -> dict[str, Array]:
+        """Cells by name."""
+        return self._core.subdomains.map(np.copy).members
+
+    def with_boundaries(
+        self, boundaries: Mapping[Any, Any], boundaries_only: bool = True
+    ) -> PolytopalMesh:
+        """A copy with more named faces, each set given by a test of face centres `x` or by indices.
+
+        With `boundaries_only=False` a test may also pick interior faces.
+        """
+        core = self._core
+        faces = np.flatnonzero(core.on_boundary | (not boundaries_only))
+        with core.team.together():
+            centres = core.physical(core.face_cells[faces, 0], core.face_centres[faces, None])[:, 0]
+            tags = _extended(core.boundaries, boundaries, faces, centres.T, core.nfaces)
+        return wrap(replace(core, boundaries=tags))
+
+    def with_subdomains(self, subdomains: Mapping[Any, Any]) -> PolytopalMesh:
+        """A copy with more named cells, each set given by a test of cell centres or by indices."""
+        core, cells = self._core, np.arange(self.nelements)
+        with core.team.together():
+            tags = _extended(core.subdomains, subdomains, cells, self.centres, core.ncells)
+        return wrap(replace(core, subdomains=tags))
+
+    def with_curved_boundary(self, project: Any) -> PolytopalMesh:
+        """A mesh of simplices whose boundary is an exact smooth curve or surface.
+
+        `project(x)` maps points (dim, n) near the boundary onto it. A dict of such functions by
+        boundary name curves those faces only, which may be interior ones.
+        """
+        if self._core.part or self._core.warp or self.dim() == 1:
+            raise MeshError("only a straight 2D or 3D mesh can be curved, before it is distributed")
+        core = into_simplices(self._core)[0]
+        if isinstance(project, Mapping):
+            chosen = [(core.boundaries.find(key, "boundary"), f) for key, f in project.items()]
+        else:
+            chosen = [(np.flatnonzero(core.on_boundary), project)]
+        surfaces = [(faces, _by_rows(function)) for faces, function in chosen]
+        return wrap(with_surfaces(snapped(core, surfaces), surfaces))
+
+    def refined(self, times: int = 1) -> PolytopalMesh:
+        """Halve every edge, `times` times. Polytopes are first cut into simplices."""
+        return wrap(refine_uniformly(self._core, whole_number("times", times, 0)))
+
+    def triangulated(self) -> PolytopalMesh:
+        """The same domain and tags, with every cell cut into triangles or tetrahedra."""
+        return wrap(into_simplices(self._core)[0])
+
+
+def wrap(core: Mesh) -> PolytopalMesh:
+    mesh = PolytopalMesh.__new__(PolytopalMesh)
+    mesh._core = core
+    return mesh
+
+
+def snapped(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
+    """The simplicial mesh with the vertices of these faces moved onto their surfaces."""
+    points = mesh.points.copy()
+    for faces, project in surfaces:
+        vertices = np.unique(mesh.faces.take(faces).values)
+        points[vertices] = project(points[vertices])
+    moved = replace(mesh, points=points, findings={})
+    if (moved.measures <= 0).any():
+        cell = np.argmin(moved.measures)
+        raise MeshError(
+            f"cell {cell} at {place(mesh.centres[cell])} turns over when its vertices move "
+            f"onto the boundary, by up to {length(points - mesh.points).max():.3g}"
+        )
+    return moved
+
+
+def _by_rows(project: Callable[[Array], Any]) -> Projection:
+    if not callable(project):
+        raise TypeError(f"a boundary is given by a function that projects on it, not {project!r}")
+
+    def checked(points: Array) -> Array:
+        result = np.asarray(project(points.T.copy()), dtype=float).T
+        if result.shape != points.shape or not np.isfinite(result).all():
+            raise ValueError("a projection must return finite points of the shape that it is given")
+        return result
+
+    return checked
+
+
+def _extended(tags: Tags, more: Mapping[Any, Any], among: Array, x: Array, count: int) -> Tags:
+    members = dict(tags.members)
+    for name, choice in more.items():
+        if callable(choice):
+            choice = among[np.broadcast_to(np.asarray(choice(x), dtype=bool), among.shape)]
+        members[str(name)] = indices(choice, count, f"tag {name!r}")
+    return Tags(members, tags.numbers)
+
+
+def _loops(rows: Any) -> Ragged:
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        loops = Ragged.from_table(rows)
+    else:
+        sizes = np.fromiter(map(len, rows), dtype=np.int64)
+        loops = Ragged.from_sizes(sizes, np.array(list(chain.from_iterable(rows))))
+    if loops.values.ndim != 1 or loops.values.dtype.kind not in "iu" or not loops.sizes.all():
+        raise ValueError("not a list of loops of integers")
+    return Ragged(loops.offsets, loops.values.astype(np.int64))
+
+
+def _from_lists(p: Any, cells: Any) -> Mesh:
+    try:
+        points = np.array(np.atleast_2d(np.asarray(p, dtype=float)).T, order="C")
+    except (TypeError, ValueError) as error:
+        raise MeshError(f"p must be an array of numbers of shape (dim, vertices): {error}") from None
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise MeshError(f"p must have shape (dim, vertices) with dim ≤ 3, not {points.T.shape}")
+    try:
+        cells = cells if isinstance(cells, np.ndarray) else list(cells)
+        solid = len(cells) > 0 and np.ndim(cells[0][0]) > 0
+        loops = _loops(list(chain.from_iterable(cells)) if solid else cells) if len(cells) else None
+    except (TypeError, ValueError, IndexError):
+        raise MeshError(
+            "each cell must be a loop of integer vertex indices, or in 3D a list of such loops"
+        ) from None
+    if loops is None:
+        raise MeshError("the mesh has no cells")
+    dim = 3 if solid else 1 if (loops.sizes == 2).all() else 2
+    points = np.ascontiguousarray(drop_constant_axes(points, loops.values, dim))
+    if dim == 1:
+        return build_mesh(points, Cells.standard(Shape.LINE, loops.values.reshape(-1, 2)))
+    if dim == 2:
+        return build_mesh(points, Cells.polygons(loops))
+    return build_mesh(points, Cells.polyhedra(np.fromiter(map(len, cells), dtype=np.int64), loops))

@@ -1,0 +1,40 @@
+"""Named sets of faces or cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import MeshError
+
+
+@dataclass(frozen=True, eq=False)
+class Tags:
+    """Members by name. A group with no name goes by its number, as text; `numbers` has the rest."""
+
+    members: dict[str, Any] = field(default_factory=dict)
+    numbers: dict[int, str] = field(default_factory=dict)
+
+    def map(self, change: Callable[[Any], Any]) -> Tags:
+        return Tags({name: change(each) for name, each in self.members.items()}, self.numbers)
+
+    def inherited(self, parents: Array) -> Tags:
+        """The tags of items that each come from the item `parents[i]`."""
+        return self.map(lambda members: np.flatnonzero(np.isin(parents, members)))
+
+    def label(self, name: str) -> str:
+        numbers = [str(number) for number, other in self.numbers.items() if other == name]
+        return f"{name!r} ({', '.join(numbers)})" if numbers else repr(name)
+
+    def find(self, key: object, kind: str) -> Array:
+        """The members of the tag with this name or number."""
+        by_number = {str(number): name for number, name in self.numbers.items()}
+        name = str(key) if str(key) in self.members else by_number.get(str(key))
+        if name is None:
+            known = ", ".join(map(self.label, self.members)) or f"no named {kind}"
+            raise MeshError(f"unknown {kind} {key!r}: the mesh has {known}")
+        return self.members[name]

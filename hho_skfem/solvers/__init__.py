@@ -1,0 +1,1 @@
+"""Factorizations and eigensolvers behind one small interface. Only this part imports PETSc."""

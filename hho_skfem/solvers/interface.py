@@ -1,0 +1,94 @@
+"""What a back end provides, and the shifted inverse that all of them iterate with."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+from scipy import sparse
+
+from ..base.arrays import Array
+from ..base.errors import ConvergenceError
+from ..base.progress import stage
+from ..discretization.condensation import Condensed, SingularShift
+from ..discretization.system import System
+
+
+class FaceSolver(Protocol):
+    """A solver for the face matrix S. Making one raises `SingularShift` if S is singular."""
+
+    #: How many eigenvalues of S are negative; None if the solver cannot tell.
+    negatives: int | None
+
+    def solve(self, right: Array) -> Array: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Ritz:
+    """Approximate eigenpairs, nearest to the shift first."""
+
+    values: Array
+    vectors: Array
+    converged: bool
+    #: A cluster of fewer eigenvalues than this cannot be short of a member.
+    sure_multiplicity: float
+
+
+class Backend(Protocol):
+    def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver: ...
+
+    def iterate(
+        self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
+    ) -> Ritz:
+        """The `count` pairs nearest to the shift that are orthogonal to the `locked` vectors."""
+
+
+class Inverse(AbstractContextManager):
+    """(K − σB)⁻¹ on cell vectors. A singular shift is moved by multiples of `nudge`."""
+
+    def __init__(self, system: System, backend: Backend, shift: float, nudge: float) -> None:
+        self.system, self.backend = system, backend
+        for step in (0, 1, 7, 43, 300, 2000):
+            self.shift = shift + step * nudge
+            try:
+                with stage("assembly"):
+                    self.condensed = Condensed(system, self.shift)
+                with stage("factorization"):
+                    self.faces = face_solver(system, backend, vars(self.condensed).pop("matrix"))
+                break
+            except SingularShift:
+                if not nudge:
+                    raise
+        else:
+            raise ConvergenceError(f"the matrix is singular at and around the shift {shift:.6g}")
+        negatives = self.faces.negatives
+        #: The number of eigenvalues below the shift, if known.
+        self.below = None if negatives is None else negatives + self.condensed.negatives
+
+    def solve(self, loads: Array, face_loads: Array | None = None) -> tuple[Array, Array]:
+        return self.condensed.solve(loads, self.faces.solve, face_loads)
+
+    def __call__(self, vectors: Array) -> Array:
+        return self.solve(vectors)[0]
+
+    def __exit__(self, *_: object) -> None:
+        self.faces.close()
+
+
+def face_solver(system: System, backend: Backend, matrix: sparse.bsr_matrix) -> FaceSolver:
+    return backend.face_solver(system, matrix) if system.numbering.total else _NoFaces()
+
+
+class _NoFaces:
+    """The solver for a problem whose faces are all fixed."""
+
+    negatives: int | None = 0
+
+    def solve(self, right: Array) -> Array:
+        return right
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,109 @@
+"""The face system in PETSc: factorized by MUMPS, or solved by conjugate gradients."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Array
+from ..base.errors import ConvergenceError
+from ..base.progress import log
+from ..base.team import Team
+from ..discretization.condensation import SingularShift
+from ..discretization.system import System
+from .petsc_loader import load
+
+
+def communicator(team: Team) -> Any:
+    return load().MPI.COMM_SELF if team.comm is None else team.comm
+
+
+def petsc_matrix(team: Team, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]) -> Any:
+    """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
+    petsc, rows = load().PETSc, rows.tocsr()
+    if rows.shape[1] > np.iinfo(petsc.IntType).max:
+        raise ValueError(f"{rows.shape[1]} unknowns need a PETSc with 64-bit indices")
+    pattern = [each.astype(petsc.IntType, copy=False) for each in (rows.indptr, rows.indices)]
+    matrix = petsc.Mat().createAIJ(
+        ((rows.shape[0], None), (own_columns, rows.shape[1])),
+        bsize=blocks,
+        csr=(*pattern, rows.data),
+        comm=communicator(team),
+    )
+    matrix.assemble()
+    return matrix
+
+
+def has_mumps() -> bool:
+    return bool(load().PETSc.Sys.hasExternalPackage("mumps"))
+
+
+class PetscFaces:
+    """A KSP with the prefix `st_`, so that SLEPc's usual options for the inner solve reach it."""
+
+    def __init__(self, system: System, rows: sparse.bsr_matrix, direct: bool) -> None:
+        petsc, size = load().PETSc, system.degrees.face_size
+        self.matrix = petsc_matrix(system.team, rows, rows.shape[0], (size, size))
+        self.matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
+        self.right, self.solution = self.matrix.createVecs()
+        self.ksp = petsc.KSP().create(self.matrix.comm)
+        self.negatives: int | None = None
+        try:
+            self.ksp.setOptionsPrefix("st_")
+            self.ksp.setOperators(self.matrix)
+            if direct:
+                self._use_factorization()
+            else:
+                from .multigrid import use_multigrid
+
+                use_multigrid(self.ksp, system)
+            self.ksp.setFromOptions()
+            self._set_up()
+        except BaseException:
+            self.close()
+            raise
+
+    def _use_factorization(self) -> None:
+        self.ksp.setType("preonly")
+        self.ksp.getPC().setType("cholesky")
+        if has_mumps():
+            self.ksp.getPC().setFactorSolverType("mumps")
+
+    def _set_up(self) -> None:
+        pc = self.ksp.getPC()
+        factored = pc.getType() == "cholesky"
+        mumps = factored and pc.getFactorSolverType() == "mumps"
+        if mumps:
+            pc.setFactorSetUpSolverType()
+            # Without ScaLAPACK at the root MUMPS reports the inertia; delayed pivots need room.
+            pc.getFactorMatrix().setMumpsIcntl(13, 1)
+            pc.getFactorMatrix().setMumpsIcntl(14, 100)
+        self.ksp.setUp()
+        if mumps and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
+            if code in (-10, -9, -8):
+                raise SingularShift
+            raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
+        if factored:
+            self.negatives = int(pc.getFactorMatrix().getInertia()[0])
+
+    def solve(self, right: Array) -> Array:
+        result = np.empty_like(right)
+        for number, column in enumerate(right.T):
+            self.right.setArray(column)
+            self.ksp.solve(self.right, self.solution)
+            if (reason := self.ksp.getConvergedReason()) < 0:
+                raise ConvergenceError(
+                    f"the face system was not solved (KSPConvergedReason {reason}): "
+                    'if it is indefinite or very ill-conditioned, use solver="direct"'
+                )
+            steps = self.ksp.getIterationNumber()
+            log.debug("face solve in %d steps", steps, extra={"steps": steps})
+            result[:, number] = self.solution.getArray(readonly=True)
+        return result
+
+    def close(self) -> None:
+        # Destruction is collective, so it cannot be left to the garbage collector.
+        for each in (self.ksp, self.right, self.solution, self.matrix):
+            each.destroy()

@@ -1,0 +1,256 @@
+"""Finding the wanted part of the spectrum, and making sure that none of it is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import ConvergenceError
+from ..base.machine import require_memory
+from ..base.progress import stage
+from ..discretization.system import System
+from .interface import Backend, Inverse, Ritz
+from .lanczos import basis_size, dense, lanczos
+
+DENSE_UNKNOWNS = 250
+SLICE = 120
+_PATIENCE, _LAST_PATIENCE = 4, 300
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Eigenvectors with their face parts, and the residuals ‖Tx − θx‖/|θ| of the inverse T."""
+
+    values: Array
+    cells: Array
+    faces: Array
+    residuals: Array
+    shifts: Array
+
+
+class Search:
+    """All methods are collective, and take the same decisions on every rank."""
+
+    def __init__(self, system: System, backend: Backend) -> None:
+        self.system, self.backend = system, backend
+        self._nothing = np.zeros((system.size, 0))
+
+    def _scale(self, value: float) -> float:
+        return max(abs(value), self.system.unit)
+
+    def _inverse(self, shift: float, direction: int = -1) -> Inverse:
+        return Inverse(self.system, self.backend, shift, direction * 3e-7 * self._scale(shift))
+
+    def count_below(self, value: float, direction: int) -> tuple[int, float]:
+        """By inertia; with the point where it was taken, which may have moved in `direction`."""
+        with self._inverse(value, direction) as inverse:
+            return self._known(inverse.below), inverse.shift
+
+    @staticmethod
+    def _known(count: int | None) -> int:
+        if count is None:
+            raise ValueError('target and interval need a factorization: use solver="direct"')
+        return count
+
+    def _is_dense(self, count: int) -> bool:
+        return self.system.total <= max(DENSE_UNKNOWNS, 4 * count + 60)
+
+    def _require_room(self, count: int) -> None:
+        system = self.system
+        vectors = 5 * system.total if self._is_dense(count) else basis_size(count) + 6 * count
+        with system.team.together():
+            require_memory(8.0 * vectors * system.size, f"the search for {count} modes")
+
+    def _iterate(
+        self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
+    ) -> Ritz:
+        with stage("iteration"):
+            if self._is_dense(count + locked.shape[1]):
+                return dense(inverse)
+            return self.backend.iterate(inverse, count, locked, start, restarts)
+
+    def lowest(self, count: int, start: Array | None = None, certify: bool = False) -> Found:
+        """At least the lowest `count` pairs. With `certify`, inertia is always consulted."""
+        self._require_room(count)
+        distance = self.system.unit
+        for _ in range(40):
+            inverse = self._inverse(self.system.floor - distance)
+            if not inverse.below:
+                return self._around(inverse, None, count, start, certify)
+            inverse.faces.close()
+            distance *= 8
+        raise ConvergenceError("no shift below the spectrum was found")
+
+    def nearest(self, count: int, target: float) -> Found:
+        """At least the `count` pairs nearest to `target`."""
+        self._require_room(count)
+        # Targets are often eigenvalues, and inverting exactly there would drown the others.
+        inverse = self._inverse(target - 1.3e-4 * self._scale(target))
+        if self._known(inverse.below) == 0 and target < self.system.floor:
+            inverse.faces.close()
+            return self.lowest(count)
+        return self._around(inverse, target, count, None, True)
+
+    def within(self, low: float, high: float) -> Found:
+        """At least all pairs in [low, high]."""
+        upper = self.count_below(high + 1e-6 * self._scale(high), +1)
+        lower = (0, -np.inf)
+        if upper[0] and np.isfinite(low):
+            lower = self.count_below(low - 1e-6 * self._scale(low), -1)
+        self._require_room(upper[0] - lower[0])
+        parts, slices = [], [(lower, upper)]
+        while slices:
+            (before, low), (after, high) = slices.pop()
+            if after == before:
+                continue
+            low = low if before else max(low, min(self.system.floor, high - self._scale(high)))
+            wide = high - low > 1e-5 * self._scale(high) and not self._is_dense(after - before)
+            if after - before > SLICE and wide:
+                # Cutting off-centre keeps clear of eigenvalues that are round numbers.
+                middle = self.count_below(low + 0.4937 * (high - low), +1)
+                slices += [(middle, (after, high)), ((before, low), middle)]
+                continue
+            part = self.nearest(after - before, (low + high) / 2) if before else self.lowest(after)
+            slack = 1e-9 * self._scale(high)
+            outside = np.maximum(part.values - high, (low - part.values) if before else -np.inf)
+            chosen = np.argsort(outside)[: after - before]
+            if outside[chosen].max() > slack:
+                raise ConvergenceError(
+                    f"inertia counts {after - before} eigenvalues in ({low:.6g}, {high:.6g}), but "
+                    f"{np.sum(outside <= slack)} were found"
+                )
+            parts.append([each[..., chosen] for each in vars(part).values()])
+        if not parts:
+            faces = np.zeros((self.system.numbering.local + 1, self.system.degrees.face_size, 0))
+            return Found(np.zeros(0), self._nothing, faces, np.zeros(0), np.zeros(0))
+        return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
+
+    def _around(
+        self, inverse: Inverse, target: float | None, count: int, start: Array | None, certify: bool
+    ) -> Found:
+        """Iterate, moving the shift while it is badly placed; then complete. Closes `inverse`."""
+        try:
+            for attempt in range(16):
+                movable = inverse.below is not None and attempt < 15
+                restarts = _PATIENCE if movable else _LAST_PATIENCE
+                ritz = self._iterate(inverse, count, self._nothing, start, restarts)
+                better = self._better_shift(inverse, ritz, count) if movable else None
+                if better is None:
+                    break
+                outside = inverse.below in (0, self.system.total)
+                moved = self._move(inverse, better, outside)
+                # Any point between a target and the end of the spectrum has the same neighbours.
+                if outside and target is not None:
+                    beyond = target > moved.shift if inverse.below else target < moved.shift
+                    target = moved.shift if beyond else target
+                inverse.faces.close()
+                inverse = moved
+            if not ritz.converged and movable:
+                ritz = self._iterate(inverse, count, self._nothing, None, _LAST_PATIENCE)
+            centre = inverse.shift if target is None else target
+            values, vectors = self._complete(inverse, _converged(ritz), centre, count, certify)
+            with stage("iteration"):
+                return self._purified(inverse, values, vectors)
+        finally:
+            inverse.faces.close()
+
+    def _better_shift(self, inverse: Inverse, ritz: Ritz, count: int) -> float | None:
+        values = ritz.values[:count]
+        if not ritz.converged and len(values) < max(count, 4):
+            values = lanczos(inverse, max(count, 4), self._nothing, None, 0).values
+        shift, distances = inverse.shift, abs(values - inverse.shift)
+        if distances[-1] > 3e5 * distances[0]:
+            return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
+        # From afar, eigenvalues look alike: convergence is slow, and the residual says too little.
+        remote = distances[0] > 30 * self._scale(abs(values).max())
+        slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
+        if inverse.below in (0, self.system.total) and (remote or slow):
+            return values[0] + 0.02 * (shift - values[0])
+        return None
+
+    def _move(self, inverse: Inverse, shift: float, outside: bool) -> Inverse:
+        """The inverse at a new shift, drawn back if it was outside the spectrum and no longer is."""
+        for _ in range(12):
+            moved = self._inverse(shift, 1 if inverse.below else -1)
+            if not outside or moved.below == inverse.below:
+                return moved
+            moved.faces.close()
+            shift += 0.4 * (inverse.shift - shift)
+        return self._inverse(inverse.shift)
+
+    def _complete(
+        self, inverse: Inverse, ritz: Ritz, centre: float, count: int, certify: bool
+    ) -> tuple[Array, Array]:
+        """Add pairs until none is missing among the `count` nearest to `centre`."""
+        values, vectors, sure = ritz.values, ritz.vectors, ritz.sure_multiplicity
+        census = self._census(inverse, centre)
+        for _ in range(200):
+            distances = abs(values - centre)
+            radius = np.sort(distances)[count - 1]
+            margin = 1e-4 * max(radius, 10 * abs(centre - inverse.shift))
+            crowd = (abs(values[:, None] - values) <= margin).sum(axis=1).max()
+            if sure == np.inf or (crowd < sure and not certify):
+                break
+            certify = True
+            missing = 1 if inverse.below is None else census(distances, radius, margin)
+            if not missing:
+                break
+            more = _converged(self._iterate(inverse, min(missing, 64), vectors, None, _LAST_PATIENCE))
+            if more.sure_multiplicity == np.inf:
+                values, vectors, sure = more.values, more.vectors, np.inf
+                continue
+            # With no inertia, the proof is that a fresh start finds nothing nearer.
+            if inverse.below is None and abs(more.values[0] - centre) > radius * (1 - 1e-9):
+                break
+            values, vectors = np.append(values, more.values), np.hstack([vectors, more.vectors])
+        else:
+            raise ConvergenceError("some eigenvalues that inertia counts were not found")
+        chosen = np.argsort(distances)[: min(np.sum(distances <= radius + margin), count + 64)]
+        return values[chosen], vectors[:, chosen]
+
+    def _census(self, inverse: Inverse, centre: float) -> Callable[[Array, float, float], int]:
+        """A function that says how many eigenvalues within `radius` of the centre are not found."""
+        counted: dict[float, tuple[int, float]] = {}
+
+        def count_within(radius: float) -> tuple[int, float]:
+            if radius not in counted:
+                upper, high = self.count_below(centre + radius, +1)
+                clear = inverse.below == 0 and centre - radius <= inverse.shift
+                lower, low = (0, centre - radius) if clear else self.count_below(centre - radius, -1)
+                counted[radius] = upper - lower, max(high - centre, centre - low)
+            return counted[radius]
+
+        def missing(distances: Array, radius: float, margin: float) -> int:
+            for widening in (1, 10, 100):
+                expected, reach = count_within(radius + widening * margin)
+                if expected >= np.sum(distances < radius + widening * margin * 0.99):
+                    break
+            else:
+                raise ConvergenceError("inertia counts fewer eigenvalues than were found")
+            lacking = expected - np.sum(distances <= reach + 1e-3 * margin)
+            # Copies of the last wanted eigenvalue need not all be found, if they are many.
+            inner = radius - 1e-9 * self._scale(abs(centre) + radius)
+            if lacking > 32 and inner > 0 and count_within(inner)[0] == np.sum(distances < inner):
+                return 0
+            return max(int(lacking), 0)
+
+        return missing
+
+    def _purified(self, inverse: Inverse, values: Array, vectors: Array) -> Found:
+        """One more solve gives the face unknowns, and the true residuals."""
+        cells, faces = inverse.solve(vectors)
+        gaps = values - inverse.shift
+        cells *= gaps
+        faces *= gaps
+        misses = cells - vectors
+        residuals = np.sqrt(self.system.team.sum(np.einsum("ij,ij->j", misses, misses)))
+        return Found(values, cells, faces, residuals, np.full(len(values), inverse.shift))
+
+
+def _converged(ritz: Ritz) -> Ritz:
+    if not ritz.converged:
+        raise ConvergenceError("the eigensolver did not converge")
+    return ritz

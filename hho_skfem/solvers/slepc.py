@@ -1,0 +1,114 @@
+"""The SLEPc back end: a true shift-invert on the cell Schur complement, which is never formed."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Array
+from ..base.errors import ConvergenceError
+from ..base.team import Team
+from ..discretization.blocks import face_stiffness, schur_product
+from ..discretization.system import System
+from .interface import FaceSolver, Inverse, Ritz, face_solver
+from .lanczos import tolerance
+from .petsc_faces import PetscFaces, communicator, has_mumps
+from .petsc_loader import load
+
+# Face unknowns per rank in 3D beyond which multigrid beats a factorization.
+_DIRECT_LIMIT = 200_000
+
+
+class _Shell:
+    """K as a PETSc matrix, and (K − σ)⁻¹ as its preconditioner."""
+
+    def __init__(self, inverse: Inverse) -> None:
+        self.inverse, self.stack = inverse, ExitStack()
+        self.faces: FaceSolver | None = None
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        y.setArray(self.inverse(x.getArray(readonly=True)[:, None])[:, 0])
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        """Needed only by options that ask for true residuals or another solver."""
+        system = self.inverse.system
+        if self.faces is None:
+            self.faces = face_solver(system, self.inverse.backend, face_stiffness(system))
+            self.stack.callback(self.faces.close)
+        y.setArray(schur_product(system, x.getArray(readonly=True)[:, None], self.faces.solve)[:, 0])
+
+
+class Slepc:
+    def __init__(self, team: Team, solver: str) -> None:
+        load()
+        self.team, self.solver = team, solver
+        if team.size > 1 and not has_mumps():
+            if solver == "direct":
+                raise ImportError(
+                    "a factorization on several ranks needs a PETSc with MUMPS (--download-mumps); "
+                    'without it only solver="iterative" is available, for the lowest modes'
+                )
+            self.solver = "iterative"
+
+    def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver:
+        small = system.mesh.dim < 3 or matrix.shape[1] <= _DIRECT_LIMIT
+        # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
+        easy = not self.team.any(system.problem.robin.any())
+        direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
+        return PetscFaces(system, matrix, direct)
+
+    def iterate(
+        self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
+    ) -> Ritz:
+        _, petsc, slepc = load()
+        system, comm, shell = inverse.system, communicator(self.team), _Shell(inverse)
+        with shell.stack as stack:
+
+            def owned(thing: Any) -> Any:
+                stack.callback(thing.destroy)
+                return thing
+
+            def vector(values: Array) -> Any:
+                made = owned(matrix.createVecRight())
+                made.setArray(values)
+                return made
+
+            layout = (system.size, system.total)
+            matrix = owned(petsc.Mat().createPython((layout, layout), shell, comm=comm))
+            matrix.setUp()
+            eps = owned(slepc.EPS().create(comm))
+            eps.setOperators(matrix)
+            eps.setProblemType(slepc.EPS.ProblemType.HEP)
+            eps.setDimensions(count, min(max(2 * count, count + 24), system.total - locked.shape[1]))
+            eps.setTarget(inverse.shift)
+            eps.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
+            eps.setTolerances(tolerance(system.total), 4 * restarts)
+            eps.setPurify(False)
+            st = owned(eps.getST())
+            st.setType("sinvert")
+            st.setMatMode(slepc.ST.MatMode.SHELL)
+            ksp = owned(st.getKSP())
+            ksp.setOptionsPrefix("hho_shell_")
+            ksp.setType("preonly")
+            pc = owned(ksp.getPC())
+            pc.setType("python")
+            pc.setPythonContext(shell)
+            eps.setFromOptions()
+            rng = np.random.default_rng([self.team.rank, locked.shape[1]])
+            eps.setInitialSpace([vector(rng.random(system.size) - 0.5)])
+            if locked.shape[1]:
+                eps.setDeflationSpace([vector(column) for column in locked.T])
+            try:
+                eps.solve()
+            except petsc.Error as error:
+                cause = error.__cause__ or error.__context__ or f"PETSc error {error.ierr}"
+                raise ConvergenceError(f"SLEPc failed: {cause}") from error
+            found, room = min(eps.getConverged(), count), vector(np.zeros(system.size))
+            values, vectors = np.empty(found), np.empty((system.size, found))
+            for number in range(found):
+                values[number] = eps.getEigenpair(number, room).real
+                vectors[:, number] = room.getArray(readonly=True)
+        return Ritz(values, vectors, found == count, 1)
