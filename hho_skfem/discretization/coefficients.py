@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,11 @@ class Coefficient:
         self.constants = self.constants.copy()
         for key, part in value.items():
             self._assign(mesh.subdomains.find(key, "subdomain"), part, total)
+
+    def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
+        finer = copy(self)
+        finer.mesh, finer.constants, finer.function_of = mesh, self.constants[parents], self.function_of[parents]
+        return finer
 
     def _shaped(self, scalars: Array) -> Array:
         return scalars[..., None, None] * np.eye(self.mesh.dim) if self.tensor else scalars

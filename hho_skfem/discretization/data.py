@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..element.operators import Degrees, weighted_mass
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.curved import pull_back
-from ..mesh.integration import Rule, face_rules
+from ..mesh.integration import Rule, cell_batches, cell_rule, face_rules
 from .coefficients import sample
 
 
@@ -54,3 +54,23 @@ def face_masses(mesh: Mesh, degrees: Degrees, faces: Array, name: str, function:
     for rows, rule, values in _face_samples(mesh, degrees, faces, name, function, True):
         masses[rows] = weighted_mass(rule.values, rule.weights * values)
     return masses
+
+
+def cell_moments(
+    mesh: Mesh,
+    degrees: Degrees,
+    cells: Array,
+    function: Callable[[Array, Array], Array],
+    *,
+    load: bool = False,
+) -> Array:
+    """Π_K of `function(cells, points)` on ascending cells; or, for a `load`, its integral against φ."""
+    moments, order = np.empty((len(cells), degrees.cell_size)), data_order(degrees)
+    for batch in cell_batches(mesh, cells, degrees.cell_size, order):
+        rule = cell_rule(mesh, batch, degrees.cell, order)
+        points = rule.points
+        values = np.broadcast_to(function(batch, mesh.physical(batch, points)), rule.weights.shape)
+        if load and mesh.is_curved[batch].any():
+            values = values * pull_back(mesh, batch, points)[0]
+        moments[np.searchsorted(cells, batch)] = rule.project(values[..., None])[..., 0]
+    return moments

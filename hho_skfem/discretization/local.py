@@ -94,7 +94,7 @@ def local_batches(
     coefficients = (problem.diffusion, problem.potential, problem.density)
     sampled = mesh.is_curved | np.any([each.function_of >= 0 for each in coefficients], axis=0)
     robin = mesh.cell_faces.reduce(np.logical_or, problem.robin[mesh.cell_faces.values])
-    labels = 8 * mesh.cell_faces.sizes + 4 * mesh.is_curved + 2 * sampled + robin
+    labels = 16 * mesh.cell_faces.sizes + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + robin
     work = []
     for _, cells in groups(labels):
         nfaces, simplex = mesh.cell_faces.sizes[cells[0]], mesh.is_simplex[cells[0]]

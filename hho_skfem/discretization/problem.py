@@ -44,12 +44,13 @@ class Problem:
         total, outer = int(self.team.sum(mesh.ncells)), mesh.on_boundary
         self.cell_unknowns = total * degrees.cell_size
         with self.team.together():
-            automatic = isinstance(eta, str) and eta == "auto"
-            self.eta = None if automatic else real_number('eta ("auto" aside)', eta, positive=True)
+            eta = 2 * degrees.face + 3 if isinstance(eta, str) and eta == "auto" else eta
+            self.eta = real_number('eta, unless "auto",', eta, positive=True)
             self.scaling = one_of("scaling", scaling, ("cell", "face"))
             self.diffusion = Coefficient("diffusion", diffusion, mesh, total, 1.0, tensor=True)
             self.potential = Coefficient("potential", potential, mesh, total, 0.0)
             self.density = Coefficient("density", density, mesh, total, 1.0)
+            self.boundary = boundary
             self.conditions = assign_conditions(mesh, boundary, outer)
             require_memory(
                 self.local_bytes,
@@ -58,6 +59,14 @@ class Problem:
             )
         self.fixed = self._faces_with(Dirichlet)
         self.robin = self._faces_with(Robin)
+
+    def refined(self, mesh: Mesh, parents: Array) -> Problem:
+        """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
+        finer = Problem(mesh, self.degrees, eta=self.eta, scaling=self.scaling, boundary=self.boundary)
+        finer.diffusion, finer.potential, finer.density = (
+            each.inherited(mesh, parents) for each in (self.diffusion, self.potential, self.density)
+        )
+        return finer
 
     def _faces_with(self, kind: type) -> Array:
         mask = np.zeros(self.mesh.nfaces, dtype=bool)
@@ -84,12 +93,7 @@ class Problem:
 
     def penalty(self, cells: Array, faces: Array) -> Array:
         """η/h on the faces (cells, n) of these cells."""
-        mesh = self.mesh
-        eta = self._automatic_eta(cells) if self.eta is None else self.eta
+        mesh, eta = self.mesh, self.eta
         if self.scaling == "face" and mesh.dim > 1:
             return eta / mesh.face_diameters[faces]
         return np.broadcast_to(eta / mesh.diameters[cells, None], faces.shape)
-
-    def _automatic_eta(self, cells: Array) -> Array:
-        mesh = self.mesh
-        return np.full((len(cells), 1), 2.0 * self.degrees.face + 3) + 0 * mesh.dim

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,18 @@ from .core import Mesh
 
 # How far outside a cell, in barycentric coordinates, a point still counts as on its boundary.
 TOLERANCE = 1e-8
+
+
+class Hits(NamedTuple):
+    """Point numbers, cells, and the points' places in the straight cells.
+
+    A hit is not `sure` on the surface of, or in the hollow of, a polyhedron that is not star-shaped.
+    """
+
+    points: Array
+    cells: Array
+    straight: Array
+    sure: Array
 
 
 class Locator:
@@ -104,26 +117,29 @@ class Locator:
         lost = abs(steps).max(axis=1) > 1e-6
         return (origins + local[:, None] @ edges)[:, 0], np.where(lost[:, None], -1.0, local)
 
-    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        """Each point's cell (−1 if none), its place in the straight cell, and its depth there."""
-        cells, straight = np.full(len(points), -1), points.copy()
-        depths = np.full(len(points), -np.inf)
+    def __call__(self, points: Array) -> Hits:
+        """Every pair of a point and a cell whose closure holds it."""
+        found = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0], np.zeros(0, dtype=bool))]
         for rows, pieces in self._candidates(points) if self.grids else ():
             where = points[rows]
             local = self._local(pieces, where)
             bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > -0.6))
             if len(bent):
                 where[bent], local[bent] = self._straighten(pieces[bent], where[bent], local[bent])
-            depth = _depth(local)
-            held = (depth >= -self.slack[pieces]) & (self.signs[pieces] > 0)
-            if self.overhangs[pieces].any():
-                covered = self._covered(rows, pieces, where)
-                depth = np.where(self.overhangs[pieces] & ~covered, -1.0, depth)
-            order = np.flatnonzero(held)[np.argsort(depth[held], kind="stable")]
-            # Where a point has several cells, the last and deepest one is what stays assigned.
-            cells[rows[order]], straight[rows[order]] = self.cells[pieces[order]], where[order]
-            depths[rows[order]] = depth[order]
-        return cells, straight, depths
+            held = np.flatnonzero((_depth(local) >= -self.slack[pieces]) & (self.signs[pieces] > 0))
+            sure = ~self.overhangs[pieces]
+            if not sure.all():
+                sure |= self._covered(rows, pieces, where)
+            cells = self.cells[pieces]
+            held = held[np.unique(rows[held] * self.mesh.ncells + cells[held], return_index=True)[1]]
+            found.append((rows[held], cells[held], where[held], sure[held]))
+        return Hits(*map(np.concatenate, zip(*found)))
+
+    def cells_of(self, points: Array) -> Array:
+        """A cell for each point, or −1."""
+        hits, cells = self(points), np.full(len(points), -1)
+        cells[hits.points[hits.sure]] = hits.cells[hits.sure]
+        return cells
 
     def _covered(self, rows: Array, pieces: Array, points: Array) -> Array:
         """Whether the signed pieces of a cell add up to one just beside the point."""
@@ -139,7 +155,7 @@ def _depth(local: Array) -> Array:
     return np.minimum.reduce([1 - sum(columns), *columns])
 
 
-def locate(mesh: Mesh, points: Array) -> tuple[Array, Array, Array]:
+def locate(mesh: Mesh, points: Array) -> Hits:
     """`Locator` over all of this rank's cells, built once per mesh."""
     if "locator" not in vars(mesh):
         vars(mesh)["locator"] = Locator(mesh)
@@ -155,8 +171,8 @@ def hidden_walls(mesh: Mesh) -> str:
         normals = mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         probes = mesh.physical(cells, (tiles.mean(axis=1) + steps)[:, None])[:, 0]
-        found, _, depths = Locator(mesh, np.unique(cells))(probes)
-        touching = np.flatnonzero((found >= 0) & (found != cells) & (depths > -1))
+        found = Locator(mesh, np.unique(cells)).cells_of(probes)
+        touching = np.flatnonzero((found >= 0) & (found != cells))
         mesh.findings["walls"] = ""
         if len(touching):
             first = touching[0]

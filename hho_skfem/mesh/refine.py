@@ -193,7 +193,7 @@ def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None)
     finer = _bisect(bare, marked)
     points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
-    parents = Locator(bare)(points[table].mean(axis=1))[0]
+    parents = Locator(bare).cells_of(points[table].mean(axis=1))
     if (parents < 0).any():
         raise MeshError("the cells have become too small for double precision")
     boundaries = mesh.boundaries.map(lambda faces: _inherited_loops(mesh, faces, points, table, parents))

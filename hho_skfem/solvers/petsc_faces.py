@@ -2,38 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
 from ..base.progress import log
-from ..base.team import Team
 from ..discretization.condensation import SingularShift
 from ..discretization.system import System
+from .multigrid import use_multigrid
 from .petsc_loader import load
-
-
-def communicator(team: Team) -> Any:
-    return load().MPI.COMM_SELF if team.comm is None else team.comm
-
-
-def petsc_matrix(team: Team, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]) -> Any:
-    """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
-    petsc, rows = load().PETSc, rows.tocsr()
-    if rows.shape[1] > np.iinfo(petsc.IntType).max:
-        raise ValueError(f"{rows.shape[1]} unknowns need a PETSc with 64-bit indices")
-    pattern = [each.astype(petsc.IntType, copy=False) for each in (rows.indptr, rows.indices)]
-    matrix = petsc.Mat().createAIJ(
-        ((rows.shape[0], None), (own_columns, rows.shape[1])),
-        bsize=blocks,
-        csr=(*pattern, rows.data),
-        comm=communicator(team),
-    )
-    matrix.assemble()
-    return matrix
+from .petsc_matrix import petsc_matrix
 
 
 def has_mumps() -> bool:
@@ -56,10 +35,7 @@ class PetscFaces:
             if direct:
                 self._use_factorization()
             else:
-                from .multigrid import use_multigrid
-
                 use_multigrid(self.ksp, system)
-            self.ksp.setFromOptions()
             self._set_up()
         except BaseException:
             self.close()
@@ -70,6 +46,7 @@ class PetscFaces:
         self.ksp.getPC().setType("cholesky")
         if has_mumps():
             self.ksp.getPC().setFactorSolverType("mumps")
+        self.ksp.setFromOptions()
 
     def _set_up(self) -> None:
         pc = self.ksp.getPC()
@@ -85,7 +62,9 @@ class PetscFaces:
             if code in (-10, -9, -8):
                 raise SingularShift
             raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
-        if factored:
+        if mumps:
+            self.negatives = int(pc.getFactorMatrix().getMumpsInfog(12))
+        elif factored:
             self.negatives = int(pc.getFactorMatrix().getInertia()[0])
 
     def solve(self, right: Array) -> Array:

@@ -15,8 +15,9 @@ from ..discretization.blocks import face_stiffness, schur_product
 from ..discretization.system import System
 from .interface import FaceSolver, Inverse, Ritz, face_solver
 from .lanczos import tolerance
-from .petsc_faces import PetscFaces, communicator, has_mumps
+from .petsc_faces import PetscFaces, has_mumps
 from .petsc_loader import load
+from .petsc_matrix import communicator
 
 # Face unknowns per rank in 3D beyond which multigrid beats a factorization.
 _DIRECT_LIMIT = 200_000

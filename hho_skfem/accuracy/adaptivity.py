@@ -1,0 +1,156 @@
+"""`adapt`: solve, estimate, mark and refine until the tolerance is met."""
+
+from __future__ import annotations
+
+from math import ceil, log10
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, length, transposed
+from ..base.errors import real_number, warn, whole_number
+from ..base.progress import log
+from ..discretization.conditions import Dirichlet
+from ..discretization.data import data_order
+from ..discretization.problem import Problem, checked_degrees
+from ..discretization.system import System
+from ..front.eigen import as_spectrum, lowest_pairs
+from ..front.inputs import whole_mesh
+from ..mesh.core import Mesh
+from ..mesh.integration import cell_batches, cell_rule
+from ..mesh.refine import into_simplices, refine_marked
+from ..results.modes import Modes
+from ..results.spectrum import Spectrum
+from ..solvers.choice import choose_backend
+from .estimator import error_shares
+
+# Marked cells hold this part of the estimate (Dörfler's rule).
+BULK = 0.7
+SMALLEST_TOLERANCE = 1e-13
+_MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
+
+
+def adapt(
+    mesh: Any,
+    n: int = 6,
+    *,
+    tol: float = 1e-6,
+    degree: int | None = None,
+    eta: float | str = "auto",
+    diffusion: Any = 1.0,
+    potential: Any = 0.0,
+    density: Any = 1.0,
+    boundary: Any = Dirichlet(),  # noqa: B008
+    max_unknowns: int | None = None,
+    max_steps: int = 100,
+    backend: str = "auto",
+) -> Spectrum:
+    """The lowest n eigenvalues, each with an estimated relative error below `tol`.
+
+    The result has `.error_estimates`, and its `.mesh` is the adapted one, of simplices. The degree
+    follows from `tol` unless given. If `max_unknowns` or `max_steps` is reached first, a warning
+    says so and the best result is returned. Other keywords are those of `eigensolve`.
+
+    >>> from hho_skfem import meshes
+    >>> print(adapt(meshes.lshape(1), 1, tol=1e-7).eigenvalues.round(5))
+    [9.63972]
+    """
+    n, tol = whole_number("n", n, 1), real_number("tol", tol, positive=True)
+    if tol < SMALLEST_TOLERANCE:
+        raise ValueError(f"tol must be at least {SMALLEST_TOLERANCE:g}: round-off sets that limit")
+    core = whole_mesh(mesh, backend, "adapt")
+    engine, steps = choose_backend(backend, "direct", core.team), whole_number("max_steps", max_steps, 1)
+    budget = whole_number("max_unknowns", _MOST_UNKNOWNS[core.dim] if max_unknowns is None else max_unknowns, 1)
+    degrees = checked_degrees(core.dim, _degree_for(tol, core.dim) if degree is None else degree, None)
+    # With this weak a stabilization all cells err to the same side, so that errors cannot cancel
+    # by luck and the estimate stays close to the truth.
+    eta = ETA(degrees.face) if isinstance(eta, str) and eta == "auto" else eta
+    coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
+    problem = Problem(core, degrees, eta=eta, boundary=boundary, **coefficients)
+    problem.require_zero_boundary_values()
+    problem.warn_of_hidden_walls()
+    problem = problem.refined(*into_simplices(core))
+    while problem.cell_unknowns < 4 * n:
+        problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
+
+    best, least, previous, reason = None, np.inf, None, f"max_steps = {steps} was reached"
+    geometry = 10 * core.warp.error if core.warp else 0.0
+    for step in range(steps):
+        system = System(problem)
+        pairs = lowest_pairs(system, engine, n, previous and _transferred(system, *previous))
+        spectrum = as_spectrum(system, pairs)
+        shares = error_shares(system, pairs, spectrum._modes)
+        spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + 1e-14
+        log.info("step %d: %d unknowns, error %.1e", step + 1, spectrum.unknowns, estimates.max())
+        if best is None or estimates.max() < least:
+            best, least = spectrum, estimates.max()
+        if least <= tol:
+            return best
+        if geometry > 0.5 * tol and least < 2 * geometry:
+            reason = "the curved geometry is not more accurate: start from a finer mesh"
+            break
+        indicators = shares[:, estimates > 0.5 * tol].sum(axis=1)
+        marked = _bulk(indicators, min(BULK, 1.1 - 0.8 * tol / least))
+        mesh_now = problem.mesh
+        if (mesh_now.diameters[marked] < 1e-11 * length(mesh_now.centres[marked])).any():
+            reason = "the cells have become too small for double precision"
+            break
+        finer, parents = _refined(mesh_now, marked, indicators if least > 40 * tol else None)
+        if spectrum.unknowns * finer.ncells / mesh_now.ncells > budget:
+            reason = f"the next mesh would exceed max_unknowns = {budget}"
+            break
+        problem, previous = problem.refined(finer, parents), (spectrum._modes, parents)
+        del system, pairs
+    assert best is not None
+    warn(f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}")
+    return best
+
+
+def ETA(k: int) -> float:
+    return k + 1.5
+
+
+def _degree_for(tol: float, dim: int) -> int:
+    digits = max(-log10(tol), 1)
+    return min(ceil(digits / 2 - 1e-9) + (dim < 3), 8 if dim < 3 else 5)
+
+
+def _bulk(indicators: Array, part: float) -> Array:
+    order = np.argsort(-indicators, kind="stable")
+    return np.sort(order[: np.searchsorted(np.cumsum(indicators[order]), part * indicators.sum()) + 1])
+
+
+def _refined(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh, Array]:
+    """Refine the marked cells; and given indicators, twice more around singular vertices."""
+    finer, parents = refine_marked(mesh, marked)
+    singular = _singular_vertices(mesh, indicators) if indicators is not None else []
+    for _ in range(2 if len(singular) else 0):
+        around = finer.corners.owners[np.isin(finer.corners.values, singular)]
+        finer, between = refine_marked(finer, np.unique(around))
+        parents = parents[between]
+    return finer, parents
+
+
+def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
+    """Those whose patch has much of the error, far more than its size, and more than its neighbours'."""
+    corners = mesh.corners
+    scores = np.bincount(corners.values, indicators[corners.owners])
+    sizes = np.bincount(corners.values) / mesh.ncells
+    beaten = scores[corners.values] < corners.reduce(np.maximum, scores[corners.values])[corners.owners]
+    strong = scores > np.maximum(0.15, 4 * sizes) * indicators.sum()
+    return np.setdiff1d(np.flatnonzero(strong), corners.values[beaten])
+
+
+def _transferred(system: System, modes: Modes, parents: Array) -> Array:
+    """The last modes as cell vectors on the finer mesh."""
+    mesh, degrees = system.mesh, system.degrees
+    moments = np.empty((mesh.ncells, degrees.cell_size, modes.count))
+    order = data_order(degrees) - 3
+    for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
+        rule = cell_rule(mesh, cells, degrees.cell, order)
+        moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))
+    start = np.empty((system.size, modes.count))
+    for batch, own in zip(system.batches, system.cell_views(start)):
+        root = batch.mass_root
+        own[...] = moments[batch.cells] if root is None else transposed(root) @ moments[batch.cells]
+    return start

@@ -1,0 +1,187 @@
+"""`enclose`: guaranteed lower and upper bounds. docs/bounds.md has the proof."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..base.arrays import Array, dot, length, summation, unique_rows
+from ..base.errors import ConvergenceError, whole_number
+from ..discretization.conditions import Dirichlet
+from ..discretization.problem import Problem, checked_degrees
+from ..discretization.system import System
+from ..element.operators import face_differences
+from ..element.polynomials import reference_polynomials
+from ..front.eigen import as_spectrum, check_eigenproblem, lowest_pairs
+from ..front.inputs import whole_mesh
+from ..mesh.refine import into_simplices
+from ..results.modes import Modes
+from ..results.tables import Table
+from ..solvers.choice import choose_backend
+from ..solvers.search import Search
+
+ALPHA = 0.5
+# Round-off is not enclosed, but the bounds are widened by its usual size.
+PADDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Enclosure:
+    """lower[j] ≤ λ_j ≤ upper[j]. An upper bound is infinite if the mesh is too coarse to give one."""
+
+    lower: Array
+    upper: Array
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def _table(self) -> Table:
+        columns = {"mode": range(1, len(self) + 1), "lower bound": self.lower, "upper bound": self.upper}
+        formats = {"lower bound": "#.14g", "upper bound": "#.14g", "width": ".1e"}
+        return Table("", columns | {"width": self.upper - self.lower}, formats)
+
+    def __repr__(self) -> str:
+        return self._table().text(most=40)
+
+    def _repr_html_(self) -> str:
+        return self._table().html(most=40)
+
+
+def enclose(
+    mesh: Any,
+    n: int = 6,
+    *,
+    degree: int = 1,
+    diffusion: Any = 1.0,
+    potential: Any = 0.0,
+    density: Any = 1.0,
+    boundary: Any = Dirichlet(),  # noqa: B008
+    backend: str = "auto",
+) -> Enclosure:
+    """Bounds on the lowest n exact eigenvalues, whose distance falls as h^(2 degree + 2).
+
+    The theorem covers straight cells, coefficients that are constant in each cell, and Dirichlet
+    and Neumann conditions; anything else is refused.
+
+    >>> from hho_skfem import meshes
+    >>> bounds = enclose(meshes.square(4), 1, degree=3)
+    >>> print(bounds.lower < 2 * np.pi**2, 2 * np.pi**2 < bounds.upper)
+    [ True] [ True]
+    """
+    n, core = whole_number("n", n, 1), whole_mesh(mesh, backend, "enclose")
+    engine = choose_backend(backend, "direct", core.team)
+    degrees = checked_degrees(core.dim, degree, whole_number("degree", degree, 0) + 1)
+    coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
+    problem = Problem(core, degrees, boundary=boundary, **coefficients)
+    _refuse_what_is_not_proved(problem)
+    problem = problem.refined(*into_simplices(core))
+    check_eigenproblem(problem, n)
+    system = System(problem, _bounding_stabilization)
+    pairs = lowest_pairs(system, engine, n)
+    discrete = _below_discrete(Search(system, engine), pairs.values) - system.floor
+    weakest = np.linalg.eigvalsh(problem.diffusion.constants)[:, 0]
+    beta = (problem.density.constants * problem.mesh.diameters**2 / weakest).max() / np.pi**2
+    lower = system.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
+    upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(system, pairs)._modes))
+    return Enclosure(
+        lower - PADDING * np.maximum(abs(lower), system.unit),
+        upper + PADDING * np.maximum(abs(upper), system.unit),
+    )
+
+
+def _refuse_what_is_not_proved(problem: Problem) -> None:
+    if problem.mesh.warp:
+        raise ValueError("enclose does not cover curved cells")
+    if problem.robin.any():
+        raise ValueError("enclose does not cover Robin conditions")
+    for coefficient in (problem.diffusion, problem.potential, problem.density):
+        if coefficient.functions:
+            raise ValueError(
+                f"enclose does not cover a {coefficient.name} that is a function: give a constant, "
+                "or one for each cell or subdomain"
+            )
+
+
+def _bounding_stabilization(
+    problem: Problem,
+    cells: Array,
+    faces: Array,
+    normals: Array,
+    traces: Array,
+    reconstruction: Array,
+    diffusion: Array,
+) -> Array:
+    """Rows of σ a h⁻² (‖v_K − Rv‖²_K + Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
+    mesh = problem.mesh
+    centres, diameters = mesh.centres[cells, None], mesh.diameters[cells]
+    distances = abs(dot(mesh.face_centres[faces] - centres, normals))
+    radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
+    sigma = ALPHA / ((mesh.dim + 1) / np.pi**2 + 2 * radii / (np.pi * diameters))
+    in_cell = np.eye(*reconstruction.shape[1:]) - reconstruction
+    on_faces = face_differences(traces, reconstruction) * np.sqrt(distances)[..., None, None]
+    rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
+    return rows * (np.sqrt(sigma * np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
+
+
+def _below_discrete(search: Search, values: Array) -> Array:
+    """For each j a number with at most j discrete eigenvalues below it, counted by inertia.
+
+    This fixes the index, and makes the bound hold whatever residual the iteration has left.
+    """
+    proved, last = np.empty(len(values)), -np.inf
+    for index, value in enumerate(values):
+        scale = max(abs(value), search.system.unit)
+        for gap in 10.0 ** np.arange(-12, 1):
+            if value - last <= 2 * gap * scale:
+                break
+            count, point = search.count_below(value - gap * scale, -1)
+            if count <= index:
+                last = point
+                break
+        else:
+            raise ConvergenceError(f"inertia does not confirm the index of eigenvalue {value:.6g}")
+        proved[index] = last
+    return proved
+
+
+def _averaged(problem: Problem, modes: Modes) -> Modes:
+    """The continuous functions whose Lagrange nodal values are the means of the reconstructions'."""
+    mesh, degree = problem.mesh, modes.reconstruction.degree
+    # A node is a multiset of `degree` corners.
+    picks = np.array(list(combinations_with_replacement(range(mesh.dim + 1), degree)))
+    weights = (picks[:, :, None] == np.arange(mesh.dim + 1)).sum(axis=1)
+    barycentric = 1 - np.cos(np.pi * weights / degree)
+    barycentric /= barycentric.sum(axis=1, keepdims=True)
+    vandermonde = reference_polynomials(barycentric[:, 1:], degree, simplex=True)
+    simplices = mesh.corners.values.reshape(mesh.ncells, -1)
+    first, nodes = unique_rows(simplices[:, picks].reshape(-1, degree))
+    values = (vandermonde @ modes.reconstruction.coefficients).reshape(len(nodes), -1)
+    means = summation(nodes, len(first)) @ values / np.bincount(nodes)[:, None]
+    # Side s of a simplex is opposite its corner dim − s.
+    fixed_sides = problem.fixed[mesh.cell_faces.values].reshape(mesh.ncells, -1)
+    means[nodes[(fixed_sides @ (weights[:, ::-1] == 0).T).ravel()]] = 0
+    coefficients = np.linalg.inv(vandermonde) @ means[nodes].reshape(mesh.ncells, len(picks), -1)
+    continuous = modes.reconstruction.with_coefficients(coefficients)
+    return Modes(mesh, modes.degrees, modes.cell_values, modes.face_values, continuous)
+
+
+def _rayleigh_ritz(problem: Problem, modes: Modes) -> Array:
+    """Exact integrals, since the reference polynomials are orthogonal."""
+    mesh, values = problem.mesh, modes.reconstruction.coefficients
+    slopes = modes.reconstruction.gradient.coefficients.reshape(mesh.ncells, -1, modes.count, mesh.dim)
+    fluxes = slopes @ (mesh.measures[:, None, None] * problem.diffusion.constants)[:, None]
+
+    def mass(coefficient: Array) -> Array:
+        weighted = (mesh.measures * coefficient)[:, None, None] * values
+        return np.tensordot(weighted, values, axes=([0, 1], [0, 1]))
+
+    energy = np.tensordot(fluxes, slopes, axes=([0, 1, 3], [0, 1, 3])) + mass(problem.potential.constants)
+    squares, directions = eigh(mass(problem.density.constants))
+    independent = directions[:, squares > 1e-3] / np.sqrt(squares[squares > 1e-3])
+    upper = np.full(modes.count, np.inf)
+    upper[: independent.shape[1]] = np.linalg.eigvalsh(independent.T @ energy @ independent)
+    return upper

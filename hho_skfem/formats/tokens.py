@@ -1,0 +1,134 @@
+"""Text as people save it, and records in streams of numbers, read without a loop over them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Array, Ragged, spans
+from ..base.errors import MeshError
+
+_WIDE_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def without_mark(data: bytes) -> bytes:
+    """Bytes less a byte-order mark, with UTF-16 and UTF-32 turned into UTF-8."""
+    for mark, encoding in _WIDE_MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def decoded(data: bytes) -> str:
+    """UTF-8 or else Latin-1, with Unix line ends."""
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def numbers(text: str | bytes, what: str) -> Array:
+    data = text.encode() if isinstance(text, str) else text
+    words = data.translate(bytes.maketrans(b"Dd", b"ee")).split()
+    try:
+        return np.array(words, dtype=float)
+    except ValueError as error:
+        word = re.sub(r"^.*?: b?", "", str(error))[:40]
+        raise MeshError(f"{what} has {word} where a number should be") from None
+
+
+def integers(values: Array, what: str) -> Array:
+    if values.dtype.kind == "f":
+        whole = (abs(values) < 2.0**53) & (values == np.floor(values))
+        if not whole.all():
+            raise MeshError(f"{what} has {values.flat[np.argmin(whole)]:g} where an integer should be")
+    return values.astype(np.int64)
+
+
+def too_short(what: str, count: int) -> MeshError:
+    return MeshError(f"{what} holds fewer than the {count} entries it announces: is the file truncated?")
+
+
+def counted(values: Array, what: str) -> tuple[int, Array]:
+    """The count that opens a section, and the rest."""
+    if not len(values):
+        raise MeshError(f"{what} has no count: is the file truncated?")
+    count = int(integers(values[:1], what)[0])
+    if count < 0:
+        raise MeshError(f"{what} announces {count} entries")
+    if count > len(values) - 1:
+        raise too_short(what, count)
+    return count, values[1:]
+
+
+def table(values: Array, count: int, width: int, what: str) -> Array:
+    if len(values) < count * width:
+        raise too_short(what, count)
+    if len(values) > count * width:
+        raise MeshError(f"{what} holds more than the {count} entries it announces")
+    return values.reshape(count, width)
+
+
+def successors(stream: Array, lead: int, sizes: Array | None = None) -> Array:
+    """Where the next record starts, supposing one starts here: `lead` numbers, a size, the items.
+
+    Position n is the end of the stream, and n + 1 stands for any overrun.
+    """
+    end = len(stream)
+    sizes = stream[lead:] if sizes is None else sizes
+    following = np.full(end + 2, end + 1)
+    ends = np.arange(len(sizes)) + lead + 1 + sizes
+    following[: len(sizes)] = np.where((sizes > 0) & (ends <= end), ends, end + 1)
+    return following
+
+
+def follow(following: Array, count: int | None, what: str) -> Array:
+    """The starts of the records that fill the stream, which should be `count` if that is known."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    size = len(following)
+    graph = sparse.csr_matrix((np.ones(size), following, np.arange(size + 1)), (size, size))
+    starts = breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
+    count = max(len(starts) - 2, 0) if count is None else count
+    if count < 0 or len(starts) <= count + 1:
+        raise too_short(what, count)
+    if starts[count] != size - 2:
+        raise MeshError(f"{what} holds more than the {count} entries it announces")
+    return starts[:count]
+
+
+def items(stream: Array, starts: Array, lead: int) -> Ragged:
+    sizes = stream[starts + lead]
+    return Ragged.from_sizes(sizes, stream[spans(starts + lead + 1, sizes)])
+
+
+def records(values: Array, what: str) -> Ragged:
+    """A section made of a count, then that many records `n v1 … vn`."""
+    count, rest = counted(values, what)
+    stream = integers(rest, what)
+    return items(stream, follow(successors(stream, 0), count, what), 0)
+
+
+def nested(stream: Array, firsts: Array, counts: Array, lead: int, what: str) -> Ragged:
+    """For each cell, `counts` consecutive records from `firsts` on."""
+    following = successors(stream, lead)
+    if (counts < 1).any() or counts.sum(dtype=float) > len(stream):
+        raise MeshError(f"{what} has an impossible number of faces")
+    starts, slots = np.empty(counts.sum(), dtype=np.int64), np.cumsum(counts) - counts
+    cells, here = np.arange(len(counts)), firsts
+    for step in range(counts.max(initial=0)):
+        cells, here = cells[counts[cells] > step], here[counts[cells] > step]
+        starts[slots[cells] + step] = here
+        here = following[here]
+        if (here > len(stream)).any():
+            raise too_short(what, len(counts))
+    return items(stream, starts, lead)

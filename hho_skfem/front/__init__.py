@@ -1,0 +1,1 @@
+"""The front doors: the functions that users call to solve and to assemble."""

@@ -1,0 +1,186 @@
+"""`eigensolve`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import real_number, warn, whole_number
+from ..base.progress import stage
+from ..discretization.conditions import Dirichlet
+from ..discretization.problem import Problem, checked_degrees
+from ..discretization.system import System
+from ..results.modes import Modes
+from ..results.spectrum import Spectrum
+from ..solvers.choice import choose_backend
+from ..solvers.finish import Pairs, finish
+from ..solvers.interface import Backend
+from ..solvers.search import Search
+from .inputs import own_part
+
+# A mode with more than this share outside the resolved polynomials draws a warning.
+UNRESOLVED = 0.1
+
+
+def eigensolve(
+    mesh: Any,
+    n: int = 6,
+    *,
+    degree: int = 1,
+    cell_degree: int | None = None,
+    eta: float | str = "auto",
+    scaling: str = "cell",
+    target: float | None = None,
+    interval: tuple[float, float] | None = None,
+    diffusion: Any = 1.0,
+    potential: Any = 0.0,
+    density: Any = 1.0,
+    boundary: Any = Dirichlet(),  # noqa: B008
+    backend: str = "auto",
+    solver: str = "auto",
+    comm: Any = None,
+) -> Spectrum:
+    """Eigenvalues and modes of −div(A∇u) + Vu = λρu.
+
+    >>> from hho_skfem import meshes
+    >>> eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2
+    array([2., 5., 5.])
+
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
+    n, target, interval
+        The lowest n eigenvalues; the n nearest to `target`; or all from a to b, whatever n is.
+    degree, cell_degree
+        The degree k on faces, and on cells k − 1, k (the default) or k + 1.
+    eta, scaling
+        The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
+    diffusion, potential, density
+        A, V and ρ: each a number, a function of x, one value per cell, or a dict of those by
+        subdomain. A may be a symmetric tensor.
+    boundary
+        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, or a dict of them by boundary name or number.
+        Faces left unnamed are Dirichlet.
+    backend, solver, comm
+        "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
+        communicator, by default all ranks that mpirun started.
+    """
+    n = whole_number("n", n, 1)
+    if target is not None and interval is not None:
+        raise ValueError("give a target or an interval, not both")
+    target = None if target is None else real_number("target", target)
+    interval = None if interval is None else _checked_interval(interval)
+    if target is not None or interval is not None:
+        if solver == "iterative":
+            raise ValueError('target and interval need a factorization: use solver="direct"')
+        solver = "direct" if solver == "auto" else solver
+    core = own_part(mesh, backend, comm)
+    engine = choose_backend(backend, solver, core.team)
+    problem = Problem(
+        core,
+        checked_degrees(core.dim, degree, cell_degree),
+        eta=eta,
+        scaling=scaling,
+        diffusion=diffusion,
+        potential=potential,
+        density=density,
+        boundary=boundary,
+    )
+    check_eigenproblem(problem, n if interval is None else 1)
+    system = System(problem)
+    if interval is not None:
+        pairs = _within(system, engine, *interval)
+    elif target is not None:
+        pairs = _nearest(system, engine, n, target)
+    else:
+        pairs = lowest_pairs(system, engine, n)
+    with stage("modes"):
+        _warn_if_unresolved(system, pairs, target if interval is None else interval[1])
+        return as_spectrum(system, pairs)
+
+
+def _checked_interval(interval: Any) -> tuple[float, float]:
+    if np.shape(interval) != (2,):
+        raise ValueError(f"interval must be a pair (a, b), not {interval!r}")
+    low = -np.inf if interval[0] == -np.inf else real_number("the interval's start", interval[0])
+    high = real_number("the interval's end", interval[1])
+    if low >= high:
+        raise ValueError(f"interval (a, b) must have a < b, not {interval!r}")
+    return low, high
+
+
+def check_eigenproblem(problem: Problem, n: int) -> None:
+    problem.require_zero_boundary_values()
+    if n > problem.cell_unknowns:
+        raise ValueError(
+            f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
+            "unknowns: refine the mesh or raise the degree"
+        )
+    problem.warn_of_hidden_walls()
+
+
+def lowest_pairs(system: System, backend: Backend, n: int, start: Array | None = None) -> Pairs:
+    found = Search(system, backend).lowest(n, start)
+    return finish(system, found, lambda values: np.arange(n))
+
+
+def _nearest(system: System, backend: Backend, n: int, target: float) -> Pairs:
+    def select(values: Array) -> Array:
+        distances = abs(values - np.clip(target, values[0], values[-1]))
+        return np.sort(np.argsort(distances, kind="stable")[:n])
+
+    return finish(system, Search(system, backend).nearest(n, target), select)
+
+
+def _within(system: System, backend: Backend, low: float, high: float) -> Pairs:
+    def select(values: Array) -> Array:
+        slack = 1e-10 * np.maximum(abs(values), system.unit)
+        return np.flatnonzero((values >= low - slack) & (values <= high + slack))
+
+    return finish(system, Search(system, backend).within(low, high), select)
+
+
+def as_spectrum(system: System, pairs: Pairs, estimates: Array | None = None) -> Spectrum:
+    unknowns = system.unknowns(pairs.cells, pairs.faces)
+    modes = Modes.from_unknowns(system.mesh, system.degrees, len(pairs.values), unknowns)
+    total = system.total + system.numbering.total * system.degrees.face_size
+    return Spectrum(pairs.values, modes, total, estimates)
+
+
+def unresolved_shares(system: System, pairs: Pairs) -> Array:
+    """The share of each mode's energy in the stabilization, plus that of its mass in degree k + 1.
+
+    Both fall as h^(2k+2), as the eigenvalue's error does.
+    """
+    degrees, sums = system.degrees, np.zeros((4, len(pairs.values)))
+    top, split = min(degrees.gradient_size, degrees.cell_size), degrees.reconstruction_size - 1
+    for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
+        energy, mass = (np.einsum("crn,crn->rn", *[each @ unknowns] * 2) for each in (batch.rows, batch.reconstruction))
+        sums += [energy[split:].sum(0), energy.sum(0), mass[top:].sum(0), mass.sum(0)]
+    stabilized, energy, rough, mass = system.team.sum(sums)
+    return stabilized / np.maximum(energy, np.maximum(system.unit, abs(pairs.values))) + rough / mass
+
+
+def _warn_if_unresolved(system: System, pairs: Pairs, reach: float | None) -> None:
+    poor = np.flatnonzero(unresolved_shares(system, pairs) > UNRESOLVED) if len(pairs.values) else []
+    advice = "refine the mesh or raise the degree"
+    if len(poor) and system.team.rank == 0:
+        warn(
+            f"{len(poor)} of {len(pairs.values)} modes, the first at λ = {pairs.values[poor[0]]:.6g}, "
+            f"are not resolved by this mesh and degree, and may be off by 10 % or more: {advice}"
+        )
+    elif reach is not None and not len(pairs.values) and _too_short_waves(system, reach):
+        warn(f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {advice}")
+
+
+def _too_short_waves(system: System, value: float) -> bool:
+    """Whether waves of this eigenvalue have under three unknowns per wavelength, even at best."""
+    mesh, k = system.mesh, system.degrees.face
+    limits = [
+        batch.least_speed * (2 * (k + 1) / mesh.diameters[batch.cells].max()) ** 2 + batch.least_ratio
+        for batch in system.batches
+    ]
+    return bool(value > system.team.min(min(limits, default=np.inf))) and system.team.rank == 0

@@ -1,0 +1,1 @@
+"""Fields and spectra: evaluation, norms, pictures and files."""

@@ -1,0 +1,74 @@
+"""The saved form of a spectrum: named arrays in a NumPy archive, with no pickle.
+
+Files of every earlier version must keep loading. A change of layout, of the reference
+polynomials or of the mesh's conventions needs a new VERSION and a migration in `read`.
+"""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.machine import require_memory
+from ..base.team import Parcel
+from ..element.operators import Degrees
+from ..mesh.packing import pack_mesh, pack_piecewise, unpack_mesh, unpack_piecewise
+from .modes import Modes
+
+FORMAT, VERSION = "hho_skfem spectrum", 1
+
+
+def pack(eigenvalues: Array, modes: Modes, unknowns: int, estimates: Array | None) -> Parcel:
+    arrays = {
+        "format": np.array(FORMAT),
+        "version": np.array(VERSION),
+        "eigenvalues": eigenvalues,
+        "unknowns": np.array(unknowns),
+        "degrees": np.array([modes.degrees.face, modes.degrees.cell]),
+        "cell_values": modes.cell_values,
+        "face_values": modes.face_values,
+        **pack_piecewise("reconstruction", modes.reconstruction),
+        **{f"mesh.{name}": array for name, array in pack_mesh(modes.mesh).items()},
+    }
+    return arrays if estimates is None else arrays | {"error_estimates": estimates}
+
+
+def write(path: Path, arrays: Parcel) -> None:
+    with path.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def _arrays_in(path: Path) -> Parcel:
+    with zipfile.ZipFile(path) as archive:
+        require_memory(sum(member.file_size for member in archive.infolist()), "the file")
+    with np.load(path, allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def read(path: Path) -> tuple[Array, Modes, int, Array | None]:
+    try:
+        arrays = _arrays_in(path)
+        if str(arrays.get("format")) != FORMAT:
+            raise ValueError("it holds other data")
+        if int(arrays["version"]) > VERSION:
+            raise ValueError(f"its format version {arrays['version']} needs a newer hho_skfem")
+        mesh = unpack_mesh({name[5:]: a for name, a in arrays.items() if name.startswith("mesh.")})
+        degrees, count = Degrees(mesh.dim, *arrays["degrees"].tolist()), len(arrays["eigenvalues"])
+        for name, shape in {
+            "cell_values": (mesh.ncells, degrees.cell_size, count),
+            "face_values": (mesh.nfaces, degrees.face_size, count),
+            "reconstruction.coefficients": (mesh.ncells, degrees.reconstruction_size, count),
+        }.items():
+            if arrays[name].shape != shape:
+                raise ValueError(f"{name} does not fit the mesh")
+        reconstruction = unpack_piecewise("reconstruction", arrays)
+        modes = Modes(mesh, degrees, arrays["cell_values"], arrays["face_values"], reconstruction)
+        return arrays["eigenvalues"], modes, int(arrays["unknowns"]), arrays.get("error_estimates")
+    except KeyError as error:
+        raise ValueError(f"{path} cannot be loaded as a spectrum: it lacks {error}") from None
+    except (ValueError, TypeError, IndexError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{path} cannot be loaded as a spectrum: {error}") from None
