@@ -64,7 +64,7 @@ def adapt(
     degrees = checked_degrees(core.dim, _degree_for(tol, core.dim) if degree is None else degree, None)
     # With this weak a stabilization all cells err to the same side, so that errors cannot cancel
     # by luck and the estimate stays close to the truth.
-    eta = ETA(degrees.face) if isinstance(eta, str) and eta == "auto" else eta
+    eta = degrees.face + 1.5 if isinstance(eta, str) and eta == "auto" else eta
     coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
     problem = Problem(core, degrees, eta=eta, boundary=boundary, **coefficients)
     problem.require_zero_boundary_values()
@@ -104,10 +104,6 @@ def adapt(
     assert best is not None
     warn(f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}")
     return best
-
-
-def ETA(k: int) -> float:
-    return k + 1.5
 
 
 def _degree_for(tol: float, dim: int) -> int:

@@ -16,17 +16,20 @@ from ..discretization.problem import Problem, checked_degrees
 from ..discretization.system import System
 from ..element.operators import face_differences
 from ..element.polynomials import reference_polynomials
-from ..front.eigen import as_spectrum, check_eigenproblem, lowest_pairs
+from ..front.eigen import as_spectrum, lowest_pairs
 from ..front.inputs import whole_mesh
-from ..mesh.refine import into_simplices
+from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
 from ..results.tables import Table
 from ..solvers.choice import choose_backend
+from ..solvers.finish import Pairs
+from ..solvers.interface import Backend
 from ..solvers.search import Search
 
 ALPHA = 0.5
 # Round-off is not enclosed, but the bounds are widened by its usual size.
 PADDING = 1e-12
+_MOST_REFINEMENTS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,18 +82,39 @@ def enclose(
     problem = Problem(core, degrees, boundary=boundary, **coefficients)
     _refuse_what_is_not_proved(problem)
     problem = problem.refined(*into_simplices(core))
-    check_eigenproblem(problem, n)
-    system = System(problem, _bounding_stabilization)
-    pairs = lowest_pairs(system, engine, n)
+    problem.require_zero_boundary_values()
+    problem.warn_of_hidden_walls()
+    system, pairs, upper = _solved_where_sharp(problem, engine, n)
+    problem = system.problem
     discrete = _below_discrete(Search(system, engine), pairs.values) - system.floor
-    weakest = np.linalg.eigvalsh(problem.diffusion.constants)[:, 0]
-    beta = (problem.density.constants * problem.mesh.diameters**2 / weakest).max() / np.pi**2
+    beta = _poincare_constants(problem).max()
     lower = system.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
-    upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(system, pairs)._modes))
     return Enclosure(
         lower - PADDING * np.maximum(abs(lower), system.unit),
         upper + PADDING * np.maximum(abs(upper), system.unit),
     )
+
+
+def _poincare_constants(problem: Problem) -> Array:
+    weakest = np.linalg.eigvalsh(problem.diffusion.constants)[:, 0]
+    return problem.density.constants * problem.mesh.diameters**2 / (np.pi**2 * weakest)
+
+
+def _solved_where_sharp(problem: Problem, engine: Backend, n: int) -> tuple[System, Pairs, Array]:
+    """The discrete pairs and the upper bounds, after refining cells too large for λ_n."""
+    while problem.cell_unknowns < 2 * n:
+        problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
+    for left in reversed(range(_MOST_REFINEMENTS + 1)):
+        system = System(problem, _bounding_stabilization)
+        pairs = lowest_pairs(system, engine, n)
+        upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(system, pairs)._modes))
+        excess = _poincare_constants(problem) * (pairs.values[-1] - system.floor) / (1 - ALPHA)
+        sharp = excess.max() <= 0.75 and np.isfinite(upper).all()
+        if sharp or not left or problem.cell_unknowns > 200_000:
+            break
+        marked = np.flatnonzero(excess >= min(0.4, excess.max() / 2))
+        problem = problem.refined(*refine_marked(problem.mesh, marked))
+    return system, pairs, upper
 
 
 def _refuse_what_is_not_proved(problem: Problem) -> None:
@@ -115,16 +139,16 @@ def _bounding_stabilization(
     reconstruction: Array,
     diffusion: Array,
 ) -> Array:
-    """Rows of σ a h⁻² (‖v_K − Rv‖²_K + Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
+    """Rows of a h⁻² ((1 − α) π² ‖v_K − Rv‖²_K + σ Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
     mesh = problem.mesh
     centres, diameters = mesh.centres[cells, None], mesh.diameters[cells]
     distances = abs(dot(mesh.face_centres[faces] - centres, normals))
     radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
-    sigma = ALPHA / ((mesh.dim + 1) / np.pi**2 + 2 * radii / (np.pi * diameters))
-    in_cell = np.eye(*reconstruction.shape[1:]) - reconstruction
-    on_faces = face_differences(traces, reconstruction) * np.sqrt(distances)[..., None, None]
+    sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
+    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*reconstruction.shape[1:]) - reconstruction)
+    on_faces = face_differences(traces, reconstruction) * np.sqrt(sigma[:, None] * distances)[..., None, None]
     rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
-    return rows * (np.sqrt(sigma * np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
+    return rows * (np.sqrt(np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
 
 
 def _below_discrete(search: Search, values: Array) -> Array:

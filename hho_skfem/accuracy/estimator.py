@@ -2,7 +2,7 @@
 
 With p = R u the reconstruction of a mode, the share of a cell K is a multiple of
 
-    s_K(u, u) + |λ| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)/h_F ‖[p]‖²_F.
+    s_K(u, u) + |λ| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)²/h_F ‖[p]‖²_F.
 
 The stabilization measures the residual of the equation and the jumps of the flux, the second
 term what the cell mass leaves out, and the jumps how far p is from being continuous.
@@ -20,7 +20,7 @@ from ..solvers.finish import Pairs
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
 # corner and edge modes at all degrees tried.
-SAFETY, JUMP_WEIGHT = 2.0, 1.0
+SAFETY = 2.5
 
 
 def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
@@ -33,7 +33,7 @@ def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
         density = batch.mass(degrees.cell_size)[:, 0, :1]
         shares[batch.cells] = _squares(stabilized) + abs(pairs.values) * density * _squares(missed)
         diffusion[batch.cells] = batch.diffusion
-    shares += JUMP_WEIGHT * _jump_shares(system, modes, diffusion)
+    shares += _jump_shares(system, modes, diffusion)
     return SAFETY * shares / np.maximum(abs(pairs.values), system.unit)
 
 
@@ -55,6 +55,6 @@ def _jump_shares(system: System, modes: Modes, diffusion: Array) -> Array:
             squares[fixed[own]] = inner[fixed[own]] ** 2 + outer[fixed[own]] ** 2
             jumps[batch.start + members] = np.einsum("fq,fqn->fn", rule.weights, squares)
     left, right = left[faces], right[faces]
-    weights = (k + 1) * np.minimum(diffusion[left], diffusion[right])
+    weights = (k + 1) ** 2 * np.minimum(diffusion[left], diffusion[right])
     jumps *= (weights / (mesh.diameters[left] + mesh.diameters[right]))[:, None]
     return (summation(left, mesh.ncells) + summation(right, mesh.ncells)) @ jumps

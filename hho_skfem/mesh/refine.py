@@ -6,6 +6,7 @@ vertices that it is the mean of, so every rank gives it the same name and the sa
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -205,14 +206,16 @@ def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
     coarse = to_skfem(mesh)
     if mesh.dim < 3:
         return coarse.refined(marked)
-    # In 3D scikit-fem seeds NumPy's global generator, and breaks ties by noise of a fixed size,
-    # for which the mesh is scaled by a power of two.
+    # In 3D scikit-fem logs trivia, seeds NumPy's global generator, and breaks ties by noise
+    # of a fixed size, for which the mesh is scaled by a power of two.
     scale = 2.0 ** np.round(np.log2(mesh.diameters.min()))
-    state = np.random.get_state()  # noqa: NPY002
+    state, chatter = np.random.get_state(), logging.getLogger("skfem.mesh.mesh")  # noqa: NPY002
+    disabled, chatter.disabled = chatter.disabled, True
     try:
         finer = replace(coarse, doflocs=coarse.p / scale).refined(marked)
     finally:
         np.random.set_state(state)  # noqa: NPY002
+        chatter.disabled = disabled
     return replace(finer, doflocs=finer.p * scale)
 
 
