@@ -81,7 +81,7 @@ def adapt(
         spectrum = as_spectrum(system, pairs)
         shares = error_shares(system, pairs, spectrum._modes)
         spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + 1e-14
-        log.info("step %d: %d unknowns, error %.1e", step + 1, spectrum.unknowns, estimates.max())
+        log.info("%d unknowns, error %.1e", spectrum.unknowns, estimates.max(), extra={"step": step})
         if best is None or estimates.max() < least:
             best, least = spectrum, estimates.max()
         if least <= tol:

@@ -12,6 +12,7 @@ from ..base.arrays import Array, transposed
 from ..base.dense import determinant
 from ..base.errors import place
 from ..mesh.core import Mesh
+from ..mesh.tags import EVERYWHERE
 
 
 def _real_array(name: str, value: Any) -> Array:
@@ -72,7 +73,9 @@ class Coefficient:
             return
         self.constants = self.constants.copy()
         for key, part in value.items():
-            self._assign(mesh.subdomains.find(key, "subdomain"), part, total)
+            named = key is not EVERYWHERE
+            cells = mesh.subdomains.find(key, "subdomain") if named else np.arange(mesh.ncells)
+            self._assign(cells, part, total)
 
     def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
         finer = copy(self)

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import place, real_number
 from ..mesh.core import Mesh
+from ..mesh.tags import EVERYWHERE
 
 
 def _check_datum(name: str, value: Any) -> None:
@@ -68,7 +69,7 @@ def assign_conditions(mesh: Mesh, boundary: Any, outer: Array) -> list[tuple[Con
     conditions: list[Condition] = [Dirichlet()]
     chosen = np.where(outer, 0, -1)
     for key, condition in boundary.items():
-        faces = mesh.boundaries.find(key, "boundary")
+        faces = np.flatnonzero(outer) if key is EVERYWHERE else mesh.boundaries.find(key, "boundary")
         if not isinstance(_checked(condition), Dirichlet) and not outer[faces].all():
             centre = mesh.face_centres[faces[np.argmin(outer[faces])]]
             raise ValueError(

@@ -11,6 +11,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import MeshError
 
+# A key that stands for all cells, or for the whole boundary.
+EVERYWHERE = object()
+
 
 @dataclass(frozen=True, eq=False)
 class Tags:

@@ -18,7 +18,7 @@ from ..formats.atomic import replacing
 from ..formats.vtu_out import write_vtu
 from .modes import Modes
 
-GRIDS, PICTURES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg")
+GRIDS, PICTURES, TABLES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg"), (".csv", ".json", ".npz")
 # Cells are cut finer to show their polynomials, but not beyond this many simplices in all.
 _MOST_SIMPLICES = 4_000_000
 
@@ -67,11 +67,11 @@ def save_view(
     names: list[str],
     field_data: dict[str, Array],
     plot: Callable[[], Any],
-    other_suffixes: str = "",
+    other_suffixes: tuple[str, ...] = (),
 ) -> None:
     mesh, suffix = modes.mesh, path.suffix.lower()
     if suffix not in GRIDS + PICTURES:
-        known = " ".join(GRIDS + PICTURES) + other_suffixes
+        known = " ".join(GRIDS + PICTURES + other_suffixes)
         raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {known}")
     with stage("writing"):
         if suffix in PICTURES:

@@ -142,14 +142,13 @@ class Spectrum:
         .vtu and .pvtu are for ParaView; .csv and .json hold the table; .png, .pdf and .svg the
         plot; and .npz holds everything, for `load_spectrum`.
         """
-        from .export import save_view
+        from .export import TABLES, save_view
 
         path, team = Path(path), self._modes.mesh.team
         suffix = path.suffix.lower()
-        if suffix not in (".csv", ".json", ".npz"):
+        if suffix not in TABLES:
             names = [f"mode_{index + 1}" for index in range(len(self))]
-            more = " .csv .json .npz"
-            save_view(path, self._modes, names, {"eigenvalues": self.eigenvalues}, self.plot, more)
+            save_view(path, self._modes, names, {"eigenvalues": self.eigenvalues}, self.plot, TABLES)
             return
         arrays = self.gather()._arrays() if suffix == ".npz" else {}
         with replacing(path, team) as draft:

@@ -1,0 +1,147 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..discretization.conditions import Condition, Dirichlet, Neumann, Robin
+from ..mesh.tags import EVERYWHERE
+from .files import READY
+
+_PETSC_OPTION = re.compile(r"-([a-z][a-z0-9]*_\w+|info)")
+_NEGATIVE = re.compile(r"-(\.?\d[\d.,eE+-]*|inf)")
+_EXAMPLES = """examples:
+  hho-skfem solve lshape -n 6 -k 2 --plot modes.png
+  hho-skfem solve lshape --tol 1e-8 --bounds
+  hho-skfem solve plate.msh --boundary rim=neumann --diffusion steel=200 -o modes.vtu
+  mpirun -n 4 hho-skfem solve part.msh --refine 2 -eps_monitor"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"hho-skfem: error: {message} (see {self.prog} --help)\n")
+
+
+def _by_tag(convert: Callable[[str], Any], form: str) -> Callable[[str], tuple[Any, Any]]:
+    def parse_pair(text: str) -> tuple[Any, Any]:
+        tag, equals, value = text.rpartition("=")
+        try:
+            return tag if equals else EVERYWHERE, convert(value.strip())
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text.strip()!r} is not {form}") from None
+
+    return parse_pair
+
+
+def _condition(text: str) -> Condition:
+    kind, colon, alpha = text.lower().partition(":")
+    if kind == "robin":
+        return Robin(float(alpha))
+    if colon or kind not in ("dirichlet", "neumann"):
+        raise ValueError(text)
+    return Dirichlet() if kind == "dirichlet" else Neumann()
+
+
+def _tensor(text: str) -> float | list[list[float]]:
+    entries = [float(entry) for entry in text.split(",")]
+    size = {1: 1, 4: 2, 9: 3}.get(len(entries))
+    if size is None:
+        raise ValueError(text)
+    return entries[0] if size == 1 else [entries[size * row :][:size] for row in range(size)]
+
+
+def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
+    parser = commands.add_parser(
+        name,
+        help=purpose,
+        description=purpose,
+        allow_abbrev=False,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        **more,
+    )
+    ready = ", ".join(f"{each}:{size}" for each, (_, size) in READY.items())
+    parser.add_argument("mesh", metavar="MESH", help=f"a file, or NAME[:SIZE] among {ready}")
+    parser.add_argument("--refine", type=int, default=0, metavar="R", help="halve edges R times")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _add_solve(commands: Any) -> None:
+    parser = _command(commands, "solve", "eigenvalues of -div(A grad u) + V u = lambda rho u", epilog=_EXAMPLES)
+    add = parser.add_argument_group("which eigenvalues").add_argument
+    add("-n", type=int, default=6, help="how many (default 6)")
+    add("--target", type=float, metavar="X", help="those nearest to X, not the lowest")
+    add("--interval", type=float, nargs=2, metavar=("A", "B"), help="all from A to B")
+
+    add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
+    condition = _by_tag(_condition, "[TAG=]dirichlet, [TAG=]neumann or [TAG=]robin:ALPHA")
+    add("--boundary", type=condition, action="append", metavar="[TAG=]KIND",
+        help="dirichlet (default), neumann or robin:ALPHA")  # fmt: skip
+    tensor = _by_tag(_tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
+    add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
+        help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
+    number = _by_tag(float, "[TAG=]NUMBER")
+    add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
+    add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
+
+    add = parser.add_argument_group("the method").add_argument
+    add("-k", "--degree", type=int, metavar="K", help="on faces (default 1, or to suit --tol)")
+    add("--cell-degree", type=int, metavar="L", help="K - 1, K (default) or K + 1")
+    add("--eta", type=lambda text: text if text == "auto" else float(text), help="the stabilization's weight")
+    add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
+    add("--tol", type=float, help="refine adaptively to this relative error")
+    add("--max-unknowns", type=int, metavar="N", help="the budget for --tol")
+    add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
+    add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
+    add("--solver", choices=("auto", "direct", "iterative"), help="for the face system in SLEPc")
+
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
+        help="write .vtu, .pvtu, .csv, .json or .npz; may be repeated")  # fmt: skip
+    add("--plot", type=Path, metavar="FILE", help="draw the modes to .png, .pdf or .svg")
+    add("--plane", type=_by_tag(float, "AXIS=POSITION"), metavar="z=0.5", help="the slice in 3D")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hho-skfem",
+        description="Eigenvalues of elliptic operators by the Hybrid High-Order method.",
+        epilog=_EXAMPLES,
+        allow_abbrev=False,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"hho-skfem {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    _add_solve(commands)
+    _command(commands, "info", "a mesh's cells, tags and quality")
+    add = _command(commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian").add_argument
+    add("-n", type=int, default=6, help="the error is the worst of the lowest n (default 6)")
+    add("--levels", type=int, metavar="L", help="how many meshes (default 3, in 3D 2)")
+    add("--plot", type=Path, metavar="FILE", help="draw error against size, unknowns and time")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Our options, and those meant for PETSc, such as `-eps_monitor` or `-st_ksp_rtol 1e-8`."""
+    ours: list[str] = []
+    petsc: list[str] = []
+    for before, word in zip(["", *argv], argv):
+        negative = _NEGATIVE.fullmatch(word)
+        is_value = negative or not word.startswith("-")
+        if _PETSC_OPTION.fullmatch(word) or (is_value and _PETSC_OPTION.fullmatch(before)):
+            petsc.append(word)
+        else:
+            # The blank keeps argparse from taking -1e3 for an option.
+            ours.append(" " + word if negative else word)
+    parser = _parser()
+    options = parser.parse_args(ours)
+    if petsc and getattr(options, "backend", "scipy") == "scipy":
+        parser.error(f"{petsc[0]} looks like a PETSc option, which needs solve --backend slepc")
+    if petsc:
+        options.backend = "slepc"
+    return options, petsc

@@ -1,0 +1,54 @@
+"""The mesh that a command names, and the files that it will write."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from .. import meshes
+from ..base.errors import MeshError
+from ..formats.read import read_mesh
+from ..mesh.polytopal import PolytopalMesh
+
+# Each ready mesh with its default size.
+READY: dict[str, tuple[Callable[[int], PolytopalMesh], int]] = {
+    "interval": (meshes.interval, 32),
+    "square": (meshes.square, 16),
+    "cube": (meshes.cube, 8),
+    "lshape": (meshes.lshape, 16),
+    "hexagonal": (meshes.hexagonal, 2),
+    "voronoi": (meshes.voronoi, 400),
+    "voronoi3d": (partial(meshes.voronoi, dim=3), 300),
+    "disk": (meshes.disk, 2),
+    "ball": (meshes.ball, 1),
+}
+
+
+def named_mesh(text: str) -> PolytopalMesh:
+    """A file if there is one of this name, else a ready mesh."""
+    name, colon, size = text.partition(":")
+    if name in READY and not os.path.isfile(text):
+        if colon and not size.isdecimal():
+            raise MeshError(f"the size in {text!r} must be a whole number, as in {name}:4")
+        make, default = READY[name]
+        return make(int(size) if colon else default)
+    if not os.path.exists(text) and not Path(text).suffix:
+        raise MeshError(f"{text}: no such file, and the ready meshes are {', '.join(READY)}")
+    return read_mesh(text)
+
+
+def check_output(path: Path, suffixes: Sequence[str], mesh: str) -> None:
+    """Find out before the work, not after it, that a file cannot be written."""
+    if path.suffix.lower() not in suffixes:
+        fault = f"the suffix must be one of {' '.join(suffixes)}"
+    elif not path.parent.is_dir():
+        fault = "its folder does not exist"
+    elif path.is_dir():
+        fault = "it is a folder"
+    elif path.exists() and os.path.exists(mesh) and path.samefile(mesh):
+        fault = "it is the mesh file"
+    else:
+        return
+    raise ValueError(f"cannot write {str(path)!r}: {fault}")

@@ -1,0 +1,80 @@
+"""`hho-skfem solve`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+from math import isfinite
+from typing import Any
+
+from ..accuracy.adaptivity import adapt
+from ..accuracy.enclosure import enclose
+from ..front.eigen import eigensolve
+from ..mesh.partition import scatter
+from ..mesh.polytopal import wrap
+from ..mesh.tags import EVERYWHERE
+from ..results.export import GRIDS, PICTURES, TABLES, save_picture
+from ..solvers.choice import choose_team
+from .files import check_output, named_mesh
+from .terminal import show
+
+_EXCLUDED = {
+    "tol": ("target", "interval", "cell_degree", "scaling", "solver"),
+    "bounds": ("target", "interval"),
+}
+_NEEDED = {"max_unknowns": "tol", "plane": "plot"}
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    values = {name: getattr(options, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
+
+
+def _check_combination(options: Namespace) -> None:
+    for name in _given(options, *_EXCLUDED):
+        for other in _given(options, *_EXCLUDED[name]):
+            raise ValueError(f"--{name} cannot be used with --{other.replace('_', '-')}")
+    for name in _given(options, *_NEEDED):
+        if not _given(options, _NEEDED[name]):
+            raise ValueError(f"--{name.replace('_', '-')} needs --{_NEEDED[name]}")
+    if options.plane and options.plane[0] not in ("x", "y", "z"):
+        raise ValueError("--plane takes an axis and a position, such as z=0.5")
+
+
+def _equation(options: Namespace) -> dict[str, Any]:
+    """A value with no tag comes first, so that it holds wherever no tag says otherwise."""
+    given = _given(options, "boundary", "diffusion", "potential", "density")
+    return {
+        name: dict(sorted(pairs, key=lambda pair: pair[0] is not EVERYWHERE))
+        for name, pairs in given.items()
+    }
+
+
+def solve(options: Namespace) -> None:
+    team = choose_team(options.backend, None)
+    with team.together():
+        _check_combination(options)
+        for path in options.output:
+            check_output(path, GRIDS + TABLES + PICTURES, options.mesh)
+        if options.plot:
+            check_output(options.plot, PICTURES, options.mesh)
+    mesh = wrap(scatter(team, lambda: named_mesh(options.mesh)._core)).refined(options.refine)
+    common = _equation(options) | {"n": options.n, "backend": options.backend}
+    if options.tol is None:
+        names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
+        spectrum = eigensolve(mesh, **common, **_given(options, *names))
+    else:
+        spectrum = adapt(mesh, **common, **_given(options, "tol", "degree", "eta", "max_unknowns"))
+    table, record = spectrum._table(), spectrum._record()
+    if options.bounds:
+        bounds = enclose(spectrum.mesh, degree=spectrum.degree, **common)
+        more = bounds._table()
+        table = replace(table, columns=table.columns | more.columns, formats=table.formats | more.formats)
+        # JSON has no infinity.
+        record["lower"] = bounds.lower.tolist()
+        record["upper"] = [value if isfinite(value) else None for value in bounds.upper.tolist()]
+    show(table.text(), record, options.json)
+    for path in options.output:
+        spectrum.save(path)
+    if options.plot:
+        save_picture(options.plot, team, spectrum.plot(plane=options.plane))
