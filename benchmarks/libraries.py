@@ -15,7 +15,7 @@ import skfem
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 Work = Callable[[], np.ndarray]
-TOLERANCE = 1e-6
+TOLERANCE = 1e-7
 
 
 def hho(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
@@ -59,7 +59,7 @@ def ngsolve(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
             if condense:
                 one = ng.IdentityMatrix(space.ndof)
                 inverse = (one + a.harmonic_extension) @ inverse @ (one + a.harmonic_extension_trans)
-                inverse += a.inner_solve
+                inverse = inverse + a.inner_solve
             free = np.flatnonzero(np.array(space.FreeDofs()))
             x, y = m.CreateColVector(), m.CreateColVector()
             x[:] = 0

@@ -62,11 +62,12 @@ def adapt(
     engine, steps = choose_backend(backend, "direct", core.team), whole_number("max_steps", max_steps, 1)
     budget = whole_number("max_unknowns", _MOST_UNKNOWNS[core.dim] if max_unknowns is None else max_unknowns, 1)
     degrees = checked_degrees(core.dim, _degree_for(tol, core.dim) if degree is None else degree, None)
-    # With this weak a stabilization all cells err to the same side, so that errors cannot cancel
-    # by luck and the estimate stays close to the truth.
-    eta = degrees.face + 1.5 if isinstance(eta, str) and eta == "auto" else eta
     coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
     problem = Problem(core, degrees, eta=eta, boundary=boundary, **coefficients)
+    if problem.automatic:
+        # With this weak a stabilization all cells err to the same side, so that errors cannot
+        # cancel by luck and the estimate stays close to the truth.
+        problem.eta = degrees.face + 1.5
     problem.require_zero_boundary_values()
     problem.warn_of_hidden_walls()
     problem = problem.refined(*into_simplices(core))

@@ -82,7 +82,7 @@ def paper_stabilization(
     reconstruction: Array,
     diffusion: Array,
 ) -> Array:
-    tau = problem.penalty(cells, faces) * dot(normals @ diffusion, normals)
+    tau = problem.penalty(cells, faces, normals) * dot(normals @ diffusion, normals)
     return operators.stabilize(problem.degrees, traces, reconstruction, tau)
 
 

@@ -16,6 +16,8 @@ from .coefficients import Coefficient
 from .conditions import Dirichlet, Robin, assign_conditions
 
 MAX_DEGREE = {1: 40, 2: 24, 3: 14}
+# With eta="auto", h is at most this many times the cell's thickness across the face.
+THIN = 3
 
 
 def checked_degrees(dim: int, degree: Any, cell_degree: Any) -> Degrees:
@@ -44,7 +46,8 @@ class Problem:
         total, outer = int(self.team.sum(mesh.ncells)), mesh.on_boundary
         self.cell_unknowns = total * degrees.cell_size
         with self.team.together():
-            eta = 2 * degrees.face + 3 if isinstance(eta, str) and eta == "auto" else eta
+            self.automatic = isinstance(eta, str) and eta == "auto"
+            eta = 2 * degrees.face + 3 if self.automatic else eta
             self.eta = real_number('eta, unless "auto",', eta, positive=True)
             self.scaling = one_of("scaling", scaling, ("cell", "face"))
             self.diffusion = Coefficient("diffusion", diffusion, mesh, total, 1.0, tensor=True)
@@ -63,6 +66,7 @@ class Problem:
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
         finer = Problem(mesh, self.degrees, eta=self.eta, scaling=self.scaling, boundary=self.boundary)
+        finer.automatic = self.automatic
         finer.diffusion, finer.potential, finer.density = (
             each.inherited(mesh, parents) for each in (self.diffusion, self.potential, self.density)
         )
@@ -91,9 +95,12 @@ class Problem:
             if callable(condition.value) or condition.value != 0:
                 raise ValueError(f"an eigenproblem has no boundary data, but got {condition!r}")
 
-    def penalty(self, cells: Array, faces: Array) -> Array:
+    def penalty(self, cells: Array, faces: Array, normals: Array) -> Array:
         """η/h on the faces (cells, n) of these cells."""
-        mesh, eta = self.mesh, self.eta
-        if self.scaling == "face" and mesh.dim > 1:
-            return eta / mesh.face_diameters[faces]
-        return np.broadcast_to(eta / mesh.diameters[cells, None], faces.shape)
+        mesh = self.mesh
+        by_face = self.scaling == "face" and mesh.dim > 1
+        sizes = mesh.face_diameters[faces] if by_face else mesh.diameters[cells, None]
+        if self.automatic:
+            # Across a thin cell the diameter gives so weak a hold that false low modes appear.
+            sizes = np.minimum(sizes, THIN * mesh.thicknesses(cells, faces, normals))
+        return self.eta / sizes

@@ -187,6 +187,13 @@ class Mesh:
         scale = self.signs[slots] / self.face_measures[faces]
         return faces, self.face_vectors[faces] * scale[..., None]
 
+    def thicknesses(self, cells: Array, faces: Array, normals: Array) -> Array:
+        """The extent of like cells along each normal that `outward` gives."""
+        if self.is_simplex[cells[0]]:
+            return self.dim * self.measures[cells, None] / self.face_measures[faces]
+        corners = self.points[self.corners.table(cells)]
+        return np.ptp((corners - corners[:, :1]) @ normals.swapaxes(1, 2), axis=1)
+
     def physical(self, cells: Array, points: Array) -> Array:
         """Where points (cells, n, dim) of the straight cells are in the curved ones."""
         curved = self.is_curved[cells]

@@ -1,0 +1,168 @@
+"""What test_parallel.py runs on every rank: `mpirun -n 3 python -m mpi4py parallel_cases.py CASE`."""
+
+import gc
+import resource
+import sys
+import warnings
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from support import PI2, dense_values, grid, jittered
+
+import hho_skfem as hho
+from hho_skfem import Neumann, Robin, meshes
+
+WORLD = MPI.COMM_WORLD
+warnings.filterwarnings("ignore", ".*not resolved")
+
+
+def same(mesh, n=5, comm=None, solver="auto", **options):
+    alone = hho.eigensolve(mesh, n, backend="scipy", **options)
+    shared = hho.eigensolve(mesh, n, backend="slepc", comm=comm, solver=solver, **options)
+    assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10, atol=1e-10)
+    # Each rank asks for its own points.
+    x = alone.mesh.centres[:, WORLD.rank :: 3]
+    for one, other in zip(shared, alone):
+        assert_allclose(one(x), other(x), atol=1e-6)
+        assert_allclose(one.grad(x), other.grad(x), atol=1e-5)
+    assert_allclose(shared[0].l2_error(), alone[0].l2_error(), rtol=1e-8)
+    return shared
+
+
+def cell_kinds(comm=None):
+    for mesh in (jittered(grid("tri", 9), 0.02), meshes.hexagonal(2), grid("tet", 3), meshes.voronoi(70, 3)):
+        spectrum = same(mesh, comm=comm)
+        ranks = (comm or WORLD).size
+        assert abs(spectrum.mesh.nelements - mesh.nelements / ranks) < 0.1 * mesh.nelements
+
+
+def subcommunicators():
+    cell_kinds(WORLD.Split(WORLD.rank // 2))
+
+
+def multiplicity():
+    mesh = meshes.cube(5)
+    reference = dense_values(mesh, 1)
+    for n in (1, 2, 3, 4, 6, 9, 12, 14, 17, 23, 30, 40):
+        assert_allclose(hho.eigensolve(mesh, n, backend="slepc").eigenvalues, reference[:n], rtol=1e-10)
+
+
+def problems():
+    mesh = meshes.square(12).with_subdomains({"core": lambda x: x[0] + x[1] < 0.6})
+    same(mesh, boundary=Neumann())
+    same(mesh, target=300)
+    same(mesh, interval=(60, 260))
+    same(mesh, diffusion={"core": [[3, 1], [1, 2]]}, density=np.linspace(1, 2, 144), boundary={"top": Robin(-2)})
+    same(mesh, degree=2, potential=lambda x: -80 * x[0], diffusion=lambda x: 1 + x[1])
+    same(meshes.disk(1), degree=2)
+    assert len(hho.eigensolve(mesh, interval=(1, 2), backend="slepc")) == 0
+    options = {"degree": 2, "boundary": {"left": hho.Dirichlet(lambda x: x[1]), "top": Neumann(2)}}
+    alone = hho.solve_source(mesh, lambda x: x[0], backend="scipy", **options)
+    for solver in ("direct", "iterative"):
+        shared = hho.solve_source(mesh, lambda x: x[0], backend="slepc", solver=solver, **options)
+        assert_allclose(shared(mesh.p), alone(mesh.p), atol=1e-7)
+        assert_allclose(shared.h1_error(), alone.h1_error(), rtol=1e-7)
+
+
+def iterative():
+    same(jittered(grid("tet", 5), 0.02), solver="iterative")
+    same(meshes.cube(5), 4, solver="iterative", boundary=Neumann())
+    same(meshes.voronoi(100), 3, solver="iterative", degree=2, potential=-50)
+
+
+def without_mumps():
+    from hho_skfem.solvers import petsc_faces, slepc
+
+    slepc.has_mumps = petsc_faces.has_mumps = lambda: False
+    same(meshes.square(12), 3)
+    if WORLD.size > 1:
+        with pytest.raises(ImportError, match="MUMPS"):
+            hho.eigensolve(meshes.square(12), target=100)
+
+
+def refinement_in_place():
+    for make in (lambda: meshes.square(3), lambda: meshes.hexagonal(0), lambda: meshes.cube(2).triangulated()):
+        part = hho.distribute(make() if WORLD.rank == 0 else None).refined(2 if make().dim() == 2 else 1)
+        whole = make().refined(2 if make().dim() == 2 else 1)
+        assert part.nelements < whole.nelements == WORLD.allreduce(part.nelements)
+        options = {"boundary": {"left": Neumann()}}
+        alone, shared = hho.eigensolve(whole, 3, backend="scipy", **options), hho.eigensolve(part, 3, **options)
+        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10)
+        assert_allclose(shared.gather()[0](whole.centres), alone[0](whole.centres), atol=1e-6)
+
+
+def matrices():
+    mesh = meshes.hexagonal(0)
+    alone = hho.assemble(hho.HHOBasis(mesh, 2), density=2)
+    shared = hho.assemble(hho.HHOBasis(hho.distribute(mesh), 2), density=2, backend="slepc")
+    for one, other in zip(shared[:5], alone):
+        assert one.getSize() == other.shape
+        assert_allclose(one.norm(), np.linalg.norm(other.data), rtol=1e-12)
+    assert shared.A_FF.getBlockSize() == 3 and shared.A_FF.getInfo()["mallocs"] == 0
+
+
+def files():
+    spectrum = hho.eigensolve(meshes.hexagonal(1), 2, degree=2)
+    for suffix in ("vtu", "pvtu", "npz", "csv", "png"):
+        spectrum.save(f"modes.{suffix}")
+    assert len(ElementTree.parse("modes.vtu").findall(".//Piece")) == WORLD.size
+    pieces = [piece.get("Source") for piece in ElementTree.parse("modes.pvtu").iter("Piece")]
+    assert len(pieces) == WORLD.size and all(Path(name).exists() for name in pieces)
+    assert hho.load_spectrum("modes.npz")[0].l2_error(hho.exact.square(1)[0]) < 1e-3
+    with pytest.raises(FileNotFoundError):
+        spectrum.save("nowhere/modes.vtu")
+
+
+def fewer_cells_than_ranks():
+    same(grid("tri", 1), 2, degree=3)
+    same(meshes.interval(2), 2, degree=4).save("few.vtu")
+    same(meshes.square(1), 1, degree=22)
+    part = hho.distribute(grid("tri", 1)).refined(3)
+    for solver in ("direct", "iterative"):
+        assert_allclose(hho.eigensolve(part, 1, degree=2, solver=solver).eigenvalues, 2 * PI2, rtol=1e-6)
+    assert_allclose(hho.solve_source(meshes.interval(2), 2)([0.5]), 0.25)
+
+
+def errors_reach_every_rank():
+    def raising(x):
+        if WORLD.rank == 1:
+            raise ZeroDivisionError("on one rank")
+        return 1
+
+    mesh = meshes.square(8)
+    with pytest.raises(ValueError, match="not finite"):
+        hho.eigensolve(mesh, potential=lambda x: np.nan if WORLD.rank == 1 else 0)
+    with pytest.raises(ZeroDivisionError, match="on one rank"):
+        hho.eigensolve(mesh, density=raising)
+    with pytest.raises(ZeroDivisionError, match="on one rank"):
+        hho.solve_source(mesh, raising)
+    with pytest.raises(hho.MeshError, match="no such file"):
+        hho.eigensolve("missing.msh")
+    with pytest.raises(ValueError, match="singular"):
+        hho.solve_source(mesh, 1, boundary=Neumann())
+    with pytest.raises(ValueError, match="one process"):
+        hho.adapt(mesh)
+    mode = same(mesh, 1)[0]
+    with pytest.raises(ValueError, match="outside"):
+        mode([0.5, 0.5 + WORLD.rank])
+
+
+def fifty_solves():
+    gc.disable()
+    mesh, peaks = meshes.square(24), []
+    for turn in range(50):
+        found = hho.eigensolve(mesh, 1, solver="iterative" if turn % 5 == 0 else "direct")
+        assert_allclose(found.eigenvalues, 2 * PI2, rtol=1e-5)
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    assert peaks[-1] < 1.05 * peaks[9], peaks
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    WORLD.Barrier()
+    if WORLD.rank == 0:
+        print("passed")
