@@ -16,7 +16,7 @@ import skfem
 
 
 def jittered(n: int, dim: int) -> skfem.Mesh:
-    """Simplices on an n^dim grid, interior vertices moved by up to 0.15 h so that no cell repeats."""
+    """Simplices on an n^dim grid, inner vertices moved by up to 0.15 h: no cell repeats."""
     kind = skfem.MeshTri if dim == 2 else skfem.MeshTet
     mesh = kind.init_tensor(*[np.linspace(0, 1, n + 1)] * dim)
     points = mesh.p.copy()

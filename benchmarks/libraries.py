@@ -58,7 +58,9 @@ def ngsolve(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
             inverse = a.mat.Inverse(space.FreeDofs(condense), inverse="sparsecholesky")
             if condense:
                 one = ng.IdentityMatrix(space.ndof)
-                inverse = (one + a.harmonic_extension) @ inverse @ (one + a.harmonic_extension_trans)
+                inverse = (
+                    (one + a.harmonic_extension) @ inverse @ (one + a.harmonic_extension_trans)
+                )
                 inverse = inverse + a.inner_solve
             free = np.flatnonzero(np.array(space.FreeDofs()))
             x, y = m.CreateColVector(), m.CreateColVector()
@@ -86,7 +88,9 @@ def scikit_fem(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
 
     def work() -> np.ndarray:
         basis = skfem.Basis(mesh, element())
-        a, m = skfem.condense(laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs(), expand=False)
+        a, m = skfem.condense(
+            laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs(), expand=False
+        )
         factor = splu(a.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         return _lowest(a.shape[0], modes, m.dot, factor.solve)
 
@@ -109,14 +113,20 @@ def dolfinx(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
     def forms() -> tuple:
         space = dolfinx.fem.functionspace(native, ("Lagrange", degree))
         u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        return space, *dolfinx.fem.form([ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx, u * v * ufl.dx])
+        return space, *dolfinx.fem.form(
+            [ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx, u * v * ufl.dx]
+        )
 
     def work() -> np.ndarray:
         space, a, m = forms()
         native.topology.create_connectivity(dim - 1, dim)
         walls = dolfinx.mesh.exterior_facet_indices(native.topology)
-        fixed = dolfinx.fem.dirichletbc(0.0, dolfinx.fem.locate_dofs_topological(space, dim - 1, walls), space)
-        a, m = (dolfinx.fem.petsc.assemble_matrix(f, [fixed], diag=d) for f, d in ((a, 1.0), (m, 0.0)))
+        fixed = dolfinx.fem.dirichletbc(
+            0.0, dolfinx.fem.locate_dofs_topological(space, dim - 1, walls), space
+        )
+        a, m = (
+            dolfinx.fem.petsc.assemble_matrix(f, [fixed], diag=d) for f, d in ((a, 1.0), (m, 0.0))
+        )
         a.assemble(), m.assemble()
         eps = SLEPc.EPS().create(MPI.COMM_SELF)
         eps.setOperators(a, m)

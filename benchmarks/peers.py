@@ -86,15 +86,22 @@ def tune(name: str, library: str) -> None:
     degree = 3
     for size in (16, 12, 8, 6, 5, 4, 3, 2, 1) if workload.dim == 2 else (5, 4, 3, 2, 1):
         try:
-            while (run := in_new_process(__file__, [library, name, size, degree, 1]))["error"] > workload.error:
+            while (run := in_new_process(__file__, [library, name, size, degree, 1]))[
+                "error"
+            ] > workload.error:
                 degree += 1
         except subprocess.CalledProcessError:
             break
-        print(f"{library} n={size} degree={degree}: {run['seconds']:.3f} s, error {run['error']:.1e}", flush=True)
+        print(
+            f"{library} n={size} degree={degree}: {run['seconds']:.3f} s, error {run['error']:.1e}",
+            flush=True,
+        )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("workloads", nargs="*", default=list(WORKLOADS))
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--repeats", type=int, default=3)
@@ -110,7 +117,9 @@ def main() -> None:
             tune(name, options.tune)
             continue
         for threads in options.threads:
-            compare(name, threads, options.repeats, ["hho_skfem", *filter(find_spec, options.peers)])
+            compare(
+                name, threads, options.repeats, ["hho_skfem", *filter(find_spec, options.peers)]
+            )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,9 @@ class _Spectrum:
     It keeps more than it shows, so that the eigenspace of its last value is whole.
     """
 
-    def __init__(self, n: int, values: Sequence[float] | Array, mode: Callable[[int], _Mode | None]) -> None:
+    def __init__(
+        self, n: int, values: Sequence[float] | Array, mode: Callable[[int], _Mode | None]
+    ) -> None:
         self._order = np.argsort(values, kind="stable")
         self._values, self._mode = np.asarray(values, dtype=float)[self._order], mode
         self.eigenvalues = self._values[:n]
@@ -92,14 +94,20 @@ def box(sides: Sequence[float], n: int = 6, *, boundary: Any = Dirichlet()) -> _
     least, reach = np.sum((np.pi / lengths) ** 2) * (not neumann), (np.pi / lengths.max()) ** 2
     while True:
         counts = (np.sqrt(reach + (np.pi / lengths) ** 2) * lengths / np.pi).astype(int) + 1
-        waves = (np.indices(tuple(counts)).reshape(len(lengths), -1).T + (not neumann)) * np.pi / lengths
+        waves = (
+            (np.indices(tuple(counts)).reshape(len(lengths), -1).T + (not neumann))
+            * np.pi
+            / lengths
+        )
         values = (waves**2).sum(axis=1)
         if np.sum(values <= least + reach) >= n:
             break
         reach *= 2
 
     def mode(row: int) -> _Mode:
-        return _wave(waves[row], neumann, np.sqrt(2.0 ** np.count_nonzero(waves[row]) / lengths.prod()))
+        return _wave(
+            waves[row], neumann, np.sqrt(2.0 ** np.count_nonzero(waves[row]) / lengths.prod())
+        )
 
     return _Spectrum(n, values, mode)
 
@@ -124,7 +132,11 @@ def lshape(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B0
     neumann = _is_neumann(boundary)
     values = _LSHAPE_NEUMANN if neumann else _LSHAPE_DIRICHLET
     smooth = _wave(np.full(2, np.pi), False, 2 / np.sqrt(3))
-    return _Spectrum(whole_number("n", n, 1, len(values)), values, lambda row: smooth if row == 2 and not neumann else None)
+    return _Spectrum(
+        whole_number("n", n, 1, len(values)),
+        values,
+        lambda row: smooth if row == 2 and not neumann else None,
+    )
 
 
 def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list[tuple[int, float]]:
@@ -135,7 +147,9 @@ def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list
     for order in range(int(reach) + 1):
         grid = np.arange(max(order, 0.5), reach + 0.5, 0.5)
         for left in grid[np.flatnonzero(np.diff(np.sign(function(order, grid))))]:
-            roots.append((order, brentq(lambda r, m=order: function(m, r), left, left + 0.5, xtol=1e-15)))
+            roots.append(
+                (order, brentq(lambda r, m=order: function(m, r), left, left + 0.5, xtol=1e-15))
+            )
     return [(order, root) for order, root in roots if root < reach]
 
 
@@ -153,7 +167,9 @@ def disk(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
         scale = turn / np.sqrt(np.pi * radial / (2 if m else 1))
 
         def wave(order: int, x: Array) -> Array:
-            return scale * jv(order, root * np.hypot(*x)) * np.exp(1j * order * np.arctan2(x[1], x[0]))
+            return (
+                scale * jv(order, root * np.hypot(*x)) * np.exp(1j * order * np.arctan2(x[1], x[0]))
+            )
 
         def grad(x: Array) -> Array:
             down, up = wave(m - 1, x), wave(m + 1, x)

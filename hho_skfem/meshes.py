@@ -24,10 +24,22 @@ from .mesh.shapes import SIMPLEX, Shape
 from .mesh.tags import Tags
 from .mesh.voronoi import voronoi_mesh
 
-__all__ = ["ball", "cube", "disk", "hexagonal", "interval", "lshape", "polygon", "square", "voronoi"]
+__all__ = [
+    "ball",
+    "cube",
+    "disk",
+    "hexagonal",
+    "interval",
+    "lshape",
+    "polygon",
+    "square",
+    "voronoi",
+]
 
 _SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
-_BOX_CORNERS = np.array([[0, 1, 1, 0, 0, 1, 1, 0], [0, 0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 0, 1, 1, 1, 1]])
+_BOX_CORNERS = np.array(
+    [[0, 1, 1, 0, 0, 1, 1, 0], [0, 0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 0, 1, 1, 1, 1]]
+)
 
 
 def _require_room(cells: float, dim: int) -> None:
@@ -56,7 +68,9 @@ def _with_side_names(mesh: Mesh) -> PolytopalMesh:
 
 def _boxes(n: int, dim: int, shape: Shape) -> PolytopalMesh:
     points, boxes = _lattice(whole_number("n", n, 1), dim)
-    return _with_side_names(build_mesh(np.ascontiguousarray(points / n), Cells.standard(shape, boxes)))
+    return _with_side_names(
+        build_mesh(np.ascontiguousarray(points / n), Cells.standard(shape, boxes))
+    )
 
 
 def _used_only(points: Array, vertices: Array) -> tuple[Array, Array]:
@@ -117,7 +131,9 @@ def polygon(vertices: Any, size: float | None = None) -> PolytopalMesh:
     corners = np.asarray(vertices, dtype=float)
     corners = corners if corners.shape[:1] == (2,) else corners.T
     if corners.ndim != 2 or len(corners) != 2 or corners.shape[1] < 3:
-        raise MeshError(f"a polygon needs three or more points in 2D, not shape {np.shape(vertices)}")
+        raise MeshError(
+            f"a polygon needs three or more points in 2D, not shape {np.shape(vertices)}"
+        )
     corners = corners[:, (corners != np.roll(corners, 1, axis=1)).any(axis=0)]
     mesh = into_simplices(PolytopalMesh(corners, [np.arange(corners.shape[1])])._core)[0]
     area = float(mesh.measures.sum())

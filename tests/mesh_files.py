@@ -27,7 +27,9 @@ def gmsh2(names=True):
     elements = [[1, 2, 5, 1, *edge] for edge in WEST.tolist()]
     for group, cells in ((1, PLANE.t.T), (2, PLANE.t.T[:2])):
         elements += [[2, 2, group, 1, *cell] for cell in (cells + 1).tolist()]
-    lines = "".join(f"{number} {' '.join(map(str, row))}\n" for number, row in enumerate(elements, 1))
+    lines = "".join(
+        f"{number} {' '.join(map(str, row))}\n" for number, row in enumerate(elements, 1)
+    )
     named = '$PhysicalNames\n2\n1 5 "côté libre"\n2 1 "plate"\n$EndPhysicalNames\n' * names
     return (
         f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{named}$Nodes\n{len(POINTS)}\n{rows(POINTS, 1)}"
@@ -38,9 +40,11 @@ def gmsh2(names=True):
 def gmsh4():
     nodes, edges, cells = len(POINTS), len(WEST), PLANE.nelements
     return (
-        '$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 5 "côté libre"\n$EndPhysicalNames\n'
+        "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
+        '$PhysicalNames\n1\n1 5 "côté libre"\n$EndPhysicalNames\n'
         "$Entities\n0 1 1 0\n1 0 0 0 0 1 0 1 5 0\n1 0 0 0 1 1 0 2 1 2 0\n$EndEntities\n"
-        f"$Nodes\n1 {nodes} 1 {nodes}\n2 1 0 {nodes}\n{rows(np.arange(nodes)[:, None] + 1)}{rows(POINTS)}"
+        f"$Nodes\n1 {nodes} 1 {nodes}\n2 1 0 {nodes}\n"
+        f"{rows(np.arange(nodes)[:, None] + 1)}{rows(POINTS)}"
         f"$EndNodes\n$Elements\n2 {edges + cells} 1 {edges + cells}\n1 1 1 {edges}\n{rows(WEST, 1)}"
         f"2 1 2 {cells}\n{rows(PLANE.t.T + 1, edges + 1)}$EndElements\n"
     )
@@ -75,7 +79,10 @@ def regn_node():
 
 
 def regn_ele():
-    cells = (f"{cell} 4\n" + rows(SOLID.facets.T[faces], 0, "3 ") for cell, faces in enumerate(SOLID.t2f.T))
+    cells = (
+        f"{cell} 4\n" + rows(SOLID.facets.T[faces], 0, "3 ")
+        for cell, faces in enumerate(SOLID.t2f.T)
+    )
     return f"{SOLID.nelements} 0\n" + "".join(cells)
 
 
@@ -95,9 +102,11 @@ def vtu():
         for name, table in arrays.items()
     )
     return (
-        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1">\n<UnstructuredGrid>\n'
+        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1">\n'
+        "<UnstructuredGrid>\n"
         f'<Piece NumberOfPoints="{SOLID.p.shape[1]}" NumberOfCells="{count}">\n<Points>\n'
-        f'<DataArray type="Float64" NumberOfComponents="3" format="ascii">\n{rows(SOLID.p.T)}</DataArray>\n'
+        f'<DataArray type="Float64" NumberOfComponents="3" format="ascii">\n'
+        f"{rows(SOLID.p.T)}</DataArray>\n"
         f"</Points>\n<Cells>\n{cells}</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
     )
 

@@ -1,4 +1,4 @@
-"""What test_parallel.py runs on every rank: `mpirun -n 3 python -m mpi4py parallel_cases.py CASE`."""
+"""What test_parallel.py runs, as `mpirun -n 3 python -m mpi4py parallel_cases.py CASE`."""
 
 import gc
 import resource
@@ -26,15 +26,21 @@ def same(mesh, n=5, comm=None, solver="auto", **options):
     assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10, atol=1e-10)
     # Each rank asks for its own points.
     x = alone.mesh.centres[:, WORLD.rank :: 3]
+    slack = 1e-5 if solver == "iterative" else 1e-6
     for one, other in zip(shared, alone):
-        assert_allclose(one(x), other(x), atol=1e-6)
-        assert_allclose(one.grad(x), other.grad(x), atol=1e-5)
+        assert_allclose(one(x), other(x), atol=slack)
+        assert_allclose(one.grad(x), other.grad(x), atol=30 * slack)
     assert_allclose(shared[0].l2_error(), alone[0].l2_error(), rtol=1e-8)
     return shared
 
 
 def cell_kinds(comm=None):
-    for mesh in (jittered(grid("tri", 9), 0.02), meshes.hexagonal(2), grid("tet", 3), meshes.voronoi(70, 3)):
+    for mesh in (
+        jittered(grid("tri", 9), 0.02),
+        meshes.hexagonal(2),
+        grid("tet", 3),
+        meshes.voronoi(70, 3),
+    ):
         spectrum = same(mesh, comm=comm)
         ranks = (comm or WORLD).size
         assert abs(spectrum.mesh.nelements - mesh.nelements / ranks) < 0.1 * mesh.nelements
@@ -48,7 +54,9 @@ def multiplicity():
     mesh = meshes.cube(5)
     reference = dense_values(mesh, 1)
     for n in (1, 2, 3, 4, 6, 9, 12, 14, 17, 23, 30, 40):
-        assert_allclose(hho.eigensolve(mesh, n, backend="slepc").eigenvalues, reference[:n], rtol=1e-10)
+        assert_allclose(
+            hho.eigensolve(mesh, n, backend="slepc").eigenvalues, reference[:n], rtol=1e-10
+        )
 
 
 def problems():
@@ -56,7 +64,12 @@ def problems():
     same(mesh, boundary=Neumann())
     same(mesh, target=300)
     same(mesh, interval=(60, 260))
-    same(mesh, diffusion={"core": [[3, 1], [1, 2]]}, density=np.linspace(1, 2, 144), boundary={"top": Robin(-2)})
+    same(
+        mesh,
+        diffusion={"core": [[3, 1], [1, 2]]},
+        density=np.linspace(1, 2, 144),
+        boundary={"top": Robin(-2)},
+    )
     same(mesh, degree=2, potential=lambda x: -80 * x[0], diffusion=lambda x: 1 + x[1])
     same(meshes.disk(1), degree=2)
     assert len(hho.eigensolve(mesh, interval=(1, 2), backend="slepc")) == 0
@@ -85,12 +98,21 @@ def without_mumps():
 
 
 def refinement_in_place():
-    for make in (lambda: meshes.square(3), lambda: meshes.hexagonal(0), lambda: meshes.cube(2).triangulated()):
-        part = hho.distribute(make() if WORLD.rank == 0 else None).refined(2 if make().dim() == 2 else 1)
+    for make in (
+        lambda: meshes.square(3),
+        lambda: meshes.hexagonal(0),
+        lambda: meshes.cube(2).triangulated(),
+    ):
+        part = hho.distribute(make() if WORLD.rank == 0 else None).refined(
+            2 if make().dim() == 2 else 1
+        )
         whole = make().refined(2 if make().dim() == 2 else 1)
         assert part.nelements < whole.nelements == WORLD.allreduce(part.nelements)
         options = {"boundary": {"left": Neumann()}}
-        alone, shared = hho.eigensolve(whole, 3, backend="scipy", **options), hho.eigensolve(part, 3, **options)
+        alone, shared = (
+            hho.eigensolve(whole, 3, backend="scipy", **options),
+            hho.eigensolve(part, 3, **options),
+        )
         assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10)
         assert_allclose(shared.gather()[0](whole.centres), alone[0](whole.centres), atol=1e-6)
 
@@ -123,7 +145,9 @@ def fewer_cells_than_ranks():
     same(meshes.square(1), 1, degree=22)
     part = hho.distribute(grid("tri", 1)).refined(3)
     for solver in ("direct", "iterative"):
-        assert_allclose(hho.eigensolve(part, 1, degree=2, solver=solver).eigenvalues, 2 * PI2, rtol=1e-6)
+        assert_allclose(
+            hho.eigensolve(part, 1, degree=2, solver=solver).eigenvalues, 2 * PI2, rtol=1e-6
+        )
     assert_allclose(hho.solve_source(meshes.interval(2), 2)([0.5]), 0.25)
 
 

@@ -43,9 +43,17 @@ def test_thick_lshape():
     ("mesh", "options", "truth"),
     [
         (meshes.interval(1), {}, exact.interval(4).eigenvalues),
-        (meshes.hexagonal(0), {"boundary": {"left": Neumann()}}, PI2 * np.array([1.25, 3.25, 4.25, 6.25])),
+        (
+            meshes.hexagonal(0),
+            {"boundary": {"left": Neumann()}},
+            PI2 * np.array([1.25, 3.25, 4.25, 6.25]),
+        ),
         (meshes.disk(0), {}, exact.disk(4).eigenvalues),
-        (meshes.polygon([(-7, -7), (7, -7), (7, 7), (-7, 7)]), {"potential": lambda x: (x**2).sum(axis=0)}, [2, 4, 4, 6]),
+        (
+            meshes.polygon([(-7, -7), (7, -7), (7, 7), (-7, 7)]),
+            {"potential": lambda x: (x**2).sum(axis=0)},
+            [2, 4, 4, 6],
+        ),
     ],
 )
 def test_tags_coefficients_and_curvature_are_kept(mesh, options, truth):
@@ -60,7 +68,9 @@ def test_values_by_cell_follow_their_cells():
     assert (by_name.mesh.centres[:, by_name.mesh.subdomains["corner"]] < 0.5).all()
 
 
-@pytest.mark.parametrize(("k", "tolerances"), [(0, (1e-2, 1e-3)), (1, (1e-4, 1e-6)), (2, (1e-5, 1e-8))])
+@pytest.mark.parametrize(
+    ("k", "tolerances"), [(0, (1e-2, 1e-3)), (1, (1e-4, 1e-6)), (2, (1e-5, 1e-8))]
+)
 def test_error_falls_at_the_optimal_rate(k, tolerances):
     spectra = [hho.adapt(meshes.lshape(1), 1, tol=tol, degree=k) for tol in tolerances]
     errors = [abs(each.eigenvalues[0] - exact.lshape(1).eigenvalues[0]) for each in spectra]

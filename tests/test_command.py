@@ -105,7 +105,8 @@ def test_warnings_take_one_line_and_progress_needs_a_terminal(command, monkeypat
 
 def test_import_is_silent_and_light():
     heavy = {"mpi4py", "petsc4py", "slepc4py", "matplotlib", "meshio", "rslab", "pymetis"}
-    code = f"import sys, skfem; had = set(sys.modules); import hho_skfem; print((set(sys.modules) - had) & {heavy})"
+    code = "import sys, skfem; had = set(sys.modules); import hho_skfem; "
+    code += f"print((set(sys.modules) - had) & {heavy})"
     done = run("-c", code)
     assert (done.stdout, done.stderr) == ("set()\n", "")
 
@@ -127,7 +128,10 @@ def test_an_absent_broken_or_complex_slepc_says_what_to_install(tmp_path, petsc,
     (tmp_path / "slepc4py.py").write_text("SLEPc = None\ndef init(argv): pass")
     (tmp_path / "mpi4py.py").write_text("MPI = None")
     solve = ("-m", "hho_skfem", "solve", "square")
-    asked, launched = run(*solve, "--backend", "slepc", cwd=tmp_path), run(*solve, cwd=tmp_path, PMI_SIZE="2")
+    asked, launched = (
+        run(*solve, "--backend", "slepc", cwd=tmp_path),
+        run(*solve, cwd=tmp_path, PMI_SIZE="2"),
+    )
     for done in (asked, launched):
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
         assert message in done.stderr and "conda install" in done.stderr

@@ -74,11 +74,15 @@ def test_quadrature_on_a_nonconvex_polygon_meets_the_divergence_theorem():
     start, step = mesh.p, np.roll(mesh.p, -1, axis=1) - mesh.p
     x, y = start[..., None] + step[..., None] * (nodes + 1) / 2
     flux = step[1] @ (x**4 * y**2 / 4) @ factors / 2
-    assert weights[0] @ (points[0, :, 0] ** 3 * points[0, :, 1] ** 2) == pytest.approx(flux, rel=1e-12)
+    assert weights[0] @ (points[0, :, 0] ** 3 * points[0, :, 1] ** 2) == pytest.approx(
+        flux, rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("k", "cell_degree"), [(0, 0), (0, 1), (1, 0), (1, 1), (2, 3), (3, 2), (4, 4)])
+@pytest.mark.parametrize(
+    ("k", "cell_degree"), [(0, 0), (0, 1), (1, 0), (1, 1), (2, 3), (3, 2), (4, 4)]
+)
 def test_polynomials_are_reconstructed_and_not_stabilized(kind, k, cell_degree):
     mesh = random_cell(kind, k + cell_degree)
     directions = np.random.default_rng(k).standard_normal((4, mesh.dim()))

@@ -18,9 +18,19 @@ CUBE_FACES = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 
 def test_ready_meshes():
     assert [meshes.hexagonal(level).nelements for level in range(4)] == [22, 76, 280, 1072]
     assert (meshes.lshape(4).nelements, meshes.cube(3).nelements) == (96, 27)
-    measured = [(meshes.voronoi(40), 1), (meshes.voronoi(30, 3), 1), (meshes.lshape(2), 3), (meshes.disk(1), np.pi)]
-    for mesh, measure in [*measured, (meshes.polygon([(0, 0), (2, 0), (2, 2), (1, 0.5), (0, 2)]), 2.5)]:
-        assert hho.interpolate(hho.HHOBasis(mesh, 2), 1).l2_error() ** 2 == pytest.approx(measure, rel=1e-7)
+    measured = [
+        (meshes.voronoi(40), 1),
+        (meshes.voronoi(30, 3), 1),
+        (meshes.lshape(2), 3),
+        (meshes.disk(1), np.pi),
+    ]
+    for mesh, measure in [
+        *measured,
+        (meshes.polygon([(0, 0), (2, 0), (2, 2), (1, 0.5), (0, 2)]), 2.5),
+    ]:
+        assert hho.interpolate(hho.HHOBasis(mesh, 2), 1).l2_error() ** 2 == pytest.approx(
+            measure, rel=1e-7
+        )
 
 
 def test_hanging_nodes_and_nonconvex_cells():
@@ -95,7 +105,11 @@ def test_cells_that_touch_without_sharing_a_face_draw_a_warning(mesh):
         (SQUARE, [[0, 1, 2], [0, 2, 2]], "cell 1.*zero measure"),
         ([[0, 1, 2], [0, 1, 2]], [[0, 1, 2]], r"cell 0 at \(1, 1\) has zero measure"),
         ([[0, 2, 1, 0], [0, 0, 1, 1]], [[0, 1, 3, 2]], "cell 0 crosses itself"),
-        ([[0, 1, 0, 1, 0], [0, 0, 1, 1, -1]], [[0, 1, 2], [0, 1, 3], [0, 1, 4]], "three or more cells"),
+        (
+            [[0, 1, 0, 1, 0], [0, 0, 1, 1, -1]],
+            [[0, 1, 2], [0, 1, 3], [0, 1, 4]],
+            "three or more cells",
+        ),
         (SQUARE, [[0, 1, 2], [0, 1, 3]], "overlapping"),
         ([*SQUARE, [0, 0, 1, 0]], [[0, 1, 2], [0, 2, 3]], "surface in 3D"),
         (CUBE, [CUBE_FACES[:5]], "not closed"),

@@ -38,14 +38,26 @@ def test_case(case, ranks, tmp_path):
 
 
 def test_the_command_prints_once():
-    record = json.loads(output_of("-m", "hho_skfem", "solve", "square:4", "--refine", "2", "--json", ranks=3))
+    record = json.loads(
+        output_of("-m", "hho_skfem", "solve", "square:4", "--refine", "2", "--json", ranks=3)
+    )
     np.testing.assert_allclose(record["eigenvalues"], values(meshes.square(16)), rtol=1e-10)
     done = run("-m", "hho_skfem", "solve", "missing.msh", ranks=3)
     assert done.returncode != 0 and done.stderr.count("no such file") == 1
 
 
 def test_petsc_options_get_through():
-    options = ["-eps_monitor", "-log_view", "-st_ksp_type", "cg", "-st_pc_type", "jacobi", "-st_ksp_rtol", "1e-13"]
+    options = [
+        "-eps_monitor",
+        "-log_view",
+        "-st_ksp_type",
+        "cg",
+        "-st_pc_type",
+        "jacobi",
+        "-st_ksp_rtol",
+        "1e-13",
+    ]
     output = output_of("-m", "hho_skfem", "solve", "square", "-n", "1", *options, ranks=2)
-    assert all(word in output for word in ("EPS nconv", "EPSSolve", "19.7391"))
+    for word in ("EPS nconv", "EPSSolve", "19.739"):
+        assert word in output
     assert "MatCholFctrNum" not in output

@@ -26,7 +26,12 @@ def assert_order(problem, sizes, truth, k, slack=0.35):
     ],
 )
 def test_neumann_and_mixed_squares(boundary, truth, k):
-    assert_order(lambda n: values(meshes.square(n), 4, degree=k, boundary=boundary), (16, 32), PI2 * np.array(truth), k)
+    assert_order(
+        lambda n: values(meshes.square(n), 4, degree=k, boundary=boundary),
+        (16, 32),
+        PI2 * np.array(truth),
+        k,
+    )
 
 
 @pytest.mark.parametrize("k", [0, 1, 2])
@@ -52,7 +57,9 @@ def rod_value(stiff, heavy):
     speed = np.sqrt(heavy / stiff)
 
     def mismatch(w):
-        return np.cos(w / 2) * np.sin(speed * w / 2) + stiff * speed * np.sin(w / 2) * np.cos(speed * w / 2)
+        return np.cos(w / 2) * np.sin(speed * w / 2) + stiff * speed * np.sin(w / 2) * np.cos(
+            speed * w / 2
+        )
 
     trials = np.geomspace(1e-4, 10, 4000)
     first = np.argmax(mismatch(trials) < 0)
@@ -64,7 +71,9 @@ def rod_value(stiff, heavy):
 @pytest.mark.parametrize("kind", ["line", "tri"])
 def test_two_material_rod_and_slab(kind, stiff, heavy, k):
     def problem(n):
-        mesh = hho.PolytopalMesh.from_skfem(grid(kind, n)).with_subdomains({"right": lambda x: x[0] > 0.5})
+        mesh = hho.PolytopalMesh.from_skfem(grid(kind, n)).with_subdomains(
+            {"right": lambda x: x[0] > 0.5}
+        )
         mesh = mesh.with_boundaries({"sides": lambda x: (x[0] > 0) & (x[0] < 1)})
         options = {"diffusion": {"right": stiff}, "density": {"right": heavy}}
         return values(mesh, 1, degree=k, eta=k + 2, boundary={"sides": Neumann()}, **options)
@@ -75,7 +84,12 @@ def test_two_material_rod_and_slab(kind, stiff, heavy, k):
 def test_every_form_of_a_coefficient_agrees():
     mesh = meshes.square(6).with_subdomains({"left": lambda x: x[0] < 0.5, 7: lambda x: x[0] > 0.5})
     per_cell = np.where(mesh.centres[0] < 0.5, 3.0, 1.0)
-    forms = [per_cell, list(per_cell), lambda x: np.where(x[0] < 0.5, 3, 1), {"left": 3, 7: lambda x: 1}]
+    forms = [
+        per_cell,
+        list(per_cell),
+        lambda x: np.where(x[0] < 0.5, 3, 1),
+        {"left": 3, 7: lambda x: 1},
+    ]
     tensors = [np.eye(2)[:, :, None] * per_cell, {"left": [[3, 0], [0, 3]]}]
     for name in ("diffusion", "potential", "density"):
         reference = values(mesh, **{name: {"left": 3, "7": 1}})
@@ -90,7 +104,9 @@ def test_rotated_anisotropic_rectangle(kind, k):
     tensor = turn @ np.diag([10, 1]) @ turn.T
 
     def problem(n):
-        return values(moved(grid(kind, n), lambda p: turn @ (p * [[2], [1]])), 2, degree=k, diffusion=tensor)
+        return values(
+            moved(grid(kind, n), lambda p: turn @ (p * [[2], [1]])), 2, degree=k, diffusion=tensor
+        )
 
     assert_order(problem, (16, 32), PI2 * np.array([3.5, 6.5]), k)
 
@@ -119,7 +135,11 @@ def test_smooth_anisotropic_diffusion(family, k):
 @pytest.mark.parametrize("k", [1, 2])
 def test_harmonic_oscillator(k):
     def problem(n):
-        return values(moved(grid("quad", n), lambda p: 14 * p - 7), degree=k, potential=lambda x: x[0] ** 2 + x[1] ** 2)
+        return values(
+            moved(grid("quad", n), lambda p: 14 * p - 7),
+            degree=k,
+            potential=lambda x: x[0] ** 2 + x[1] ** 2,
+        )
 
     assert_order(problem, (24, 48), np.array([2, 4, 4, 6, 6, 6]), k)
 
@@ -143,7 +163,9 @@ def test_a_clamped_interior_line_and_tags_through_refinement():
 
 
 @pytest.mark.parametrize("k", [0, 1, 2])
-@pytest.mark.parametrize("family", [lambda n: jittered(grid("tri", n), 0.1 / n), lambda n: meshes.hexagonal(n // 8)])
+@pytest.mark.parametrize(
+    "family", [lambda n: jittered(grid("tri", n), 0.1 / n), lambda n: meshes.hexagonal(n // 8)]
+)
 def test_manufactured_source_problem(family, k):
     def u(x):
         return np.exp(x[0]) * np.cos(2 * x[1])
@@ -171,7 +193,7 @@ def test_manufactured_source_problem(family, k):
 
 def test_an_indefinite_source_problem_and_a_singular_one():
     mode = exact.cube(1)[0]
-    field = hho.solve_source(meshes.cube(3), mode, degree=4, potential=-40)
+    field = hho.solve_source(meshes.cube(4), mode, degree=4, potential=-40)
     assert field.l2_error(lambda x: mode(x) / (3 * PI2 - 40)) < 1e-5
     with pytest.raises(ValueError, match="singular"):
         hho.solve_source(meshes.square(8), 1, boundary=Neumann())

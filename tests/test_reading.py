@@ -70,7 +70,9 @@ def test_files_that_meshio_writes(tmp_path, suffix, options, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("text", "tag"), [(gmsh2(), "côté libre"), (gmsh2(), 5), (gmsh2(False), 5), (gmsh4(), "5")])
+@pytest.mark.parametrize(
+    ("text", "tag"), [(gmsh2(), "côté libre"), (gmsh2(), 5), (gmsh2(False), 5), (gmsh4(), "5")]
+)
 def test_gmsh_groups_by_name_and_number(tmp_path, text, tag):
     mesh = read_mesh(written(tmp_path, {"a.msh": text})).refined()
     found = values(mesh, 1, degree=4, boundary={tag: hho.Neumann()}, diffusion={1: 2})
@@ -89,7 +91,7 @@ def test_a_cell_in_two_groups_is_one_cell(tmp_path):
     [
         ("a.msh", "", "empty"),
         ("a.msh", gmsh2()[:-200], "truncated"),
-        ("a.msh", gmsh2().replace("$Nodes\n16", "$Nodes\n9000000000000"), "9000000000000"),
+        ("a.msh", gmsh2().replace("$Nodes\n16", "$Nodes\n9000000000000"), "fewer than.*announces"),
         ("a.typ2", typ2().replace("cells\n18", "cells\n18000000000"), "18000000000"),
         ("a.typ2", typ2().replace("1.0 1.0", "nan 1.0"), "not finite"),
         ("a.typ2", typ2().replace("cells\n18\n3 1 ", "cells\n18\n3 99 "), "out of range"),
@@ -114,7 +116,21 @@ def test_a_missing_file_and_a_surface(tmp_path):
         read_mesh(tmp_path / "bent.vtu")
 
 
-ODD_WORDS = [b"-1", b"0", b"1", b"3", b"99", b"1e400", b"nan", b"2.5", b"9" * 25, b"4000000000", b"x", b"", b"\xff\0"]
+ODD_WORDS = [
+    b"-1",
+    b"0",
+    b"1",
+    b"3",
+    b"99",
+    b"1e400",
+    b"nan",
+    b"2.5",
+    b"9" * 25,
+    b"4000000000",
+    b"x",
+    b"",
+    b"\xff\0",
+]
 
 
 def damaged(data, rng):
@@ -137,7 +153,9 @@ def test_fuzzed_files_raise_only_mesh_error(tmp_path, sample):
     if sample in SAMPLES:
         path = written(tmp_path, SAMPLES[sample][1])
     else:
-        path, kind = (tmp_path / "a.msh", sample) if "gmsh" in sample else (tmp_path / "a.vtu", "vtu")
+        path, kind = (
+            (tmp_path / "a.msh", sample) if "gmsh" in sample else (tmp_path / "a.vtu", "vtu")
+        )
         meshio.write_points_cells(path, SOLID.p.T, [("tetra", SOLID.t.T)], file_format=kind)
     originals = [(each, each.read_bytes()) for each in sorted(tmp_path.iterdir())]
     for trial in range(400):

@@ -14,7 +14,13 @@ import hho_skfem as hho
 from hho_skfem import exact, meshes
 from hho_skfem.results import storage
 
-BOXES = [meshes.interval(6), grid("tri", 5), meshes.voronoi(20), grid("tet", 2), meshes.voronoi(12, 3)]
+BOXES = [
+    meshes.interval(6),
+    grid("tri", 5),
+    meshes.voronoi(20),
+    grid("tet", 2),
+    meshes.voronoi(12, 3),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +71,9 @@ def test_vtu_holds_every_mode_with_detail_inside_cells(tmp_path, mesh):
     corners = found.points[found.cells[0].data][..., :dim]
     assert np.linalg.det(corners[:, 1:] - corners[:, :1]).sum() == pytest.approx([1, 2, 6][dim - 1])
     assert len(corners) >= 5**dim * mesh.nelements
-    np.testing.assert_allclose(found.point_data["mode_1"], exact.box([1] * dim, 1)[0](found.points.T[:dim]), atol=0.06)
+    np.testing.assert_allclose(
+        found.point_data["mode_1"], exact.box([1] * dim, 1)[0](found.points.T[:dim]), atol=0.06
+    )
     assert set(found.point_data) == {"mode_1", "mode_2", "cell"}
     assert found.field_data["eigenvalues"][0] == pytest.approx(dim * PI2, rel=1e-4)
 
@@ -76,7 +84,10 @@ def test_tables_keep_every_digit(tmp_path):
     spectrum.save(tmp_path / "a.JSON")
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert table["eigenvalue"].tolist() == spectrum.eigenvalues.tolist()
-    assert json.loads((tmp_path / "a.JSON").read_text())["eigenvalues"] == spectrum.eigenvalues.tolist()
+    assert (
+        json.loads((tmp_path / "a.JSON").read_text())["eigenvalues"]
+        == spectrum.eigenvalues.tolist()
+    )
 
 
 @pytest.mark.parametrize("mesh", [*BOXES, meshes.disk(0)])
@@ -89,7 +100,9 @@ def test_a_saved_spectrum_loads_back_equal(tmp_path, mesh):
     assert loaded == spectrum and loaded != spectrum[:2]
     assert loaded.mesh.subdomains[name].tolist() == [0, 1]
     np.testing.assert_array_equal(loaded[2].grad(mesh.centres), spectrum[2].grad(mesh.centres))
-    np.testing.assert_allclose(solve(loaded.mesh, 3, degree=2, cell_degree=3).eigenvalues, spectrum.eigenvalues)
+    np.testing.assert_allclose(
+        solve(loaded.mesh, 3, degree=2, cell_degree=3).eigenvalues, spectrum.eigenvalues
+    )
 
 
 def test_an_empty_spectrum_can_be_saved(tmp_path):
@@ -100,7 +113,8 @@ def test_an_empty_spectrum_can_be_saved(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "truth"), [("disk", exact.disk(1)), ("polygons", exact.square(1)), ("polyhedra", exact.cube(1))]
+    ("name", "truth"),
+    [("disk", exact.disk(1)), ("polygons", exact.square(1)), ("polyhedra", exact.cube(1))],
 )
 def test_files_of_format_1_still_load(name, truth):
     """These files must never be written anew."""
@@ -118,7 +132,11 @@ def test_foreign_newer_and_damaged_files_are_refused(tmp_path):
     solve(meshes.square(2), 1).save(path)
     data, arrays = path.read_bytes(), dict(np.load(path))
     assert all(name.endswith(".npy") for name in zipfile.ZipFile(path).namelist())
-    changes = {"newer": {"version": 99}, "other data": {"format": "x"}, "allow_pickle": {"unknowns": np.array(None)}}
+    changes = {
+        "newer": {"version": 99},
+        "other data": {"format": "x"},
+        "allow_pickle": {"unknowns": np.array(None)},
+    }
     for message, change in changes.items():
         np.savez(path, **(arrays | change))
         with pytest.raises(ValueError, match=message):

@@ -59,9 +59,16 @@ def adapt(
     if tol < SMALLEST_TOLERANCE:
         raise ValueError(f"tol must be at least {SMALLEST_TOLERANCE:g}: round-off sets that limit")
     core = whole_mesh(mesh, backend, "adapt")
-    engine, steps = choose_backend(backend, "direct", core.team), whole_number("max_steps", max_steps, 1)
-    budget = whole_number("max_unknowns", _MOST_UNKNOWNS[core.dim] if max_unknowns is None else max_unknowns, 1)
-    degrees = checked_degrees(core.dim, _degree_for(tol, core.dim) if degree is None else degree, None)
+    engine, steps = (
+        choose_backend(backend, "direct", core.team),
+        whole_number("max_steps", max_steps, 1),
+    )
+    budget = whole_number(
+        "max_unknowns", _MOST_UNKNOWNS[core.dim] if max_unknowns is None else max_unknowns, 1
+    )
+    degrees = checked_degrees(
+        core.dim, _degree_for(tol, core.dim) if degree is None else degree, None
+    )
     coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
     problem = Problem(core, degrees, eta=eta, boundary=boundary, **coefficients)
     if problem.automatic:
@@ -82,7 +89,9 @@ def adapt(
         spectrum = as_spectrum(system, pairs)
         shares = error_shares(system, pairs, spectrum._modes)
         spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + 1e-14
-        log.info("%d unknowns, error %.1e", spectrum.unknowns, estimates.max(), extra={"step": step})
+        log.info(
+            "%d unknowns, error %.1e", spectrum.unknowns, estimates.max(), extra={"step": step}
+        )
         if best is None or estimates.max() < least:
             best, least = spectrum, estimates.max()
         if least <= tol:
@@ -114,13 +123,15 @@ def _degree_for(tol: float, dim: int) -> int:
 
 def _bulk(indicators: Array, part: float) -> Array:
     order = np.argsort(-indicators, kind="stable")
-    return np.sort(order[: np.searchsorted(np.cumsum(indicators[order]), part * indicators.sum()) + 1])
+    return np.sort(
+        order[: np.searchsorted(np.cumsum(indicators[order]), part * indicators.sum()) + 1]
+    )
 
 
 def _refined(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh, Array]:
     """Refine the marked cells; and given indicators, twice more around singular vertices."""
     finer, parents = refine_marked(mesh, marked)
-    singular = _singular_vertices(mesh, indicators) if indicators is not None else []
+    singular = _singular_vertices(mesh, indicators) if indicators is not None else marked[:0]
     for _ in range(2 if len(singular) else 0):
         around = finer.corners.owners[np.isin(finer.corners.values, singular)]
         finer, between = refine_marked(finer, np.unique(around))
@@ -129,11 +140,13 @@ def _refined(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh,
 
 
 def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
-    """Those whose patch has much of the error, far more than its size, and more than its neighbours'."""
+    """Those whose patch has much of the error for its size, and more than its neighbours'."""
     corners = mesh.corners
     scores = np.bincount(corners.values, indicators[corners.owners])
     sizes = np.bincount(corners.values) / mesh.ncells
-    beaten = scores[corners.values] < corners.reduce(np.maximum, scores[corners.values])[corners.owners]
+    beaten = (
+        scores[corners.values] < corners.reduce(np.maximum, scores[corners.values])[corners.owners]
+    )
     strong = scores > np.maximum(0.15, 4 * sizes) * indicators.sum()
     return np.setdiff1d(np.flatnonzero(strong), corners.values[beaten])
 

@@ -91,7 +91,12 @@ def convergence(
         raise ValueError(f"the {_NAMES[error]} needs a reference with modes, not only eigenvalues")
     common = min(len(values), *map(len, spectra))
     chosen = np.arange(common) if modes is None else np.ravel(modes)
-    if not len(chosen) or chosen.dtype.kind not in "iu" or chosen.min() < 0 or chosen.max() >= common:
+    if (
+        not len(chosen)
+        or chosen.dtype.kind not in "iu"
+        or chosen.min() < 0
+        or chosen.max() >= common
+    ):
         raise ValueError(f"modes must be integers from 0 to {common - 1}, not {modes!r}")
     if error == "eigenvalue":
         scales = np.where(abs(values) > 1e-12 * abs(values).max(), abs(values), 1)[chosen]
@@ -99,18 +104,27 @@ def convergence(
     else:
         spaces = [_eigenspace(reference, mode) for mode in chosen]
         errors = [
-            np.array([_distance(each, mode, space, error) for mode, space in zip(chosen, spaces)])
+            np.array(
+                [
+                    _distance(each, mode, space, error)
+                    for mode, space in zip(chosen.tolist(), spaces)
+                ]
+            )
             for each in spectra
         ]
     meshes = [each._modes.mesh for each in spectra]
     sizes = [(m.team.sum(m.measures.sum()) / m.team.sum(m.ncells)) ** (1 / m.dim) for m in meshes]
-    return Convergence(error, chosen, np.array(sizes), np.array([s.unknowns for s in spectra]), np.array(errors))
+    return Convergence(
+        error, chosen, np.array(sizes), np.array([s.unknowns for s in spectra]), np.array(errors)
+    )
 
 
 def _eigenspace(reference: Any, mode: int) -> list[Any]:
     computed = isinstance(reference, Spectrum)
     values = reference.eigenvalues if computed else reference._values
-    members = np.flatnonzero(np.isclose(values, values[mode], rtol=1e-5 if computed else 1e-12, atol=0))
+    members = np.flatnonzero(
+        np.isclose(values, values[mode], rtol=1e-5 if computed else 1e-12, atol=0)
+    )
     return [reference[member] if computed else reference._known(member) for member in members]
 
 

@@ -14,7 +14,7 @@ from ..base.errors import ConvergenceError, whole_number
 from ..discretization.conditions import Dirichlet
 from ..discretization.problem import Problem, checked_degrees
 from ..discretization.system import System
-from ..element.operators import face_differences
+from ..element.operators import Reconstruction, face_differences
 from ..element.polynomials import reference_polynomials
 from ..front.eigen import as_spectrum, lowest_pairs
 from ..front.inputs import whole_mesh
@@ -34,7 +34,7 @@ _MOST_REFINEMENTS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Enclosure:
-    """lower[j] ≤ λ_j ≤ upper[j]. An upper bound is infinite if the mesh is too coarse to give one."""
+    """lower[j] ≤ λ_j ≤ upper[j]. An upper bound is infinite if the mesh is too coarse for one."""
 
     lower: Array
     upper: Array
@@ -43,7 +43,11 @@ class Enclosure:
         return len(self.lower)
 
     def _table(self) -> Table:
-        columns = {"mode": range(1, len(self) + 1), "lower bound": self.lower, "upper bound": self.upper}
+        columns = {
+            "mode": range(1, len(self) + 1),
+            "lower bound": self.lower,
+            "upper bound": self.upper,
+        }
         formats = {"lower bound": "#.14g", "upper bound": "#.14g", "width": ".1e"}
         return Table("", columns | {"width": self.upper - self.lower}, formats)
 
@@ -136,7 +140,7 @@ def _bounding_stabilization(
     faces: Array,
     normals: Array,
     traces: Array,
-    reconstruction: Array,
+    reconstruction: Reconstruction,
     diffusion: Array,
 ) -> Array:
     """Rows of a h⁻² ((1 − α) π² ‖v_K − Rv‖²_K + σ Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
@@ -145,8 +149,12 @@ def _bounding_stabilization(
     distances = abs(dot(mesh.face_centres[faces] - centres, normals))
     radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
     sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
-    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*reconstruction.shape[1:]) - reconstruction)
-    on_faces = face_differences(traces, reconstruction) * np.sqrt(sigma[:, None] * distances)[..., None, None]
+    varying = reconstruction.beyond(1)  # v_K and Rv have the same mean
+    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*varying.shape[1:], k=1) - varying)
+    on_faces = (
+        face_differences(traces, reconstruction, 1)
+        * np.sqrt(sigma[:, None] * distances)[..., None, None]
+    )
     rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
     return rows * (np.sqrt(np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
 
@@ -173,7 +181,7 @@ def _below_discrete(search: Search, values: Array) -> Array:
 
 
 def _averaged(problem: Problem, modes: Modes) -> Modes:
-    """The continuous functions whose Lagrange nodal values are the means of the reconstructions'."""
+    """The continuous functions whose nodal values are the means of the reconstructions'."""
     mesh, degree = problem.mesh, modes.reconstruction.degree
     # A node is a multiset of `degree` corners.
     picks = np.array(list(combinations_with_replacement(range(mesh.dim + 1), degree)))
@@ -196,14 +204,18 @@ def _averaged(problem: Problem, modes: Modes) -> Modes:
 def _rayleigh_ritz(problem: Problem, modes: Modes) -> Array:
     """Exact integrals, since the reference polynomials are orthogonal."""
     mesh, values = problem.mesh, modes.reconstruction.coefficients
-    slopes = modes.reconstruction.gradient.coefficients.reshape(mesh.ncells, -1, modes.count, mesh.dim)
+    slopes = modes.reconstruction.gradient.coefficients.reshape(
+        mesh.ncells, -1, modes.count, mesh.dim
+    )
     fluxes = slopes @ (mesh.measures[:, None, None] * problem.diffusion.constants)[:, None]
 
     def mass(coefficient: Array) -> Array:
         weighted = (mesh.measures * coefficient)[:, None, None] * values
         return np.tensordot(weighted, values, axes=([0, 1], [0, 1]))
 
-    energy = np.tensordot(fluxes, slopes, axes=([0, 1, 3], [0, 1, 3])) + mass(problem.potential.constants)
+    energy = np.tensordot(fluxes, slopes, axes=([0, 1, 3], [0, 1, 3])) + mass(
+        problem.potential.constants
+    )
     squares, directions = eigh(mass(problem.density.constants))
     independent = directions[:, squares > 1e-3] / np.sqrt(squares[squares > 1e-3])
     upper = np.full(modes.count, np.inf)

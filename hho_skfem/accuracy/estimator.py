@@ -29,7 +29,9 @@ def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
     shares, diffusion = np.empty((mesh.ncells, modes.count)), np.empty(mesh.ncells)
     for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
         stabilized = batch.rows[:, degrees.reconstruction_size - 1 :] @ unknowns
-        missed = batch.reconstruction[:, min(degrees.cell_size, degrees.gradient_size) :] @ unknowns
+        missed = (
+            batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size)) @ unknowns
+        )
         density = batch.mass(degrees.cell_size)[:, 0, :1]
         shares[batch.cells] = _squares(stabilized) + abs(pairs.values) * density * _squares(missed)
         diffusion[batch.cells] = batch.diffusion

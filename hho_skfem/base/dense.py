@@ -6,14 +6,16 @@ import numpy as np
 
 from .arrays import Array, dot, transposed
 
-_SMALL = 10
+_SMALL, _LARGE = 10, 40
 
 
 def inverse_cholesky(matrices: Array) -> Array:
     """L⁻¹ for each matrix L Lᵀ of a stack; `LinAlgError` if one is not positive definite."""
     count, size, _ = matrices.shape
-    if size > _SMALL or count < 8 * size:
-        return _invert_lower(np.linalg.cholesky(matrices))
+    if size <= _LARGE and count * size < 200:
+        return np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
+    if size > _SMALL:
+        return _by_halves(matrices)
     # Elimination on [M | I], with the stack along the last, contiguous axis.
     work = np.zeros((size, 2 * size, count))
     work[:, :size] = matrices.transpose(1, 2, 0)
@@ -27,19 +29,13 @@ def inverse_cholesky(matrices: Array) -> Array:
     return np.ascontiguousarray(work[:, size:].transpose(2, 0, 1))
 
 
-def _invert_lower(lower: Array) -> Array:
-    size = lower.shape[-1]
-    inverse = np.zeros_like(lower)
-    if size <= _SMALL:
-        for row in range(size):
-            inverse[:, row, row] = 1
-            inverse[:, row : row + 1, :row] = -lower[:, row : row + 1, :row] @ inverse[:, :row, :row]
-            inverse[:, row] /= lower[:, row, row, None]
-        return inverse
-    half = size // 2
-    top = inverse[:, :half, :half] = _invert_lower(lower[:, :half, :half])
-    bottom = inverse[:, half:, half:] = _invert_lower(lower[:, half:, half:])
-    inverse[:, half:, :half] = -bottom @ (lower[:, half:, :half] @ top)
+def _by_halves(matrices: Array) -> Array:
+    """Nearly all the work is then in matrix products, which run much faster than LAPACK here."""
+    half, inverse = matrices.shape[1] // 2, np.zeros(matrices.shape)
+    top = inverse[:, :half, :half] = inverse_cholesky(matrices[:, :half, :half])
+    coupling = matrices[:, half:, :half] @ transposed(top)
+    bottom = inverse_cholesky(matrices[:, half:, half:] - coupling @ transposed(coupling))
+    inverse[:, half:, half:], inverse[:, half:, :half] = bottom, -(bottom @ (coupling @ top))
     return inverse
 
 

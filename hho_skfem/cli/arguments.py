@@ -72,7 +72,9 @@ def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
 
 
 def _add_solve(commands: Any) -> None:
-    parser = _command(commands, "solve", "eigenvalues of -div(A grad u) + V u = lambda rho u", epilog=_EXAMPLES)
+    parser = _command(
+        commands, "solve", "eigenvalues of -div(A grad u) + V u = lambda rho u", epilog=_EXAMPLES
+    )
     add = parser.add_argument_group("which eigenvalues").add_argument
     add("-n", type=int, default=6, help="how many (default 6)")
     add("--target", type=float, metavar="X", help="those nearest to X, not the lowest")
@@ -92,7 +94,11 @@ def _add_solve(commands: Any) -> None:
     add = parser.add_argument_group("the method").add_argument
     add("-k", "--degree", type=int, metavar="K", help="on faces (default 1, or to suit --tol)")
     add("--cell-degree", type=int, metavar="L", help="K - 1, K (default) or K + 1")
-    add("--eta", type=lambda text: text if text == "auto" else float(text), help="the stabilization's weight")
+    add(
+        "--eta",
+        type=lambda text: text if text == "auto" else float(text),
+        help="the stabilization's weight",
+    )
     add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
     add("--tol", type=float, help="refine adaptively to this relative error")
     add("--max-unknowns", type=int, metavar="N", help="the budget for --tol")
@@ -119,7 +125,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     _add_solve(commands)
     _command(commands, "info", "a mesh's cells, tags and quality")
-    add = _command(commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian").add_argument
+    add = _command(
+        commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
+    ).add_argument
     add("-n", type=int, default=6, help="the error is the worst of the lowest n (default 6)")
     add("--levels", type=int, metavar="L", help="how many meshes (default 3, in 3D 2)")
     add("--plot", type=Path, metavar="FILE", help="draw error against size, unknowns and time")

@@ -27,7 +27,9 @@ _NEEDED = {"max_unknowns": "tol", "plane": "plot"}
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:
     values = {name: getattr(options, name) for name in names}
-    return {name: value for name, value in values.items() if value is not None and value is not False}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
 
 
 def _check_combination(options: Namespace) -> None:
@@ -69,7 +71,9 @@ def solve(options: Namespace) -> None:
     if options.bounds:
         bounds = enclose(spectrum.mesh, degree=spectrum.degree, **common)
         more = bounds._table()
-        table = replace(table, columns=table.columns | more.columns, formats=table.formats | more.formats)
+        table = replace(
+            table, columns=table.columns | more.columns, formats=table.formats | more.formats
+        )
         # JSON has no infinity.
         record["lower"] = bounds.lower.tolist()
         record["upper"] = [value if isfinite(value) else None for value in bounds.upper.tolist()]

@@ -35,7 +35,9 @@ def cell_rows(system: System) -> tuple[sparse.bsr_matrix, sparse.csr_matrix, spa
         coupling[mesh.cell_faces.positions(batch.cells)] = by_face.reshape(-1, size, width)
 
     def rows(blocks: Array, columns: Array, offsets: Array, total: int) -> sparse.bsr_matrix:
-        return sparse.bsr_matrix((blocks, columns, offsets), (system.size, total), blocksize=blocks.shape[1:])
+        return sparse.bsr_matrix(
+            (blocks, columns, offsets), (system.size, total), blocksize=blocks.shape[1:]
+        )
 
     first = system.team.counts(mesh.ncells)[: system.team.rank].sum()
     diagonal = first + np.arange(mesh.ncells), np.arange(mesh.ncells + 1), system.total

@@ -33,7 +33,7 @@ def _real_array(name: str, value: Any) -> Array:
 
 
 def sample(name: str, function: Any, points: Array, shapes: tuple[tuple, ...] = ((),)) -> Array:
-    """A number or a user's function of x at points (..., dim): (..., *shape), for one of `shapes`."""
+    """A number or a function of x at points (..., dim): (..., *shape), for one of `shapes`."""
     flat = points.reshape(-1, points.shape[-1])
     values = _real_array(name, function(flat.T.copy()) if callable(function) else function)
     for shape in shapes:
@@ -67,7 +67,9 @@ class Coefficient:
         self.shape = (mesh.dim, mesh.dim) if tensor else ()
         self.functions: list[Callable] = []
         self.function_of = np.full(mesh.ncells, -1, dtype=np.int16)
-        self.constants = np.broadcast_to(self._shaped(np.array([default])), (mesh.ncells, *self.shape))
+        self.constants = np.broadcast_to(
+            self._shaped(np.array([default])), (mesh.ncells, *self.shape)
+        )
         if not isinstance(value, Mapping):
             self._assign(slice(None), value, total)
             return
@@ -79,7 +81,11 @@ class Coefficient:
 
     def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
         finer = copy(self)
-        finer.mesh, finer.constants, finer.function_of = mesh, self.constants[parents], self.function_of[parents]
+        finer.mesh, finer.constants, finer.function_of = (
+            mesh,
+            self.constants[parents],
+            self.function_of[parents],
+        )
         return finer
 
     def _shaped(self, scalars: Array) -> Array:

@@ -13,8 +13,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
-from ..base.arrays import Array, transposed
+from ..base.arrays import Array, Ragged, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
 from .local import Batch
@@ -43,7 +44,7 @@ def _invert_cell_blocks(blocks: Array, shift: float, batch: Batch) -> tuple[Arra
 
 
 class Condensed:
-    """D⁻¹, W and S in the coordinates of cell vectors. Collective."""
+    """D⁻¹, −W and S in the coordinates of cell vectors. Collective."""
 
     def __init__(self, system: System, shift: float) -> None:
         self.system, self.shift = system, shift
@@ -62,6 +63,7 @@ class Condensed:
             raise SingularShift
         self.inverses, self.couplings = [part[0] for part in parts], [part[1] for part in parts]
         self.negatives = int(system.team.sum(sum(part[2] for part in parts)))
+        self._sparse = self._sparse_coupling() if parts and system.degrees.cell_size <= 4 else None
         self.matrix = system.numbering.matrix(system.slots, blocks)
 
     def _condense(self, batch: Batch, blocks: Array) -> tuple[Array, Array, int]:
@@ -74,29 +76,68 @@ class Condensed:
             inverse, coupling, update = gram(weighted), transposed(weighted) @ half, gram(half)
         else:
             left = transposed(signs * weighted)
-            inverse, coupling, update = left @ weighted, left @ half, transposed(signs * half) @ half
+            inverse, coupling, update = (
+                left @ weighted,
+                left @ half,
+                transposed(signs * half) @ half,
+            )
         count, faces = batch.faces.shape
         schur = (local[:, size:, size:] - update).reshape(count, faces, width, faces, width)
         blocks.reshape(count, faces, faces, width, width)[...] = schur.swapaxes(2, 3)
-        return inverse, coupling, 0 if signs is None else int((signs < 0).sum())
+        return inverse, -coupling, 0 if signs is None else int((signs < 0).sum())
+
+    def _sparse_coupling(self) -> sparse.csr_matrix:
+        """With blocks this small, one sparse product is twice as fast as one for each cell."""
+        system, width = self.system, self.system.degrees.face_size
+        rows = []
+        for slots, blocks in zip(system.slots, self.couplings):
+            columns = (width * slots[..., None] + np.arange(width)).astype(np.int32)
+            columns = np.broadcast_to(columns.reshape(len(slots), 1, -1), blocks.shape)
+            rows.append(Ragged.from_table(columns.reshape(-1, blocks.shape[2])))
+        pattern, values = (
+            Ragged.join(rows),
+            np.concatenate([each.ravel() for each in self.couplings]),
+        )
+        self.couplings = []
+        shape = (system.size, (system.numbering.local + 1) * width)
+        return sparse.csr_matrix((values, pattern.values, pattern.offsets), shape)
+
+    def _on_faces(self, loads: Array) -> Array:
+        """−Wᵀ loads, as rows of the face system."""
+        system, count = self.system, loads.shape[1]
+        if self._sparse is not None:
+            local = (self._sparse.T @ loads).reshape(system.numbering.local + 1, -1)
+            return system.numbering.collect(local).reshape(-1, count)
+        given, (room, sides) = system.cell_views(loads), system.side_views(count)
+        in_threads(
+            lambda n: np.matmul(transposed(self.couplings[n]), given[n], out=sides[n]),
+            range(len(given)),
+        )
+        return system.add_sides(room)
+
+    def _on_cells(self, loads: Array, faces: Array) -> Array:
+        """D⁻¹ loads − W faces."""
+        system, joined = self.system, self._sparse
+        cells = (
+            np.zeros(loads.shape) if joined is None else joined @ faces.reshape(-1, faces.shape[2])
+        )
+        given, found = system.cell_views(loads), system.cell_views(cells)
+
+        def recover(n: int) -> None:
+            found[n] += self.inverses[n] @ given[n]
+            if joined is None:
+                found[n] += self.couplings[n] @ system.on_sides(n, faces)
+
+        in_threads(recover, range(len(given)))
+        return cells
 
     def solve(
         self, loads: Array, solve_faces: Callable[[Array], Array], face_loads: Array | None = None
     ) -> tuple[Array, Array]:
         """Cell and face vectors that solve (A − σB) u = loads, given a solver for S."""
-        system, loads = self.system, np.ascontiguousarray(loads)
-        numbers, given = range(len(system.batches)), system.cell_views(loads)
-        room, sides = system.side_views(loads.shape[1])
-        in_threads(lambda n: np.matmul(transposed(self.couplings[n]), given[n], out=sides[n]), numbers)
-        right = system.add_sides(room)
-        np.negative(right, out=right)
-        faces = system.face_vectors(solve_faces(right if face_loads is None else right + face_loads))
-        cells = np.empty_like(loads)
-        found = system.cell_views(cells)
-
-        def recover(n: int) -> None:
-            np.matmul(self.inverses[n], given[n], out=found[n])
-            found[n] -= self.couplings[n] @ system.on_sides(n, faces)
-
-        in_threads(recover, numbers)
-        return cells, faces
+        loads = np.ascontiguousarray(loads)
+        right = self._on_faces(loads)
+        faces = self.system.face_vectors(
+            solve_faces(right if face_loads is None else right + face_loads)
+        )
+        return self._on_cells(loads, faces), faces

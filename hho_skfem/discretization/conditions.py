@@ -69,7 +69,9 @@ def assign_conditions(mesh: Mesh, boundary: Any, outer: Array) -> list[tuple[Con
     conditions: list[Condition] = [Dirichlet()]
     chosen = np.where(outer, 0, -1)
     for key, condition in boundary.items():
-        faces = np.flatnonzero(outer) if key is EVERYWHERE else mesh.boundaries.find(key, "boundary")
+        faces = (
+            np.flatnonzero(outer) if key is EVERYWHERE else mesh.boundaries.find(key, "boundary")
+        )
         if not isinstance(_checked(condition), Dirichlet) and not outer[faces].all():
             centre = mesh.face_centres[faces[np.argmin(outer[faces])]]
             raise ValueError(

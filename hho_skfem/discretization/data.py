@@ -34,7 +34,9 @@ def _face_samples(
             if stretched and mesh.is_curved[cells].any():
                 stretch, inverse = pull_back(mesh, cells, points)
                 normals = mesh.face_vectors[own] / mesh.face_measures[own, None]
-                values = values * stretch * length(dot(inverse.swapaxes(2, 3), normals[:, None, None]))
+                values = (
+                    values * stretch * length(dot(inverse.swapaxes(2, 3), normals[:, None, None]))
+                )
             yield batch.start + members, rule, values
 
 
@@ -64,7 +66,7 @@ def cell_moments(
     *,
     load: bool = False,
 ) -> Array:
-    """Π_K of `function(cells, points)` on ascending cells; or, for a `load`, its integral against φ."""
+    """Π_K of `function(cells, points)` on ascending cells; for a `load`, its moments."""
     moments, order = np.empty((len(cells), degrees.cell_size)), data_order(degrees)
     for batch in cell_batches(mesh, cells, degrees.cell_size, order):
         rule = cell_rule(mesh, batch, degrees.cell, order)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, batches, dot, groups, transposed
-from ..base.dense import gram, inverse_cholesky
+from ..base.dense import determinant, gram, inverse_cholesky
 from ..base.errors import place, warn
 from ..base.machine import in_threads
 from ..element import operators
+from ..element.operators import Reconstruction
 from ..element.quadrature import simplex_rule
 from ..element.simplex import simplex_neumann_problem, simplex_traces
 from ..mesh.curved import pull_back
@@ -21,7 +22,7 @@ from .data import data_order, face_masses
 from .problem import Problem
 
 # (problem, cells, faces, normals, traces, reconstruction, mean diffusion) -> stabilizing rows
-Stabilization = Callable[[Problem, Array, Array, Array, Array, Array, Array], Array]
+Stabilization = Callable[[Problem, Array, Array, Array, Array, Reconstruction, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,12 @@ class Batch:
     rows: Array
     extra: Array | None
     mass_root: Array | None
-    reconstruction: Array
+    reconstruction: Reconstruction
     change: Array | None
     diffusion: Array  # a typical value in each cell
     least_ratio: float  # of V/ρ
     least_speed: float  # of A/ρ
+    slow_measure: float  # the integral of det(A/ρ)^(−½)
 
     def stiffness(self) -> Array:
         matrices = gram(self.rows)
@@ -79,7 +81,7 @@ def paper_stabilization(
     faces: Array,
     normals: Array,
     traces: Array,
-    reconstruction: Array,
+    reconstruction: Reconstruction,
     diffusion: Array,
 ) -> Array:
     tau = problem.penalty(cells, faces, normals) * dot(normals @ diffusion, normals)
@@ -94,13 +96,17 @@ def local_batches(
     coefficients = (problem.diffusion, problem.potential, problem.density)
     sampled = mesh.is_curved | np.any([each.function_of >= 0 for each in coefficients], axis=0)
     robin = mesh.cell_faces.reduce(np.logical_or, problem.robin[mesh.cell_faces.values])
-    labels = 16 * mesh.cell_faces.sizes + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + robin
+    labels = (
+        16 * mesh.cell_faces.sizes + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + robin
+    )
     work = []
     for _, cells in groups(labels):
         nfaces, simplex = mesh.cell_faces.sizes[cells[0]], mesh.is_simplex[cells[0]]
         unknowns = degrees.cell_size + nfaces * degrees.face_size
         points = len(simplex_rule(mesh.dim, data_order(degrees))[1]) * (1 if simplex else nfaces)
-        numbers = points * degrees.reconstruction_size / 4 if sampled[cells[0]] or not simplex else 0
+        numbers = (
+            points * degrees.reconstruction_size / 4 if sampled[cells[0]] or not simplex else 0
+        )
         work += [cells[batch] for batch in batches(len(cells), max(unknowns**2, numbers))]
 
     def build(cells: Array) -> Batch:
@@ -164,7 +170,7 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
         gradient, discrete = operators.gradients(degrees, traces, normals)
         sides = operators.neumann_problem(gradient, discrete, mean)
     try:
-        reconstruction, consistency = operators.reconstruct(*sides)
+        reconstruction = operators.reconstruct(*sides)
     except np.linalg.LinAlgError:
         cell = cells[np.argmin(mesh.measures[cells] / mesh.diameters[cells] ** mesh.dim)]
         raise ValueError(
@@ -173,11 +179,16 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
         ) from None
     stabilizing = stabilization(problem, cells, faces, normals, traces, reconstruction, mean)
 
-    terms = []
+    rows, terms = np.concatenate([reconstruction.consistency, stabilizing], axis=1), []
+    consistency = rows[:, : degrees.reconstruction_size - 1]
     if rule and varies:
-        theta, excess = operators.varying_diffusion(discrete, rule.values, rule.weights, diffusion, mean)
+        theta, excess = operators.varying_diffusion(
+            discrete, rule.values, rule.weights, diffusion, mean
+        )
         consistency *= np.sqrt(theta)[:, None, None]
         terms.append(excess)
+    else:
+        reconstruction = Reconstruction(reconstruction.inverse, consistency)  # to keep one copy
     if problem.robin[faces].any():
         terms.append(_robin_term(problem, faces))
     if potential.any():
@@ -189,7 +200,7 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
     return Batch(
         cells,
         faces,
-        np.concatenate([consistency, stabilizing], axis=1),
+        rows,
         terms[0] if terms else None,
         None if unit_mass else np.linalg.cholesky(_cell_mass(rule, density, degrees.cell_size)),
         reconstruction,
@@ -197,6 +208,9 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
         diagonal.sum(axis=1) / mesh.dim,
         float((potential / density).min()),
         float((diagonal / density.max(axis=1, keepdims=True)).min()),
+        float(
+            mesh.measures[cells] @ determinant(mean / density.mean(axis=1)[:, None, None]) ** -0.5
+        ),
     )
 
 
@@ -214,7 +228,9 @@ def _robin_term(problem: Problem, faces: Array) -> Array:
     for condition, own in problem.conditions:
         if isinstance(condition, Robin):
             cells, slots = np.nonzero(np.isin(faces, own))
-            unknowns = degrees.cell_size + degrees.face_size * slots[:, None] + range(degrees.face_size)
+            unknowns = (
+                degrees.cell_size + degrees.face_size * slots[:, None] + range(degrees.face_size)
+            )
             term[cells[:, None, None], unknowns[:, :, None], unknowns[:, None, :]] = face_masses(
                 problem.mesh, degrees, faces[cells, slots], "the Robin alpha", condition.alpha
             )

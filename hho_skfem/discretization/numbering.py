@@ -69,7 +69,8 @@ class FaceNumbering:
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         adder = sparse.csr_matrix(
-            (np.ones(len(kept)), kept[order], np.append(starts, len(kept))), (len(starts), len(blocks))
+            (np.ones(len(kept)), kept[order], np.append(starts, len(kept))),
+            (len(starts), len(blocks)),
         )
         first = order[starts]
         offsets = np.searchsorted(rows[first], np.arange(self.owned + 1))

@@ -65,7 +65,9 @@ class Problem:
 
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
-        finer = Problem(mesh, self.degrees, eta=self.eta, scaling=self.scaling, boundary=self.boundary)
+        finer = Problem(
+            mesh, self.degrees, eta=self.eta, scaling=self.scaling, boundary=self.boundary
+        )
         finer.automatic = self.automatic
         finer.diffusion, finer.potential, finer.density = (
             each.inherited(mesh, parents) for each in (self.diffusion, self.potential, self.density)

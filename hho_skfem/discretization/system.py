@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import gamma
 
 import numpy as np
 
@@ -18,7 +19,9 @@ class System:
     mass matrix is the identity. *Face vectors* are (slots + 1, face_size, n).
     """
 
-    def __init__(self, problem: Problem, stabilization: Stabilization = paper_stabilization) -> None:
+    def __init__(
+        self, problem: Problem, stabilization: Stabilization = paper_stabilization
+    ) -> None:
         self.problem, self.team, self.degrees = problem, problem.team, problem.degrees
         self.mesh = mesh = problem.mesh
         with stage("kernels"), self.team.together():
@@ -37,6 +40,16 @@ class System:
         self.floor = float(ratio)
         #: About the smallest gap between eigenvalues that the domain's size suggests.
         self.unit = float(speed / length(mesh.bounds[1] - mesh.bounds[0]) ** 2)
+
+    def guess_below(self, count: int) -> float:
+        """A point that is likely to have about half of the lowest `count` eigenvalues below it.
+
+        This is Weyl's law, which is too low with Dirichlet conditions and too high with others.
+        """
+        mesh, volume = self.mesh, self.team.sum(sum(batch.slow_measure for batch in self.batches))
+        weyl = 4 * np.pi * (count * gamma(mesh.dim / 2 + 1) / volume) ** (2 / mesh.dim)
+        free = self.team.any((mesh.on_boundary & ~self.problem.fixed).any())
+        return float(self.floor + (0.41 if free else 0.83) * weyl)
 
     def cell_views(self, vectors: Array) -> list[Array]:
         """Each batch's part (cells, cell_size, n) of C-ordered cell vectors."""
@@ -66,4 +79,7 @@ class System:
     def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
         """Each batch with its local unknowns (cells, unknowns, n)."""
         for number, (batch, own) in enumerate(zip(self.batches, self.cell_views(cells))):
-            yield batch, np.concatenate([batch.unweighted(own), self.on_sides(number, faces)], axis=1)
+            yield (
+                batch,
+                np.concatenate([batch.unweighted(own), self.on_sides(number, faces)], axis=1),
+            )

@@ -76,32 +76,49 @@ def neumann_problem(gradient: Array, discrete: Array, diffusion: Array) -> tuple
     return fluxes @ slopes, fluxes @ discrete.reshape(count, dim * size, -1)
 
 
-def reconstruct(stiffness: Array, load: Array) -> tuple[Array, Array]:
-    """Solve the Neumann problem for R v, whose mean is that of v_K.
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """The operator R in factored form: R v = L⁻ᵀ C v plus the mean of v_K.
 
-    Returns R, and the rows C with |C v|² = (A∇R v, ∇R v)_K.
+    L Lᵀ is the stiffness of the Neumann problem, so that |C v|² = (A∇R v, ∇R v)_K.
     """
+
+    inverse: Array
+    consistency: Array
+
+    def __matmul__(self, unknowns: Array) -> Array:
+        varying = transposed(self.inverse) @ (self.consistency @ unknowns)
+        return np.concatenate([unknowns[:, :1], varying], axis=1)
+
+    def beyond(self, size: int) -> Array:
+        """The rows of R after the first `size` ≥ 1. Few rows cost little, as L is triangular."""
+        rest = slice(size - 1, None)
+        return transposed(self.inverse[:, rest, rest]) @ self.consistency[:, rest]
+
+
+def reconstruct(stiffness: Array, load: Array) -> Reconstruction:
+    """Solve the Neumann problem for R v."""
     inverse = inverse_cholesky(stiffness)
-    consistency = inverse @ load
-    reconstruction = np.zeros((len(load), load.shape[1] + 1, load.shape[2]))
-    reconstruction[:, 0, 0] = 1
-    np.matmul(transposed(inverse), consistency, out=reconstruction[:, 1:])
-    return reconstruction, consistency
+    return Reconstruction(inverse, inverse @ load)
 
 
-def face_differences(traces: Array, polynomial: Array) -> Array:
-    """Π_F(v_F − p(v)) as (cells, faces, face_size, unknowns), for an operator p into P^(k+1)."""
-    count, faces, size, _ = traces.shape
-    difference = -(traces.reshape(count, faces * size, -1) @ polynomial)
-    difference[:, :, -faces * size :] += np.eye(faces * size)
-    return difference.reshape(count, faces, size, -1)
+def face_differences(traces: Array, reconstruction: Reconstruction, size: int) -> Array:
+    """Π_F(v_F − Π v_K − (I − Π) R v), where Π keeps the first `size` polynomials.
+
+    The shape is (cells, faces, face_size, unknowns).
+    """
+    count, faces, width, _ = traces.shape
+    flat = -traces.reshape(count, faces * width, -1)
+    difference = flat[..., size:] @ reconstruction.beyond(size)
+    difference[..., :size] += flat[..., :size]
+    diagonal = np.arange(-faces * width, 0)
+    difference[:, diagonal, diagonal] += 1
+    return difference.reshape(count, faces, width, -1)
 
 
-def stabilize(degrees: Degrees, traces: Array, reconstruction: Array, tau: Array) -> Array:
+def stabilize(degrees: Degrees, traces: Array, reconstruction: Reconstruction, tau: Array) -> Array:
     """Rows √τ S of the paper's stabilization, S v = Π_F(v_F − v_K − (I − Π_K) R v)."""
-    corrected = reconstruction.copy()
-    corrected[:, : degrees.cell_size] = np.eye(degrees.cell_size, corrected.shape[2])
-    rows = face_differences(traces, corrected)
+    rows = face_differences(traces, reconstruction, degrees.cell_size)
     rows *= np.sqrt(tau)[..., None, None]
     return rows.reshape(len(rows), -1, rows.shape[-1])
 

@@ -20,8 +20,12 @@ _CORNERS = {"triangles": 3, "quadrangles": 4, "pentagons": 5, "hexagons": 6}
 
 class _Sections:
     def __init__(self, text: str) -> None:
-        parts = _KEYWORD.split(re.sub(r"(?<![ \t])[ \t]*->[ \t]*", "->", text) if "->" in text else text)
-        self.bodies = {" ".join(key.lower().split()): body for key, body in zip(parts[1::2], parts[2::2])}
+        parts = _KEYWORD.split(
+            re.sub(r"(?<![ \t])[ \t]*->[ \t]*", "->", text) if "->" in text else text
+        )
+        self.bodies = {
+            " ".join(key.lower().split()): body for key, body in zip(parts[1::2], parts[2::2])
+        }
 
     def get(self, *names: str) -> tuple[Array, str]:
         """The numbers of the section with one of these names, and what to call it."""
@@ -60,14 +64,19 @@ def read_typ1(text: str) -> Mesh:
             blocks.append(Block("polygon", integers(table(rest, count, width, what), what) - 1))
     sections.check_complete({"edges of the boundary": 2, "all edges": 4})
     mesh = to_mesh(points, blocks, {})
-    if "edges of the boundary" not in sections.bodies and len(np.unique(mesh.corners.values)) < len(points):
+    if "edges of the boundary" not in sections.bodies and len(np.unique(mesh.corners.values)) < len(
+        points
+    ):
         warn("the file lists no edges and has vertices that no cell uses: it may be truncated")
     return mesh
 
 
 def read_typ2(text: str) -> Mesh:
     sections = _Sections(text)
-    points, loops = sections.table(2, "vertices"), records(*sections.get("cells", "control volumes"))
+    points, loops = (
+        sections.table(2, "vertices"),
+        records(*sections.get("cells", "control volumes")),
+    )
     if "centers" in sections.bodies:
         values, what = sections.get("centers")
         table(values[: 2 * len(loops)], len(loops), 2, what)
@@ -87,4 +96,6 @@ def read_fvca6(text: str) -> Mesh:
             f"cell {cells.owners[slot]} has face index {cells.values[slot] + 1}, out of range for "
             f"{len(faces)} faces"
         )
-    return to_mesh(points, [Block("polyhedron", Cells.polyhedra(cells.sizes, faces.take(cells.values)))], {})
+    return to_mesh(
+        points, [Block("polyhedron", Cells.polyhedra(cells.sizes, faces.take(cells.values)))], {}
+    )

@@ -115,7 +115,9 @@ def read_gmsh(data: bytes) -> Mesh:
     ranking = np.argsort(labels)
     for block in blocks:
         nodes = np.asarray(block.nodes)
-        block.nodes = ranking[np.minimum(np.searchsorted(labels, nodes, sorter=ranking), len(labels) - 1)]
+        block.nodes = ranking[
+            np.minimum(np.searchsorted(labels, nodes, sorter=ranking), len(labels) - 1)
+        ]
         if (labels[block.nodes] != nodes).any():
             missing = nodes[labels[block.nodes] != nodes][0]
             raise MeshError(f"a {block.kind} has node index {missing}, out of range of $Nodes")
@@ -137,7 +139,9 @@ def _block(code: int, nodes: Array, positions: Array | None = None) -> Block:
 def _nodes_2(section: _Section) -> tuple[Array, Array]:
     count = section.line_count()
     if section.order:
-        rows = section.binary(count, [("label", section.order + "i4"), ("x", section.order + "f8", 3)])
+        rows = section.binary(
+            count, [("label", section.order + "i4"), ("x", section.order + "f8", 3)]
+        )
         labels, points = rows["label"], rows["x"]
     else:
         rows = section.take(4 * count, "f8").reshape(count, 4)
@@ -211,8 +215,12 @@ def _elements_4(section: _Section, physical: dict[tuple[int, int], Array]) -> li
     for _ in range(entities):
         (dim, label, code), count = section.take(3, "i4").tolist(), section.one("size")
         width = _width(code) + 1
-        blocks.append(_block(code, section.take(count * width, "size").reshape(count, width)[:, 1:]))
-        blocks[-1].groups = {int(group): np.arange(count) for group in physical.get((dim, label), ())}
+        blocks.append(
+            _block(code, section.take(count * width, "size").reshape(count, width)[:, 1:])
+        )
+        blocks[-1].groups = {
+            int(group): np.arange(count) for group in physical.get((dim, label), ())
+        }
     if total > sum(len(block.nodes) for block in blocks):
         raise too_short(section.what, total)
     section.finish()

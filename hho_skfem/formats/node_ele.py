@@ -24,7 +24,9 @@ def read_node_ele(node_text: str, ele_text: str) -> Mesh:
     count, rest = counted(nodes, "the .node file")
     header = integers(rest[:3], "the .node file")
     if len(header) < 3 or header[0] not in (2, 3) or header.min() < 0 or not count:
-        raise MeshError("the .node file does not start with: vertices, dimension, attributes, markers")
+        raise MeshError(
+            "the .node file does not start with: vertices, dimension, attributes, markers"
+        )
     rows = table(rest[3:], count, 1 + int(header.sum()), "the .node file")
     labels, points = integers(rows[:, 0], "the .node file"), rows[:, 1 : 1 + header[0]]
     if (np.diff(labels) != 1).any():
@@ -33,7 +35,9 @@ def read_node_ele(node_text: str, ele_text: str) -> Mesh:
     if not count:
         raise MeshError("the file has no cells")
     if rest[0] == 0:
-        return to_mesh(points, [_polyhedra(integers(rest[1:], "the .ele file"), count, labels[0])], {})
+        return to_mesh(
+            points, [_polyhedra(integers(rest[1:], "the .ele file"), count, labels[0])], {}
+        )
     header = integers(rest[:2], "the .ele file")
     if len(header) < 2 or header.min() < 0:
         raise MeshError("the .ele file does not start with: cells, corners, attributes")

@@ -124,7 +124,9 @@ def to_mesh(points: Array, blocks: list[Block], names: dict[tuple[int, int], str
     if all(block.positions is not None for block in solids):
         order = np.argsort(np.concatenate([np.asarray(block.positions) for block in solids]))
     # Gmsh 2 lists a cell once for each group that it is in.
-    _, first, copies = np.unique(set_keys(cells.corners)[order], return_index=True, return_inverse=True)
+    _, first, copies = np.unique(
+        set_keys(cells.corners)[order], return_index=True, return_inverse=True
+    )
     numbers = np.empty(len(cells), dtype=np.int64)
     numbers[order] = np.argsort(np.argsort(first))[copies]
     loops = Ragged.join([block.loops() for block in sides])
@@ -155,11 +157,16 @@ def _curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
     for block in solids:
         cells, rows = np.unique(numbers[start : start + len(block.nodes)], return_index=True)
         start += len(block.nodes)
-        if not isinstance(block.nodes, np.ndarray) or block.nodes.shape[1] <= (block.corners or np.inf):
+        if not isinstance(block.nodes, np.ndarray) or block.nodes.shape[1] <= (
+            block.corners or np.inf
+        ):
             continue
         layout = _SECOND_ORDER.get((block.kind, block.nodes.shape[1]))
         if layout is None:
-            warn(f"curvature was dropped: {block.kind} cells of {block.nodes.shape[1]} nodes are read as straight")
+            warn(
+                f"curvature was dropped: {block.kind} cells of {block.nodes.shape[1]} nodes "
+                "are read as straight"
+            )
             return mesh
         check_input(mesh.points, Ragged.from_table(block.nodes))
         reference = np.array([list(node) for node in layout.split()]).astype(float) / 2

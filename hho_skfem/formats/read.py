@@ -45,7 +45,9 @@ def _contents(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             start = file.peek(8)
-            opener = next((each for magic, each in _OPENERS.items() if start.startswith(magic)), None)
+            opener = next(
+                (each for magic, each in _OPENERS.items() if start.startswith(magic)), None
+            )
             stream, parts, size = opener(file) if opener else file, [], 0  # type: ignore[operator]
             while size <= limit and (part := stream.read(1 << 24)):
                 parts.append(part)

@@ -56,7 +56,11 @@ def read_through_meshio(path: Path, suffix: str, data: bytes) -> Mesh:
         except ImportError as error:
             raise MeshError(f"reading {suffix} files needs the package {error.name}") from None
         except (Exception, SystemExit) as error:
-            told = chatter.getvalue().partition("Error: Couldn't")[0] if isinstance(error, SystemExit) else error
+            told = (
+                chatter.getvalue().partition("Error: Couldn't")[0]
+                if isinstance(error, SystemExit)
+                else error
+            )
             cause = " ".join(str(told).split())[:200] or type(error).__name__
             raise MeshError(f"it is truncated or not a valid {name} file ({cause})") from None
     return to_mesh(found_mesh.points, blocks, _names(found_mesh.field_data))

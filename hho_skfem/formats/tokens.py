@@ -50,12 +50,16 @@ def integers(values: Array, what: str) -> Array:
     if values.dtype.kind == "f":
         whole = (abs(values) < 2.0**53) & (values == np.floor(values))
         if not whole.all():
-            raise MeshError(f"{what} has {values.flat[np.argmin(whole)]:g} where an integer should be")
+            raise MeshError(
+                f"{what} has {values.flat[np.argmin(whole)]:g} where an integer should be"
+            )
     return values.astype(np.int64)
 
 
 def too_short(what: str, count: int) -> MeshError:
-    return MeshError(f"{what} holds fewer than the {count} entries it announces: is the file truncated?")
+    return MeshError(
+        f"{what} holds fewer than the {count} entries it announces: is the file truncated?"
+    )
 
 
 def counted(values: Array, what: str) -> tuple[int, Array]:

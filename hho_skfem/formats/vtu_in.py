@@ -6,6 +6,7 @@ import base64
 import lzma
 import re
 import zlib
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -24,7 +25,10 @@ _TYPES = {
     29: "hexahedron", 32: "wedge", 68: "line", 69: "triangle", 70: "quad", 71: "tetra",
 }  # fmt: skip
 _PIXEL, _VOXEL, _POLYHEDRON = 8, 11, 42
-_DECOMPRESSORS = {"vtkZLibDataCompressor": zlib.decompressobj, "vtkLZMADataCompressor": lzma.LZMADecompressor}
+_DECOMPRESSORS: dict[str, Any] = {
+    "vtkZLibDataCompressor": zlib.decompressobj,
+    "vtkLZMADataCompressor": lzma.LZMADecompressor,
+}
 
 
 class _Document:
@@ -43,12 +47,14 @@ class _Document:
         except ElementTree.ParseError as error:
             raise MeshError(f"the XML is broken or truncated: {error}") from None
         self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
-        self.offsets = sorted({_count(e, "offset") for e in self.root.iter("DataArray") if "offset" in e.attrib})
+        self.offsets = sorted(
+            {_count(e, "offset") for e in self.root.iter("DataArray") if "offset" in e.attrib}
+        )
 
     def _dtype(self, name: str) -> np.dtype:
         if not re.fullmatch(r"U?Int(8|16|32|64)|Float(32|64)", name):
             raise MeshError(f"arrays of type {name!r} are not supported")
-        return np.dtype(name.lower()).newbyteorder(self.order)  # type: ignore[call-overload]
+        return np.dtype(self.order + np.dtype(name.lower()).str[1:])
 
     def array(self, element: ElementTree.Element | None, name: str) -> Array:
         if element is None:
@@ -61,12 +67,21 @@ class _Document:
         try:
             if element.get("format") == "appended":
                 start = _count(element, "offset")
-                stored = self.appended[start : next((at for at in self.offsets if at > start), None)]
+                stored = self.appended[
+                    start : next((at for at in self.offsets if at > start), None)
+                ]
                 stored = stored if self.raw else _from_base64(stored)
             else:
                 stored = _from_base64(text.encode())
             return np.frombuffer(self._unpacked(stored), dtype)
-        except (ValueError, IndexError, OverflowError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except (
+            ValueError,
+            IndexError,
+            OverflowError,
+            EOFError,
+            zlib.error,
+            lzma.LZMAError,
+        ) as error:
             raise MeshError(f"{what} is damaged: {error}") from None
 
     def _unpacked(self, stored: bytes) -> bytes:
@@ -79,7 +94,9 @@ class _Document:
         header = np.frombuffer(stored, word, 3 + first).astype(np.int64)
         ends = (header.size * word.itemsize + np.cumsum([0, *header[3:]])).tolist()
         parts = (stored[start:end] for start, end in zip(ends, ends[1:]))
-        return b"".join(_DECOMPRESSORS[compressor]().decompress(part, int(header[1])) for part in parts)  # type: ignore[operator]
+        return b"".join(
+            _DECOMPRESSORS[compressor]().decompress(part, int(header[1])) for part in parts
+        )
 
 
 def _from_base64(text: bytes) -> bytes:
@@ -103,18 +120,23 @@ def _rows(ends: Array, values: Array, what: str) -> Ragged:
 
 def read_vtu(data: bytes) -> Mesh:
     document = _Document(data)
-    points, blocks = [np.zeros((0, 3))], []
+    points = [np.zeros((0, 3))]
+    blocks: list[Block] = []
     for piece in document.root.findall("UnstructuredGrid/Piece"):
         count = _count(piece, "NumberOfPoints")
         if count and _count(piece, "NumberOfCells"):
             values = document.array(piece.find("Points/DataArray"), "Points")
             own = table(values, count, 2 if len(values) == 2 * count else 3, "<Points>")
-            blocks += _blocks(document, piece, sum(map(len, points)), sum(len(b.nodes) for b in blocks))
+            blocks += _blocks(
+                document, piece, sum(map(len, points)), sum(len(b.nodes) for b in blocks)
+            )
             points.append(np.pad(own, [(0, 0), (0, 3 - own.shape[1])]))
     return to_mesh(np.concatenate(points), blocks, {})
 
 
-def _blocks(document: _Document, piece: ElementTree.Element, first_point: int, first_cell: int) -> list[Block]:
+def _blocks(
+    document: _Document, piece: ElementTree.Element, first_point: int, first_cell: int
+) -> list[Block]:
     def array(name: str) -> Array:
         element = piece.find(f"Cells/DataArray[@Name='{name}']")
         return integers(document.array(element, name), f"array {name!r}")
@@ -128,8 +150,12 @@ def _blocks(document: _Document, piece: ElementTree.Element, first_point: int, f
             if piece.find("Cells/DataArray[@Name='faces']") is not None:
                 counts, loops = _face_streams(array("faces"), array("faceoffsets"), cells)
             else:
-                loops = _rows(array("face_offsets"), array("face_connectivity"), "'face_connectivity'")
-                own = _rows(array("polyhedron_offsets"), array("polyhedron_to_faces"), "the polyhedra")
+                loops = _rows(
+                    array("face_offsets"), array("face_connectivity"), "'face_connectivity'"
+                )
+                own = _rows(
+                    array("polyhedron_offsets"), array("polyhedron_to_faces"), "the polyhedra"
+                )
                 if len(own) != count or ((own.values < 0) | (own.values >= len(loops))).any():
                     raise MeshError("a polyhedron has a face index out of range")
                 counts, loops = own.sizes[cells], loops.take(own.take(cells).values)
@@ -153,7 +179,7 @@ def _blocks(document: _Document, piece: ElementTree.Element, first_point: int, f
 
 
 def _face_streams(stream: Array, ends: Array, cells: Array) -> tuple[Array, Ragged]:
-    """Each polyhedron is its number of faces, then a record per face; other cells have offset −1."""
+    """A polyhedron is its number of faces, then a record for each; other cells have offset −1."""
     if len(ends) <= cells[-1]:
         raise too_short("array 'faceoffsets'", cells[-1] + 1)
     starts = np.maximum.accumulate(np.append(0, ends))[cells]

@@ -32,7 +32,8 @@ def _arrays(tag: str, arrays: dict[str, Array]) -> list[bytes]:
     for name, values in arrays.items():
         data = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
         parts += [
-            f'<DataArray {_attributes(name, values)} NumberOfTuples="{len(values)}" format="binary">'.encode(),
+            f"<DataArray {_attributes(name, values)} ".encode(),
+            f'NumberOfTuples="{len(values)}" format="binary">'.encode(),
             base64.b64encode(len(data).to_bytes(8, "little") + data),
             b"</DataArray>\n",
         ]
@@ -75,7 +76,10 @@ def write_vtu(
             file.seek(start)
             file.writelines(parts)
         return
-    names = {rank: f"{path.stem}_{rank}.vtu" for rank in np.flatnonzero(team.counts(len(points)))}
+    names = {
+        rank: f"{path.stem}_{rank}.vtu"
+        for rank in np.flatnonzero(team.counts(len(points))).tolist()
+    }
     index = [
         _OPENING.format("PUnstructuredGrid"),
         f"<PPoints><PDataArray {_attributes('Points', points)}/></PPoints>\n<PPointData>\n",
@@ -89,5 +93,7 @@ def write_vtu(
         if team.rank == 0:
             drafts.enter_context(replacing(path)).write_bytes("".join(index).encode())
         if piece:
-            with drafts.enter_context(replacing(path.with_name(names[team.rank]))).open("wb") as file:
+            with drafts.enter_context(replacing(path.with_name(names[team.rank]))).open(
+                "wb"
+            ) as file:
                 file.writelines(opening + piece + closing)

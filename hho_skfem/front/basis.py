@@ -113,7 +113,9 @@ def assemble(
     (cells, coupling, mass), faces = cell_rows(system), face_stiffness(system)
     owned = system.numbering.faces[: system.numbering.owned]
     if backend in ("auto", "scipy") and team.size == 1:
-        return Blocks(cells.tocsr(), coupling, coupling.T.tocsr(), faces.tocsr(), mass.tocsr(), owned)
+        return Blocks(
+            cells.tocsr(), coupling, coupling.T.tocsr(), faces.tocsr(), mass.tocsr(), owned
+        )
     from ..solvers.petsc_matrix import petsc_matrix
 
     size, width = degrees.cell_size, degrees.face_size
@@ -136,10 +138,17 @@ def interpolate(basis: HHOBasis, function: Any) -> Field:
     mesh, degrees = basis._mesh, basis._degrees
     problem = Problem(mesh, degrees)
     with mesh.team.together():
-        cells = cell_moments(mesh, degrees, np.arange(mesh.ncells), lambda _, x: sample("the function", function, x))
+        cells = cell_moments(
+            mesh, degrees, np.arange(mesh.ncells), lambda _, x: sample("the function", function, x)
+        )
         faces = face_moments(mesh, degrees, np.arange(mesh.nfaces), "the function", function)
         unknowns = (
-            (batch, np.hstack([cells[batch.cells], faces[batch.faces].reshape(len(batch.cells), -1)])[..., None])
+            (
+                batch,
+                np.hstack([cells[batch.cells], faces[batch.faces].reshape(len(batch.cells), -1)])[
+                    ..., None
+                ],
+            )
             for batch in local_batches(problem)
         )
         return Field(Modes.from_unknowns(mesh, degrees, 1, unknowns))

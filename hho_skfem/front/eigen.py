@@ -158,18 +158,25 @@ def unresolved_shares(system: System, pairs: Pairs) -> Array:
     degrees, sums = system.degrees, np.zeros((4, len(pairs.values)))
     top, split = min(degrees.gradient_size, degrees.cell_size), degrees.reconstruction_size - 1
     for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
-        energy, mass = (np.einsum("crn,crn->rn", *[each @ unknowns] * 2) for each in (batch.rows, batch.reconstruction))
+        energy, mass = (
+            np.einsum("crn,crn->rn", *[each @ unknowns] * 2)
+            for each in (batch.rows, batch.reconstruction)
+        )
         sums += [energy[split:].sum(0), energy.sum(0), mass[top:].sum(0), mass.sum(0)]
     stabilized, energy, rough, mass = system.team.sum(sums)
-    return stabilized / np.maximum(energy, np.maximum(system.unit, abs(pairs.values))) + rough / mass
+    return (
+        stabilized / np.maximum(energy, np.maximum(system.unit, abs(pairs.values))) + rough / mass
+    )
 
 
 def _warn_if_unresolved(system: System, pairs: Pairs, reach: float | None) -> None:
-    poor = np.flatnonzero(unresolved_shares(system, pairs) > UNRESOLVED) if len(pairs.values) else []
+    poor = pairs.values
+    if len(poor):
+        poor = poor[unresolved_shares(system, pairs) > UNRESOLVED]
     advice = "refine the mesh or raise the degree"
     if len(poor) and system.team.rank == 0:
         warn(
-            f"{len(poor)} of {len(pairs.values)} modes, the first at λ = {pairs.values[poor[0]]:.6g}, "
+            f"{len(poor)} of {len(pairs.values)} modes, the first at λ = {poor[0]:.6g}, "
             f"are not resolved by this mesh and degree, and may be off by 10 % or more: {advice}"
         )
     elif reach is not None and not len(pairs.values) and _too_short_waves(system, reach):
@@ -180,7 +187,8 @@ def _too_short_waves(system: System, value: float) -> bool:
     """Whether waves of this eigenvalue have under three unknowns per wavelength, even at best."""
     mesh, k = system.mesh, system.degrees.face
     limits = [
-        batch.least_speed * (2 * (k + 1) / mesh.diameters[batch.cells].max()) ** 2 + batch.least_ratio
+        batch.least_speed * (2 * (k + 1) / mesh.diameters[batch.cells].max()) ** 2
+        + batch.least_ratio
         for batch in system.batches
     ]
     return bool(value > system.team.min(min(limits, default=np.inf))) and system.team.rank == 0

@@ -65,7 +65,9 @@ def solve_source(
     )
     problem.warn_of_hidden_walls()
     system = System(problem)
-    engine = choose_backend(backend, "direct" if solver == "auto" and system.floor < 0 else solver, core.team)
+    engine = choose_backend(
+        backend, "direct" if solver == "auto" and system.floor < 0 else solver, core.team
+    )
     lift, cell_loads, face_loads = _loads(system, f)
     try:
         with Inverse(system, engine, 0.0, nudge=0.0) as inverse:
@@ -76,14 +78,17 @@ def solve_source(
     if system.team.any(not np.isfinite(cells).all()):
         raise ConvergenceError("the solution is not finite")
     unknowns = (
-        (batch, local + _lifted(system, batch.faces, lift)) for batch, local in system.unknowns(cells, faces)
+        (batch, local + _lifted(system, batch.faces, lift))
+        for batch, local in system.unknowns(cells, faces)
     )
     return Field(Modes.from_unknowns(core, system.degrees, 1, unknowns))
 
 
 def _lifted(system: System, faces: Array, lift: Array) -> Array:
     """Local unknowns that are zero but for the Dirichlet data."""
-    return np.pad(lift[faces].reshape(len(faces), -1, 1), [(0, 0), (system.degrees.cell_size, 0), (0, 0)])
+    return np.pad(
+        lift[faces].reshape(len(faces), -1, 1), [(0, 0), (system.degrees.cell_size, 0), (0, 0)]
+    )
 
 
 def _loads(system: System, f: Any) -> tuple[Array, Array, Array]:
@@ -94,16 +99,25 @@ def _loads(system: System, f: Any) -> tuple[Array, Array, Array]:
     with system.team.together():
         source = Coefficient("f", f, mesh, system.total // degrees.cell_size, 0.0)
         for condition, faces in problem.conditions:
-            natural, name = not isinstance(condition, Dirichlet), f"the {type(condition).__name__} value"
+            natural, name = (
+                not isinstance(condition, Dirichlet),
+                f"the {type(condition).__name__} value",
+            )
             moments = face_moments(mesh, degrees, faces, name, condition.value, load=natural)
             (fluxes if natural else lift)[faces] = moments
         for batch, own, on_sides in zip(system.batches, system.cell_views(cell_loads), sides):
             moved = batch.apply(_lifted(system, batch.faces, lift))
             moments = cell_moments(
-                mesh, degrees, batch.cells, lambda cells, x: source(cells, x) * problem.density(cells, x), load=True
+                mesh,
+                degrees,
+                batch.cells,
+                lambda cells, x: source(cells, x) * problem.density(cells, x),
+                load=True,
             )
             own[...] = batch.weighted_load(moments[..., None] - moved[:, : degrees.cell_size])
-            on_sides[...] = fluxes[batch.faces].reshape(on_sides.shape) - moved[:, degrees.cell_size :]
+            on_sides[...] = (
+                fluxes[batch.faces].reshape(on_sides.shape) - moved[:, degrees.cell_size :]
+            )
     return lift, cell_loads, system.add_sides(room)
 
 
@@ -112,7 +126,9 @@ def _check_regular(inverse: Inverse) -> None:
     system = inverse.system
     vector = np.zeros((system.size, 1))
     for batch, own in zip(system.batches, system.cell_views(vector)):
-        own[:, 0, 0] = np.sqrt(system.mesh.measures[batch.cells]) * (2 + np.cos(system.mesh.cell_numbers[batch.cells]))
+        own[:, 0, 0] = np.sqrt(system.mesh.measures[batch.cells]) * (
+            2 + np.cos(system.mesh.cell_numbers[batch.cells])
+        )
     image = inverse(vector)
     before, after = system.team.sum(np.array([np.sum(vector**2), np.sum(image**2)]))
     if not after * (1e-7 * system.unit) ** 2 < before:

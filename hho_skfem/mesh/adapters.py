@@ -111,7 +111,10 @@ def to_skfem(mesh: Mesh) -> skfem.Mesh:
     result = _CLASSES[shape](mesh.points[used].T.copy(), corners.T.copy())
     if mesh.boundaries.members:
         result = result.with_boundaries(
-            {name: _facets(mesh, result, used, faces) for name, faces in mesh.boundaries.members.items()}
+            {
+                name: _facets(mesh, result, used, faces)
+                for name, faces in mesh.boundaries.members.items()
+            }
         )
     return result.with_subdomains(mesh.subdomains.members) if mesh.subdomains.members else result
 
@@ -129,5 +132,7 @@ def side_loops(mesh: Mesh, faces: Array) -> Ragged:
     for shape in map(Shape, np.unique(mesh.shapes[cells])):
         for number, side in enumerate(SIDES[shape]):
             chosen = cells[(mesh.shapes[cells] == shape) & (mesh.sides[slots] == number)]
-            parts.append(Ragged.from_table(mesh.corners.values[mesh.corners.offsets[chosen, None] + side]))
+            parts.append(
+                Ragged.from_table(mesh.corners.values[mesh.corners.offsets[chosen, None] + side])
+            )
     return Ragged.join(parts)

@@ -25,17 +25,21 @@ def check_input(points: Array, corners: Ragged) -> None:
             f"cell {corners.owners[slot]} has vertex index {used[slot]}, out of range "
             f"for {len(points)} vertices (counted from 0)"
         )
-    unusable = ~(abs(points) < LARGEST).all(axis=1)
+    unusable = np.asarray(~(abs(points) < LARGEST).all(axis=1))
     if unusable.any() and unusable[used].any():
         vertex = used[np.argmax(unusable[used])]
         fault = "too large" if np.isfinite(points[vertex]).all() else "not finite"
-        raise MeshError(f"vertex {vertex} has coordinates that are {fault}: {place(points[vertex])}")
+        raise MeshError(
+            f"vertex {vertex} has coordinates that are {fault}: {place(points[vertex])}"
+        )
 
 
 def check_corner_counts(dim: int, corners: Ragged, face_counts: Array) -> None:
     few = np.minimum(corners.sizes, face_counts) <= dim
     if few.any():
-        raise MeshError(f"cell {np.argmax(few)} has zero measure: too few distinct vertices or faces")
+        raise MeshError(
+            f"cell {np.argmax(few)} has zero measure: too few distinct vertices or faces"
+        )
 
 
 def check_loops(points: Array, loops: Ragged, cell_of: Callable[[int], int]) -> None:
@@ -46,7 +50,9 @@ def check_loops(points: Array, loops: Ragged, cell_of: Callable[[int], int]) -> 
             crossed = polygons.crosses_itself(flat)
             # A loop through one of its own vertices has no two edges that properly cross.
             angles = polygons.turning_angles(flat)
-            plain = (abs(angles) < 3.14).all(axis=1) & (flat != np.roll(flat, 1, axis=1)).all(axis=1)
+            plain = (abs(angles) < 3.14).all(axis=1) & (flat != np.roll(flat, 1, axis=1)).all(
+                axis=1
+            )
             crossed |= plain & (abs(angles.sum(axis=1) - 2 * np.pi) > 1)
             if crossed.any():
                 row = np.argmax(crossed)

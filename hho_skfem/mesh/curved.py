@@ -112,7 +112,9 @@ def _invert(exponents: Array, coefficients: Array, points: Array) -> Array:
     """Newton's method for the reference coordinates under a (multi)linear map."""
     local, units = np.full_like(points, 0.5), np.eye(points.shape[-1], dtype=int)
     for _ in range(30):
-        slopes = [(_powers(local, exponents * (1 - e)) * (exponents @ e)) @ coefficients for e in units]
+        slopes = [
+            (_powers(local, exponents * (1 - e)) * (exponents @ e)) @ coefficients for e in units
+        ]
         misses = points - _powers(local, exponents) @ coefficients
         steps = dot(dual_rows(np.stack(slopes, axis=-2)), misses[..., None, :])
         local += steps
@@ -136,8 +138,10 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
         for subset in subsets:
             parts = np.vstack([loops[:, c] for c in combinations(range(mesh.dim), len(subset))])
             weights = np.uint64(len(mesh.points)) ** np.arange(len(subset), dtype=np.uint64)
-            keys = (rows.astype(np.uint64) @ weights for rows in (simplices[:, subset], parts))
-            surface_of[subset][np.isin(*keys)] = number
+            keys, on_surface = (
+                rows.astype(np.uint64) @ weights for rows in (simplices[:, subset], parts)
+            )
+            surface_of[subset][np.isin(keys, on_surface)] = number
 
     def blended(cells: Array, hats: Array, among: list[tuple[int, ...]]) -> Array:
         total = np.zeros((*hats.shape[:2], mesh.dim))
@@ -172,6 +176,6 @@ def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
     if not (stretch > 0).all():
         cell = cells[np.argmin(stretch.min(axis=1))]
         raise MeshError(
-            f"curved cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} folds over itself"
+            f"curved cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} folds over"
         )
     return stretch, transposed(dual_rows(jacobians))

@@ -40,7 +40,7 @@ class Rule:
         return self.spread(self.vertices)
 
     def project(self, samples: Array) -> Array:
-        """Coefficients (items, polynomials, n) of the L² projection of samples (items, points, n)."""
+        """The L² projection (items, polynomials, n) of samples (items, points, n)."""
         return transposed(self.values) @ (self.weights[..., None] * samples)
 
 
@@ -80,7 +80,10 @@ def face_rules(mesh: Mesh, faces: Array, degree: int, order: int) -> Iterator[tu
         like = faces[members]
         loops = mesh.faces.table(like)
         if size == mesh.dim:
-            yield members, _on_simplices(mesh.points[loops], mesh.face_measures[like], degree, order)
+            yield (
+                members,
+                _on_simplices(mesh.points[loops], mesh.face_measures[like], degree, order),
+            )
             continue
         tiles = mesh.tiles.table(like)
         vertices = mesh.points[tiles]
@@ -105,7 +108,9 @@ def _on_polytopes(vertices: Array, local: Array, measures: Array, degree: int, o
     return Rule(vertices, barycentric, weights, *orthonormalize(values, weights))
 
 
-def in_reference_family(mesh: Mesh, cells: Array, change: Array | None, orthonormal: Array) -> Array:
+def in_reference_family(
+    mesh: Mesh, cells: Array, change: Array | None, orthonormal: Array
+) -> Array:
     """Coefficients (cells, polynomials, n) in the form that `Piecewise` takes."""
     if change is None:
         return orthonormal / np.sqrt(mesh.measures[cells])[:, None, None]
@@ -121,4 +126,6 @@ def polytope_traces(mesh: Mesh, cells: Array, faces: Array, degree: int, change:
         # Mapping the vertices first keeps all digits on a mesh that is far from the origin.
         local = rule.spread(mesh.frames.coordinates(cells[members // faces.shape[1]], vertices))
         traces[members] = rule.project(reference_polynomials(local, degree + 1, False))
-    return (traces.reshape(len(cells), -1, change.shape[1]) @ change).reshape(*faces.shape, size, -1)
+    return (traces.reshape(len(cells), -1, change.shape[1]) @ change).reshape(
+        *faces.shape, size, -1
+    )

@@ -20,7 +20,7 @@ TOLERANCE = 1e-8
 class Hits(NamedTuple):
     """Point numbers, cells, and the points' places in the straight cells.
 
-    A hit is not `sure` on the surface of, or in the hollow of, a polyhedron that is not star-shaped.
+    A hit is not `sure` on the surface, or in the hollow, of a polyhedron that is not star-shaped.
     """
 
     points: Array
@@ -39,7 +39,11 @@ class Locator:
         owners = np.repeat(cells, pieces.simplices.sizes[cells])
         vertices = pieces.points[pieces.simplices.values[slots]]
         solid = abs(determinant(vertices[:, 1:] - vertices[:, :1])) > 1e-14 * mesh.measures[owners]
-        self.cells, self.signs, self.vertices = owners[solid], pieces.signs[slots][solid], vertices[solid]
+        self.cells, self.signs, self.vertices = (
+            owners[solid],
+            pieces.signs[slots][solid],
+            vertices[solid],
+        )
         self.curved = mesh.is_curved[self.cells]
         self.overhangs = np.isin(self.cells, self.cells[self.signs < 0])
         moved = mesh.physical(self.cells, self.vertices)
@@ -84,7 +88,9 @@ class Locator:
         for spacing, distinct, starts, _ in self.grids:
             keys = self._keys(((points[near] - self.corner) / spacing).astype(int))
             slots = np.minimum(np.searchsorted(distinct, keys), len(distinct) - 1)
-            ranges.append((starts[slots], (distinct[slots] == keys) * (starts[slots + 1] - starts[slots])))
+            ranges.append(
+                (starts[slots], (distinct[slots] == keys) * (starts[slots + 1] - starts[slots]))
+            )
         total = sum(int(sizes.sum()) for _, sizes in ranges)
         for batch in batches(len(near), total / max(len(near), 1)):
             rows = np.concatenate([np.repeat(near[batch], sizes[batch]) for _, sizes in ranges])
@@ -119,7 +125,9 @@ class Locator:
 
     def __call__(self, points: Array) -> Hits:
         """Every pair of a point and a cell whose closure holds it."""
-        found = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0], np.zeros(0, dtype=bool))]
+        found = [
+            (np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0], np.zeros(0, dtype=bool))
+        ]
         for rows, pieces in self._candidates(points) if self.grids else ():
             where = points[rows]
             local = self._local(pieces, where)
@@ -131,7 +139,9 @@ class Locator:
             if not sure.all():
                 sure |= self._covered(rows, pieces, where)
             cells = self.cells[pieces]
-            held = held[np.unique(rows[held] * self.mesh.ncells + cells[held], return_index=True)[1]]
+            held = held[
+                np.unique(rows[held] * self.mesh.ncells + cells[held], return_index=True)[1]
+            ]
             found.append((rows[held], cells[held], where[held], sure[held]))
         return Hits(*map(np.concatenate, zip(*found)))
 
@@ -168,7 +178,9 @@ def hidden_walls(mesh: Mesh) -> str:
         slots = np.flatnonzero((mesh.face_cells[:, 1] < 0)[mesh.cell_faces.values])
         faces, cells = mesh.cell_faces.values[slots], mesh.cell_faces.owners[slots]
         tiles = mesh.points[mesh.tiles.values[mesh.tiles.offsets[faces]]]
-        normals = mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
+        normals = (
+            mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
+        )
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         probes = mesh.physical(cells, (tiles.mean(axis=1) + steps)[:, None])[:, 0]
         found = Locator(mesh, np.unique(cells)).cells_of(probes)

@@ -55,7 +55,9 @@ def unpack_mesh(arrays: Mapping[str, Array]) -> Mesh:
         return Ragged(arrays[f"{name}.offsets"], arrays[f"{name}.values"])
 
     notes = json.loads(str(arrays["notes"]))
-    fields: dict = {name: arrays[name] for name in _PLAIN} | {name: ragged(name) for name in _RAGGED}
+    fields: dict = {name: arrays[name] for name in _PLAIN} | {
+        name: ragged(name) for name in _RAGGED
+    }
     for kind in _TAGS:
         members = np.split(ragged(kind).values, ragged(kind).offsets[1:-1])
         fields[kind] = Tags(dict(zip(notes[kind]["names"], members)), dict(notes[kind]["numbers"]))

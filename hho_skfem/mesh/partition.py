@@ -102,7 +102,10 @@ def gather(mesh: Mesh) -> tuple[Mesh, Array, Array]:
     keys, first, vertices = np.unique(joined("vertex_keys"), return_index=True, return_inverse=True)
     faces, face_numbers, _ = distinct_faces(renumbered("faces", vertex_starts, vertices))
     cell_numbers = np.concatenate([each["numbers"] for each in parcels])
-    order, cell_faces = np.argsort(cell_numbers), renumbered("cell_faces", face_starts, face_numbers)
+    order, cell_faces = (
+        np.argsort(cell_numbers),
+        renumbered("cell_faces", face_starts, face_numbers),
+    )
     slots = cell_faces.positions(order)
     whole = Mesh(
         joined("points")[first],
@@ -125,7 +128,9 @@ def _joined_warp(warps: list[Warp], order: Array) -> Warp:
     maps = [warp.displacement for warp in warps]
     starts = np.cumsum([0] + [len(each.coefficients) for each in maps])
     index = np.concatenate([np.where(w.index < 0, -1, w.index + s) for w, s in zip(warps, starts)])
-    columns = zip(*((m.frames.origins, m.frames.axes, m.frames.simplex, m.coefficients) for m in maps))
+    columns = zip(
+        *((m.frames.origins, m.frames.axes, m.frames.simplex, m.coefficients) for m in maps)
+    )
     origins, axes, simplex, coefficients = map(np.concatenate, columns)
     displacement = Piecewise(Frames(origins, axes, simplex), maps[0].degree, coefficients)
     return Warp(index[order], displacement, warps[0].error)

@@ -78,6 +78,11 @@ class PolytopalMesh:
         return self._core.ncells
 
     @property
+    def rank(self) -> int:
+        """Which part of a distributed mesh this is; 0 for a whole one."""
+        return self._core.team.rank
+
+    @property
     def nfacets(self) -> int:
         return self._core.nfaces
 
@@ -207,7 +212,9 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
     try:
         points = np.array(np.atleast_2d(np.asarray(p, dtype=float)).T, order="C")
     except (TypeError, ValueError) as error:
-        raise MeshError(f"p must be an array of numbers of shape (dim, vertices): {error}") from None
+        raise MeshError(
+            f"p must be an array of numbers of shape (dim, vertices): {error}"
+        ) from None
     if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
         raise MeshError(f"p must have shape (dim, vertices) with dim ≤ 3, not {points.T.shape}")
     try:

@@ -37,7 +37,11 @@ def _corner_children(count: int) -> list[Child]:
 
 def _extruded(children: list[Child], count: int) -> list[Child]:
     return [
-        [tuple(v + count * layer for layer in height for v in foot) for height in span for foot in base]
+        [
+            tuple(v + count * layer for layer in height for v in foot)
+            for height in span
+            for foot in base
+        ]
         for base, span in product(children, _corner_children(2))
     ]
 
@@ -105,7 +109,12 @@ def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
 
 def _halve(mesh: Mesh) -> Mesh:
     kinds = [
-        (Shape(label // 3), _children(Shape(label // 3), label % 3), cells, mesh.corners.table(cells))
+        (
+            Shape(label // 3),
+            _children(Shape(label // 3), label % 3),
+            cells,
+            mesh.corners.table(cells),
+        )
         for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh))
     ]
     supports = [sorted({v for child in kind[1] for v in child if len(v) > 1}) for kind in kinds]
@@ -162,7 +171,11 @@ def _append(mesh: Mesh, points: Array, keys: Array) -> tuple[Array, Array, Array
     order = np.argsort(keys, kind="stable")
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = len(mesh.points) + np.arange(len(order))
-    return np.vstack([mesh.points, points[order]]), np.append(mesh.vertex_keys, keys[order]), numbers
+    return (
+        np.vstack([mesh.points, points[order]]),
+        np.append(mesh.vertex_keys, keys[order]),
+        numbers,
+    )
 
 
 def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
@@ -178,7 +191,9 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
                 "tetrahedra: no point in it sees all of its faces"
             )
     coned = np.flatnonzero(~mesh.is_simplex)[: len(pieces.points) - known]
-    points, keys, apexes = _append(mesh, pieces.points[known:], _new_keys(mesh, mesh.corners.take(coned)))
+    points, keys, apexes = _append(
+        mesh, pieces.points[known:], _new_keys(mesh, mesh.corners.take(coned))
+    )
     table = np.append(np.arange(known), apexes)[pieces.simplices.values]
     boundaries = mesh.boundaries.map(lambda faces: Ragged.from_table(mesh.tiles.take(faces).values))
     parents, cells = pieces.simplices.owners, Cells.standard(SIMPLEX[mesh.dim], table)
@@ -197,7 +212,9 @@ def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     parents = Locator(bare).cells_of(points[table].mean(axis=1))
     if (parents < 0).any():
         raise MeshError("the cells have become too small for double precision")
-    boundaries = mesh.boundaries.map(lambda faces: _inherited_loops(mesh, faces, points, table, parents))
+    boundaries = mesh.boundaries.map(
+        lambda faces: _inherited_loops(mesh, faces, points, table, parents)
+    )
     keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
     return _descendant(mesh, points, keys, cells, boundaries, parents), parents
 
@@ -219,10 +236,12 @@ def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
     return replace(finer, doflocs=finer.p * scale)
 
 
-def _inherited_loops(mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array) -> Ragged:
+def _inherited_loops(
+    mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array
+) -> Ragged:
     """The sides of children that lie in one of these faces of their parents."""
     tagged = _tagged_sides(mesh, faces)[:, : mesh.dim + 1]
-    children = np.flatnonzero(tagged.any(axis=1)[parents])
+    children = np.flatnonzero(tagged[parents].any(axis=1))
     local = mesh.frames.coordinates(parents[children], points[table[children]])
     hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
     # Side s of a simplex is opposite its corner dim − s.

@@ -30,7 +30,9 @@ def lattice(dim: int, steps: int) -> tuple[Array, Array]:
     number = {node: row for row, node in enumerate(nodes)}
     simplices = []
     for node, axes in product(nodes, permutations(range(dim))):
-        path = node + np.vstack([np.zeros(dim, dtype=int), np.eye(dim, dtype=int)[list(axes)]]).cumsum(0)
+        path = node + np.vstack(
+            [np.zeros(dim, dtype=int), np.eye(dim, dtype=int)[list(axes)]]
+        ).cumsum(0)
         if all(tuple(corner) in number for corner in path):
             simplices.append([number[tuple(corner)] for corner in path])
     return np.diff(np.array(nodes), axis=1, prepend=0, append=steps) / steps, np.array(simplices)
@@ -43,7 +45,9 @@ def sampled(modes: Modes, steps: int) -> tuple[Array, Array, Array, Array]:
     cells = pieces.simplices.owners[pieces.signs > 0]
     straight = barycentric @ pieces.points[pieces.simplices.values[pieces.signs > 0]]
     points = mesh.physical(cells, straight).reshape(-1, mesh.dim)
-    simplices = (len(barycentric) * np.arange(len(cells))[:, None, None] + small).reshape(-1, mesh.dim + 1)
+    simplices = (len(barycentric) * np.arange(len(cells))[:, None, None] + small).reshape(
+        -1, mesh.dim + 1
+    )
     inverted = determinant(points[simplices[:, 1:]] - points[simplices[:, :1]]) < 0
     simplices[inverted, :2] = simplices[inverted, 1::-1]
     values = modes.reconstruction(cells, straight).reshape(len(points), modes.count)

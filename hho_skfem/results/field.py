@@ -49,7 +49,7 @@ class Field:
         return self._modes.face_values[..., 0].copy()
 
     def __call__(self, x: Any) -> Array:
-        """The reconstruction at points (dim, ...) of the closed domain; where cells meet, their mean."""
+        """The reconstruction at points (dim, ...) in the closure; a mean where cells meet."""
         return self._modes.evaluate(x, gradient=False)[0, 0]
 
     def grad(self, x: Any) -> Array:
@@ -62,11 +62,15 @@ class Field:
 
     def h1_error(self, gradient: Any = None) -> float:
         """‖∇u − gradient‖ in L², cell by cell, for a function of x that returns (dim, n)."""
-        return self._distance(np.zeros(self._modes.mesh.dim) if gradient is None else gradient, True)
+        return self._distance(
+            np.zeros(self._modes.mesh.dim) if gradient is None else gradient, True
+        )
 
     def _distance(self, exact: Any, gradient: bool) -> float:
         mesh, total = self._modes.mesh, 0.0
-        name, shape = ("the exact gradient", (mesh.dim,)) if gradient else ("the exact function", ())
+        name, shape = (
+            ("the exact gradient", (mesh.dim,)) if gradient else ("the exact function", ())
+        )
         with mesh.team.together():
             for points, weights, values in self._modes.quadrature(gradient):
                 expected = sample(name, exact, points, (shape,)).reshape(len(points), -1)

@@ -40,8 +40,12 @@ class Modes:
         for batch, local in unknowns if count else ():
             cells = batch.cells
             cell_values[cells] = local[:, : degrees.cell_size]
-            face_values[batch.faces] = local[:, degrees.cell_size :].reshape(*batch.faces.shape, -1, count)
-            coefficients[cells] = in_reference_family(mesh, cells, batch.change, batch.reconstruction @ local)
+            face_values[batch.faces] = local[:, degrees.cell_size :].reshape(
+                *batch.faces.shape, -1, count
+            )
+            coefficients[cells] = in_reference_family(
+                mesh, cells, batch.change, batch.reconstruction @ local
+            )
         reconstruction = Piecewise(mesh.frames, degrees.face + 1, coefficients)
         return Modes(mesh, degrees, cell_values, face_values, reconstruction)
 
@@ -51,7 +55,13 @@ class Modes:
 
     def select(self, which: slice | Array) -> Modes:
         chosen = self.reconstruction.with_coefficients(self.reconstruction.coefficients[..., which])
-        return Modes(self.mesh, self.degrees, self.cell_values[..., which], self.face_values[..., which], chosen)
+        return Modes(
+            self.mesh,
+            self.degrees,
+            self.cell_values[..., which],
+            self.face_values[..., which],
+            chosen,
+        )
 
     def gather(self) -> Modes:
         team = self.mesh.team
@@ -62,16 +72,22 @@ class Modes:
         columns = (*vars(own.frames).values(), own.coefficients, self.cell_values)
         *frames, coefficients, cell_values = (team.gather(each)[cells] for each in columns)
         reconstruction = Piecewise(type(own.frames)(*frames), own.degree, coefficients)
-        return Modes(mesh, self.degrees, cell_values, team.gather(self.face_values)[faces], reconstruction)
+        return Modes(
+            mesh, self.degrees, cell_values, team.gather(self.face_values)[faces], reconstruction
+        )
 
     def in_cells(self, cells: Array, straight: Array, gradient: bool) -> Array:
         """Values (cells, points, n, 1) or gradients (cells, points, n, dim). Not collective."""
         if not gradient:
             return self.reconstruction(cells, straight)[..., None]
-        slopes = self.reconstruction.gradient(cells, straight).reshape(*straight.shape[:2], self.count, self.mesh.dim)
+        slopes = self.reconstruction.gradient(cells, straight).reshape(
+            *straight.shape[:2], self.count, self.mesh.dim
+        )
         curved = self.mesh.is_curved[cells]
         if curved.any():
-            slopes[curved] = slopes[curved] @ pull_back(self.mesh, cells[curved], straight[curved])[1]
+            slopes[curved] = (
+                slopes[curved] @ pull_back(self.mesh, cells[curved], straight[curved])[1]
+            )
         return slopes
 
     def at(self, points: Array, gradient: bool = False) -> Array:
@@ -85,8 +101,12 @@ class Modes:
         weights = np.where(hits.sure, 1.0, 1e-30)
         totals = team.sum(np.bincount(hits.points, weights, len(points)).astype(float))
         shape = values.shape[1:]
-        sums = summation(hits.points, len(points)) @ (weights[:, None] * values.reshape(-1, shape[0] * shape[1]))
-        return (team.sum(sums) / np.where(totals > 0, totals, np.nan)[:, None]).reshape(len(points), *shape)
+        sums = summation(hits.points, len(points)) @ (
+            weights[:, None] * values.reshape(-1, shape[0] * shape[1])
+        )
+        return (team.sum(sums) / np.where(totals > 0, totals, np.nan)[:, None]).reshape(
+            len(points), *shape
+        )
 
     def evaluate(self, x: Any, gradient: bool) -> Array:
         """At a user's points (dim, ...), which may differ by rank: (n, 1 or dim, ...)."""

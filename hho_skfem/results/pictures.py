@@ -62,7 +62,11 @@ def _draw_curves(modes: Modes, panels: list[Any]) -> None:
     points, _, _, values = sampled(modes, steps)
     # A gap after each cell keeps jumps, and separate intervals, from being joined.
     table = team.gather(np.column_stack([points, values])).reshape(-1, steps + 1, modes.count + 1)
-    x, *curves = np.pad(table, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, modes.count + 1).T
+    x, *curves = (
+        np.pad(table, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+        .reshape(-1, modes.count + 1)
+        .T
+    )
     for panel, curve in zip(panels, curves):
         panel.plot(x, curve, color="#b2182b", solid_capstyle="round")
         panel.axhline(0, color="0.7", linewidth=0.6, zorder=0)
@@ -77,9 +81,11 @@ def _raster(modes: Modes, plane: Plane | None, pixels: int) -> tuple[Array, Arra
     axes = [axis for axis in range(modes.mesh.dim) if plane is None or axis != plane[0]]
     low, sides = (low - margin)[axes], (high - low + 2 * margin)[axes]
     counts = np.maximum(pixels * sides / sides.max(), pixels / 4).astype(int)
-    grid = np.meshgrid(*(a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts)))
+    grid = np.meshgrid(
+        *(a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts))
+    )
     if plane is not None:
-        grid = [*grid[: plane[0]], np.full_like(grid[0], plane[1]), *grid[plane[0] :]]
+        grid = (*grid[: plane[0]], np.full_like(grid[0], plane[1]), *grid[plane[0] :])
     values = modes.at(np.column_stack([each.ravel() for each in grid]))
     return values.reshape(*grid[0].shape, -1), np.column_stack([low, low + sides]).ravel(), axes
 
@@ -87,11 +93,17 @@ def _raster(modes: Modes, plane: Plane | None, pixels: int) -> tuple[Array, Arra
 def _strongest_planes(modes: Modes) -> list[Plane]:
     """A middle plane is often nodal, so each mode gets the best of several."""
     low, high = modes.mesh.bounds
-    planes = [(axis, low[axis] + share * (high - low)[axis]) for share in (0.5, 0.27, 0.83) for axis in (2, 1, 0)]
+    planes = [
+        (axis, low[axis] + share * (high - low)[axis])
+        for share in (0.5, 0.27, 0.83)
+        for axis in (2, 1, 0)
+    ]
     merits = []
     for number, plane in enumerate(planes):
         image = _raster(modes, plane, 24)[0]
-        spread = np.nan_to_num(image - np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0]).sum(), 1))
+        spread = np.nan_to_num(
+            image - np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0]).sum(), 1)
+        )
         merits.append((spread**2).mean(axis=(0, 1)) * 0.93**number)
     return [planes[best] for best in modes.mesh.team.agree(np.argmax(merits, axis=0))]
 
@@ -103,7 +115,10 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
         values, extent, axes = _raster(modes.select(members), plane, _PIXELS[modes.mesh.dim])
         if plane and np.isnan(values).all():
             raise ValueError(f"the plane {_AXES[plane[0]]} = {plane[1]:g} misses the mesh")
-        images |= {member: (values[..., slot], extent, axes) for slot, member in enumerate(members)}
+        images |= {
+            member: (values[..., slot], extent, axes)
+            for slot, member in enumerate(members.tolist())
+        }
     return [images[number] for number in range(len(planes))]
 
 
@@ -132,4 +147,7 @@ def _draw_edges(modes: Modes, panels: list[Any]) -> None:
         straight = (1 - along) * ends[:, :1] + along * ends[:, 1:]
         lines = mesh.team.gather(mesh.physical(mesh.face_cells[chosen, 0], straight))
         for panel in panels:
-            panel.add_collection(LineCollection(list(lines), colors=colour, linewidths=width, alpha=alpha), autolim=False)
+            panel.add_collection(
+                LineCollection(list(lines), colors=colour, linewidths=width, alpha=alpha),
+                autolim=False,
+            )

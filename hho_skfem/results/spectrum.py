@@ -68,7 +68,9 @@ class Spectrum:
             part = Spectrum.__new__(Spectrum)
             vars(part).update(vars(self))
             part.eigenvalues, part._modes = self.eigenvalues[index], self._modes.select(index)
-            part.error_estimates = None if self.error_estimates is None else self.error_estimates[index]
+            part.error_estimates = (
+                None if self.error_estimates is None else self.error_estimates[index]
+            )
             return part
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"there is no mode {index} among {len(self)}, counted from 0")
@@ -82,7 +84,9 @@ class Spectrum:
         if not isinstance(other, Spectrum):
             return NotImplemented
         mine, theirs = self._arrays(), other._arrays()
-        return mine.keys() == theirs.keys() and all(np.array_equal(mine[k], theirs[k]) for k in mine)
+        return mine.keys() == theirs.keys() and all(
+            np.array_equal(mine[k], theirs[k]) for k in mine
+        )
 
     def _arrays(self) -> Parcel:
         return storage.pack(self.eigenvalues, self._modes, self.unknowns, self.error_estimates)
@@ -128,7 +132,7 @@ class Spectrum:
     ) -> Figure:
         """A panel for each of `modes` (from 0; by default the first 36).
 
-        In 3D a panel shows the slice `plane`, such as `("z", 0.5)`, or one where the mode is strong.
+        In 3D a panel shows `plane`, such as `("z", 0.5)`, or a slice where the mode is strong.
         """
         from .pictures import plot_modes
 
@@ -148,14 +152,18 @@ class Spectrum:
         suffix = path.suffix.lower()
         if suffix not in TABLES:
             names = [f"mode_{index + 1}" for index in range(len(self))]
-            save_view(path, self._modes, names, {"eigenvalues": self.eigenvalues}, self.plot, TABLES)
+            save_view(
+                path, self._modes, names, {"eigenvalues": self.eigenvalues}, self.plot, TABLES
+            )
             return
         arrays = self.gather()._arrays() if suffix == ".npz" else {}
         with replacing(path, team) as draft:
             if team.rank == 0 and arrays:
                 storage.write(draft, arrays)
             elif team.rank == 0:
-                text = self._table().csv() if suffix == ".csv" else json.dumps(self._record()) + "\n"
+                text = (
+                    self._table().csv() if suffix == ".csv" else json.dumps(self._record()) + "\n"
+                )
                 draft.write_text(text, encoding="utf-8")
 
 

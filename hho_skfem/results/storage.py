@@ -70,5 +70,13 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None]:
         return arrays["eigenvalues"], modes, int(arrays["unknowns"]), arrays.get("error_estimates")
     except KeyError as error:
         raise ValueError(f"{path} cannot be loaded as a spectrum: it lacks {error}") from None
-    except (ValueError, TypeError, IndexError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        TypeError,
+        IndexError,
+        EOFError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise ValueError(f"{path} cannot be loaded as a spectrum: {error}") from None

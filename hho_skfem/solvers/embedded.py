@@ -24,6 +24,7 @@ def _supernodal(matrix: sparse.csc_matrix, dim: int) -> Factorization:
     # Nested dissection costs more to find than it saves, until the fronts are large.
     large = matrix.shape[0] > (3_000_000 if dim < 3 else 20_000)
     settings = {"ordering": "metis" if large else "amf", "threads": thread_count(), "nemin": 8}
+    matrix = sparse.tril(matrix, format="csc")
     analysis = rslab.analyze(matrix, path="ldlt", **settings)
     require_memory(
         12.0 * analysis.factor_nnz,
@@ -85,6 +86,8 @@ class Factored:
 
 
 class Embedded:
+    shifts_inside = True
+
     def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver:
         return Factored(matrix, system.mesh.dim)
 

@@ -54,7 +54,7 @@ def finish(system: System, found: Found, select: Callable[[Array], Array]) -> Pa
 def _failure(values: Array, residuals: Array) -> ConvergenceError:
     worst = np.argmax(residuals)
     return ConvergenceError(
-        f"the eigenpair near {values[worst]:.6g} has a relative residual of {residuals[worst]:.1e}, "
+        f"the pair near {values[worst]:.6g} has a relative residual of {residuals[worst]:.1e}, "
         f"above {RESIDUAL_LIMIT:g}"
     )
 

@@ -14,6 +14,9 @@ from ..base.progress import stage
 from ..discretization.condensation import Condensed, SingularShift
 from ..discretization.system import System
 
+# Eigenvalues this close, relative to their distance from the shift, are found together.
+TIE = 1e-4
+
 
 class FaceSolver(Protocol):
     """A solver for the face matrix S. Making one raises `SingularShift` if S is singular."""
@@ -38,6 +41,9 @@ class Ritz:
 
 
 class Backend(Protocol):
+    #: Whether the lowest modes may be found by `lanczos`, from a shift among them.
+    shifts_inside: bool
+
     def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver: ...
 
     def iterate(

@@ -7,23 +7,29 @@ of b vectors cannot miss a copy of an eigenvalue that has fewer than b.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigh
 
-from ..base.arrays import Array
+from ..base.arrays import Array, scramble
 from ..base.progress import log
-from ..base.team import Team
-from .interface import Inverse, Ritz
+from ..discretization.system import System
+from .interface import TIE, Inverse, Ritz
+from .krylov_basis import KrylovBasis
 
-BLOCK = 8
+
+def tolerance(system: System, count: int) -> float:
+    """The relative residual to reach. An eigenvalue's relative error is well below its square.
+
+    Large problems stop when that is far below the best that their mesh and degree can give.
+    """
+    best = (count / system.total) ** ((system.degrees.face + 1) / system.mesh.dim)
+    return 1e-8 if system.total < 50_000 else float(np.clip(0.3 * best, 1e-8, 7e-6))
 
 
-def tolerance(unknowns: int) -> float:
-    """The relative residual to reach. An eigenvalue's error is about its square."""
-    return 1e-10 if unknowns < 20_000 else 1e-7
+def block_size(count: int) -> int:
+    return min(8, 2 * count + 2) if count < 16 else 16
 
 
 def basis_size(count: int) -> int:
-    return 3 * count + 16 * BLOCK
+    return 3 * count + 128
 
 
 def _as_ritz(inverse: Inverse, theta: Array, vectors: Array, converged: bool, sure: float) -> Ritz:
@@ -35,84 +41,91 @@ def dense(inverse: Inverse) -> Ritz:
     system, team = inverse.system, inverse.system.team
     first = team.counts(system.size)[: team.rank].sum()
     matrix = team.gather(inverse(np.eye(system.size, system.total, first)))
-    theta, vectors = map(team.agree, eigh((matrix + matrix.T) / 2, driver="evd"))
+    theta, vectors = map(team.agree, np.linalg.eigh((matrix + matrix.T) / 2))
     order = np.argsort(-abs(theta))
-    return _as_ritz(inverse, theta[order], vectors[first : first + system.size, order], True, np.inf)
+    return _as_ritz(
+        inverse, theta[order], vectors[first : first + system.size, order], True, np.inf
+    )
 
 
-def _remove(team: Team, basis: Array, block: Array) -> Array:
-    """Take the basis's rows out of the block's rows, in place; return the coefficients."""
-    coefficients = team.sum(block @ basis.T)
-    block -= coefficients @ basis
-    return coefficients
+def _random_block(system: System, width: int, count: int, rng: np.random.Generator) -> Array:
+    """Noise in every unknown, and as much again on the scale of the lowest `count` modes.
 
-
-def _orthonormal(
-    team: Team, block: Array, products: Array, basis: Array, noise: float, rng: np.random.Generator
-) -> Array:
-    """Orthonormal rows that span a block, given its Gram matrix, and are orthogonal to the basis.
-
-    Directions below `noise` are replaced by random ones: the Krylov space has closed on them.
+    The second part saves a step or two, and the first makes sure that no mode is overlooked.
     """
-    for _ in range(10):
-        squares, axes = map(team.agree, np.linalg.eigh(products))
-        floor = max(noise**2, 1e-15 * squares[-1])
-        block = (axes / np.sqrt(np.maximum(squares, floor))).T @ block
-        if squares[0] > max(1e-4 * squares[-1], 1e18 * noise**2):
-            break
-        lost = np.flatnonzero(squares < noise**2) if squares[-1] < 1e14 * noise**2 else []
-        block[lost] += rng.standard_normal((len(lost), block.shape[1]))
-        _remove(team, basis, block)
-        products, noise = team.sum(block @ block.T), 1e-10
+    mesh = system.mesh
+    block = rng.random((system.size, width))
+    block -= 0.5
+    measure = system.team.sum(mesh.measures.sum())
+    boxes = ((mesh.centres - mesh.bounds[0]) * (6 * count / measure) ** (1 / mesh.dim)).astype(int)
+    table = rng.random((64 * count, width)) - 0.5
+    rows = (scramble(boxes @ [1, 1 << 20, 1 << 40][: mesh.dim]) % np.uint64(len(table))).astype(int)
+    weights = np.sqrt(mesh.measures * (system.total / measure))
+    for batch, own in zip(system.batches, system.cell_views(block)):
+        own[:, 0] += weights[batch.cells, None] * table[rows[batch.cells]]
     return block
 
 
-def lanczos(inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int) -> Ritz:
-    """See `Backend.iterate`. The columns of `start` join two random ones in the first block."""
-    system, team = inverse.system, inverse.system.team
-    rng, known = np.random.default_rng([team.rank, locked.shape[1]]), locked.shape[1]
-    randoms = 2 if start is not None else min(BLOCK, 2 * count + 2)
-    block = rng.random((randoms, system.size)) - 0.5
+def _wanted(theta: Array, count: int, below: int | None) -> tuple[Array, int]:
+    """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
+    order = np.argsort(-abs(theta))
+    if below is not None:
+        # Ritz values ascend, and those of the eigenvalues below the shift are the negative ones.
+        order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
+        if count == below:
+            return order, count
+    sizes = abs(theta[order[count - 1 :]])
+    return order, count - 1 + int(np.cumprod(sizes[: count + 32] >= (1 - TIE) * sizes[0]).sum())
+
+
+def lanczos(
+    inverse: Inverse,
+    count: int,
+    locked: Array,
+    start: Array | None,
+    restarts: int,
+    lowest: bool = False,
+) -> Ritz:
+    """See `Backend.iterate`. The columns of `start` join two random ones in the first block.
+
+    With `lowest`, the pairs are all those below the shift, and then the nearest above it.
+    """
+    system, team, known = inverse.system, inverse.system.team, locked.shape[1]
+    rng = np.random.default_rng([team.rank, known])
+    randoms = block_size(count) if start is None else 2
+    block = _random_block(system, randoms, count, rng)
     if start is not None:
-        block = np.vstack([start.T, block / np.sqrt(system.total / 12)])
-    width, wanted = len(block), tolerance(system.total)
+        block = np.hstack([start, block / np.sqrt(system.total / 6)])
+    width, limit = block.shape[1], tolerance(system, count)
     capacity = min(max(basis_size(count), 8 * width), system.total - known - width)
-    rows = np.empty((known + capacity + width, system.size))
-    rows[:known] = locked.T
-    basis, projected = rows[known:], np.zeros((capacity + width, capacity + width))
-    _remove(team, rows[:known], block)
-    basis[:width] = _orthonormal(team, block, team.sum(block @ block.T), rows[:known], 1e-10, rng)
-    size = recent = 0
-    next_check = count + width
+    basis, projected = (
+        KrylovBasis(team, locked, capacity + width, rng),
+        np.zeros((capacity, capacity)),
+    )
+    block = basis.append(block, basis.remove_from(block, 0)[1], 1e-10)
+    recent, next_check = known, max(2 * count, count + width)
     while True:
-        block = np.ascontiguousarray(inverse(basis[size : size + width].T).T)
-        size += width
-        # The recurrence removes nearly all, so one pass over the whole basis is then enough.
-        column = np.zeros((width, known + size))
-        column[:, known + recent :] = _remove(team, basis[recent:size], block)
-        column += _remove(team, rows[: known + size], block)
-        projected[size - width : size, :size] = column[:, known:]
-        products, recent = team.sum(block @ block.T), size - width
-        full = size + width > capacity
+        block, size = inverse(block), basis.size - known
+        overlaps, products = basis.remove_from(block, recent, 1e-3 * limit)
+        projected[size - width : size, :size] = overlaps[known:].T
+        recent, full = basis.size - width, size + width > capacity
         if size >= next_check or full:
-            theta, mix = map(team.agree, eigh(projected[:size, :size], lower=True, driver="evd"))
-            order = np.argsort(-abs(theta))
+            theta, mix = map(team.agree, np.linalg.eigh(projected[:size, :size]))
+            order, wanted = _wanted(theta, count, inverse.below if lowest else None)
             theta, mix = theta[order], mix[:, order]
-            tail = mix[-width:, :count]
-            errors = np.sqrt(abs(np.sum(tail * (products @ tail), axis=0))) / abs(theta[:count])
-            done = int(team.min(int(np.sum(errors <= wanted))))
-            log.info("iteration: %d of %d modes", done, count)
-            if done == count or (full and restarts == 0):
-                vectors = basis[:size].T @ mix[:, :count]
-                return _as_ritz(inverse, theta[:count], vectors, done == count, randoms)
+            tail = mix[-width:, :wanted]
+            errors = np.sqrt(abs(np.sum(tail * (products @ tail), axis=0)))
+            left = int(team.max(int(np.sum(errors > limit * abs(theta[:wanted])))))
+            log.info("iteration: %d of %d modes", max(count - left, 0), count)
+            if not left or (full and restarts == 0):
+                vectors = basis.combine(mix[:, :wanted])
+                return _as_ritz(inverse, theta[:wanted], vectors, not left, randoms)
             # On small problems the projected eigenproblem costs more than a step.
-            next_check = size + (count - done) * (size**2 > 2 * system.total) // 2
-        noise = 1e-15 * abs(column).max()
-        block = _orthonormal(team, block, products, rows[: known + size], noise, rng)
+            next_check = size + (left + width) * (size**2 > system.total)
+        block = basis.append(block, products, 1e-15 * abs(overlaps).max())
         if full:
-            kept = min(count + max(width, (size - count) // 3), size - width)
-            basis[:kept] = mix[:, :kept].T @ basis[:size]
+            kept = min(wanted + max(width, (size - wanted) // 3), size - width)
+            basis.restart(mix[:, :kept], width)
             projected[:] = 0
             projected[:kept, :kept] = np.diag(theta[:kept])
-            size, recent, restarts, next_check = kept, 0, restarts - 1, 0
-        basis[size : size + width] = block
+            recent, restarts, next_check = known, restarts - 1, 0

@@ -35,12 +35,16 @@ def _vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
     order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=team.size)
     received = team.expected(sent)
     # The first rank that reports a vertex to its host owns it, and tells the host its number.
-    _, first, copies = np.unique(team.swap(keys[order], sent, received), return_index=True, return_inverse=True)
+    _, first, copies = np.unique(
+        team.swap(keys[order], sent, received), return_index=True, return_inverse=True
+    )
     mine = np.empty(len(keys), dtype=bool)
     mine[order] = team.swap((first[copies] == np.arange(len(copies))).astype(int), received, sent)
     counts = team.counts(int(mine.sum()))
     numbers = counts[: team.rank].sum() + np.cumsum(mine) - 1
-    numbers[order] = team.swap(team.swap(numbers[order], sent, received)[first[copies]], received, sent)
+    numbers[order] = team.swap(
+        team.swap(numbers[order], sent, received)[first[copies]], received, sent
+    )
     return numbers, int(counts[team.rank]), int(counts.sum())
 
 
@@ -59,7 +63,9 @@ def _interpolation(system: System) -> Any:
             tested = (rule.weights[..., None] * rule.values).reshape(*tiles.shape[:2], -1, size)
             moments = transposed(tested) @ rule.barycentric
             rows = size * members[:, None, None, None] + np.arange(size)[:, None]
-            rows, columns = (each.ravel() for each in np.broadcast_arrays(rows, numbers[tiles][:, :, None]))
+            rows, columns = (
+                each.ravel() for each in np.broadcast_arrays(rows, numbers[tiles][:, :, None])
+            )
             part += sparse.csr_matrix((moments.ravel(), (rows, columns)), part.shape)
         parts.append(part)
     return petsc_matrix(system.team, sparse.vstack(parts), own, (size, 1))

@@ -41,7 +41,9 @@ def load() -> Libraries:
         from slepc4py import SLEPc
     except Exception as error:  # A broken build raises nearly anything.
         cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise ImportError(f"{need} needs SLEPc, which failed to load ({cause}). {_ADVICE}") from error
+        raise ImportError(
+            f"{need} needs SLEPc, which failed to load ({cause}). {_ADVICE}"
+        ) from error
     if np.dtype(PETSc.ScalarType) != np.float64:
         scalar = np.dtype(PETSc.ScalarType).name
         raise ImportError(f"{need} needs a real double PETSc, but this one has {scalar}. {_ADVICE}")

@@ -15,7 +15,9 @@ def communicator(team: Team) -> Any:
     return load().MPI.COMM_SELF if team.comm is None else team.comm
 
 
-def petsc_matrix(team: Team, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]) -> Any:
+def petsc_matrix(
+    team: Team, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]
+) -> Any:
     """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
     petsc, rows = load().PETSc, rows.tocsr()
     if rows.shape[1] > np.iinfo(petsc.IntType).max:

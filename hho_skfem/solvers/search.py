@@ -12,12 +12,14 @@ from ..base.errors import ConvergenceError
 from ..base.machine import require_memory
 from ..base.progress import stage
 from ..discretization.system import System
-from .interface import Backend, Inverse, Ritz
+from .interface import TIE, Backend, Inverse, Ritz
 from .lanczos import basis_size, dense, lanczos
 
 DENSE_UNKNOWNS = 250
 SLICE = 120
 _PATIENCE, _LAST_PATIENCE = 4, 300
+# Round-off from a mode this many times nearer to the shift than another would spoil that one.
+_MOST_SPREAD = 3e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,6 @@ class Found:
     cells: Array
     faces: Array
     residuals: Array
-    shifts: Array
 
 
 class Search:
@@ -72,17 +73,40 @@ class Search:
                 return dense(inverse)
             return self.backend.iterate(inverse, count, locked, start, restarts)
 
-    def lowest(self, count: int, start: Array | None = None, certify: bool = False) -> Found:
-        """At least the lowest `count` pairs. With `certify`, inertia is always consulted."""
+    def lowest(self, count: int, start: Array | None = None) -> Found:
+        """At least the lowest `count` pairs."""
         self._require_room(count)
+        if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
+            inverse = self._inverse(self.system.guess_below(count))
+            if not inverse.below:
+                return self._around(inverse, None, count, None)
+            with inverse:
+                if found := self._from_inside(inverse, count):
+                    return found
         distance = self.system.unit
         for _ in range(40):
             inverse = self._inverse(self.system.floor - distance)
             if not inverse.below:
-                return self._around(inverse, None, count, start, certify)
+                return self._around(inverse, None, count, start)
             inverse.faces.close()
             distance *= 8
         raise ConvergenceError("no shift below the spectrum was found")
+
+    def _from_inside(self, inverse: Inverse, count: int) -> Found | None:
+        """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
+        below = self._known(inverse.below)
+        if below > 2 * count + 8:
+            return None
+        with stage("iteration"):
+            ritz = lanczos(inverse, max(count, below), self._nothing, None, _PATIENCE, lowest=True)
+            gaps = ritz.values - inverse.shift
+            above = gaps[gaps > 0]
+            counted = len(gaps) - len(above) == below
+            balanced = abs(gaps).max() < _MOST_SPREAD * abs(gaps).min()
+            whole = _crowd(above, TIE * above.max(initial=0)) < ritz.sure_multiplicity
+            if ritz.converged and counted and balanced and whole:
+                return self._purified(inverse, ritz.values, ritz.vectors)
+        return None
 
     def nearest(self, count: int, target: float) -> Found:
         """At least the `count` pairs nearest to `target`."""
@@ -92,7 +116,7 @@ class Search:
         if self._known(inverse.below) == 0 and target < self.system.floor:
             inverse.faces.close()
             return self.lowest(count)
-        return self._around(inverse, target, count, None, True)
+        return self._around(inverse, target, count, None)
 
     def within(self, low: float, high: float) -> Found:
         """At least all pairs in [low, high]."""
@@ -125,11 +149,11 @@ class Search:
             parts.append([each[..., chosen] for each in vars(part).values()])
         if not parts:
             faces = np.zeros((self.system.numbering.local + 1, self.system.degrees.face_size, 0))
-            return Found(np.zeros(0), self._nothing, faces, np.zeros(0), np.zeros(0))
+            return Found(np.zeros(0), self._nothing, faces, np.zeros(0))
         return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
 
     def _around(
-        self, inverse: Inverse, target: float | None, count: int, start: Array | None, certify: bool
+        self, inverse: Inverse, target: float | None, count: int, start: Array | None
     ) -> Found:
         """Iterate, moving the shift while it is badly placed; then complete. Closes `inverse`."""
         try:
@@ -151,7 +175,9 @@ class Search:
             if not ritz.converged and movable:
                 ritz = self._iterate(inverse, count, self._nothing, None, _LAST_PATIENCE)
             centre = inverse.shift if target is None else target
-            values, vectors = self._complete(inverse, _converged(ritz), centre, count, certify)
+            values, vectors = self._complete(
+                inverse, _converged(ritz), centre, count, target is not None
+            )
             with stage("iteration"):
                 return self._purified(inverse, values, vectors)
         finally:
@@ -162,7 +188,7 @@ class Search:
         if not ritz.converged and len(values) < max(count, 4):
             values = lanczos(inverse, max(count, 4), self._nothing, None, 0).values
         shift, distances = inverse.shift, abs(values - inverse.shift)
-        if distances[-1] > 3e5 * distances[0]:
+        if distances[-1] > _MOST_SPREAD * distances[0]:
             return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
         # From afar, eigenvalues look alike: convergence is slow, and the residual says too little.
         remote = distances[0] > 30 * self._scale(abs(values).max())
@@ -172,7 +198,7 @@ class Search:
         return None
 
     def _move(self, inverse: Inverse, shift: float, outside: bool) -> Inverse:
-        """The inverse at a new shift, drawn back if it was outside the spectrum and no longer is."""
+        """The inverse at a new shift, drawn back if that would enter the spectrum from outside."""
         for _ in range(12):
             moved = self._inverse(shift, 1 if inverse.below else -1)
             if not outside or moved.below == inverse.below:
@@ -190,15 +216,16 @@ class Search:
         for _ in range(200):
             distances = abs(values - centre)
             radius = np.sort(distances)[count - 1]
-            margin = 1e-4 * max(radius, 10 * abs(centre - inverse.shift))
-            crowd = (abs(values[:, None] - values) <= margin).sum(axis=1).max()
-            if sure == np.inf or (crowd < sure and not certify):
+            margin = TIE * max(radius, 10 * abs(centre - inverse.shift))
+            if sure == np.inf or (_crowd(values, margin) < sure and not certify):
                 break
             certify = True
             missing = 1 if inverse.below is None else census(distances, radius, margin)
             if not missing:
                 break
-            more = _converged(self._iterate(inverse, min(missing, 64), vectors, None, _LAST_PATIENCE))
+            more = _converged(
+                self._iterate(inverse, min(missing, 64), vectors, None, _LAST_PATIENCE)
+            )
             if more.sure_multiplicity == np.inf:
                 values, vectors, sure = more.values, more.vectors, np.inf
                 continue
@@ -219,7 +246,9 @@ class Search:
             if radius not in counted:
                 upper, high = self.count_below(centre + radius, +1)
                 clear = inverse.below == 0 and centre - radius <= inverse.shift
-                lower, low = (0, centre - radius) if clear else self.count_below(centre - radius, -1)
+                lower, low = (
+                    (0, centre - radius) if clear else self.count_below(centre - radius, -1)
+                )
                 counted[radius] = upper - lower, max(high - centre, centre - low)
             return counted[radius]
 
@@ -240,14 +269,19 @@ class Search:
         return missing
 
     def _purified(self, inverse: Inverse, values: Array, vectors: Array) -> Found:
-        """One more solve gives the face unknowns, and the true residuals."""
+        """One more solve gives the face unknowns, and the true residuals. Spoils `vectors`."""
         cells, faces = inverse.solve(vectors)
         gaps = values - inverse.shift
         cells *= gaps
         faces *= gaps
-        misses = cells - vectors
-        residuals = np.sqrt(self.system.team.sum(np.einsum("ij,ij->j", misses, misses)))
-        return Found(values, cells, faces, residuals, np.full(len(values), inverse.shift))
+        vectors -= cells
+        residuals = np.sqrt(self.system.team.sum(np.einsum("ij,ij->j", vectors, vectors)))
+        return Found(values, cells, faces, residuals)
+
+
+def _crowd(values: Array, margin: float) -> int:
+    """The size of the largest cluster."""
+    return int((abs(values[:, None] - values) <= margin).sum(axis=1).max(initial=0))
 
 
 def _converged(ritz: Ritz) -> Ritz:

@@ -39,10 +39,14 @@ class _Shell:
         if self.faces is None:
             self.faces = face_solver(system, self.inverse.backend, face_stiffness(system))
             self.stack.callback(self.faces.close)
-        y.setArray(schur_product(system, x.getArray(readonly=True)[:, None], self.faces.solve)[:, 0])
+        y.setArray(
+            schur_product(system, x.getArray(readonly=True)[:, None], self.faces.solve)[:, 0]
+        )
 
 
 class Slepc:
+    shifts_inside = False
+
     def __init__(self, team: Team, solver: str) -> None:
         load()
         self.team, self.solver = team, solver
@@ -83,10 +87,12 @@ class Slepc:
             eps = owned(slepc.EPS().create(comm))
             eps.setOperators(matrix)
             eps.setProblemType(slepc.EPS.ProblemType.HEP)
-            eps.setDimensions(count, min(max(2 * count, count + 24), system.total - locked.shape[1]))
+            eps.setDimensions(
+                count, min(max(2 * count, count + 24), system.total - locked.shape[1])
+            )
             eps.setTarget(inverse.shift)
             eps.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
-            eps.setTolerances(tolerance(system.total), 4 * restarts)
+            eps.setTolerances(tolerance(system, count), 4 * restarts)
             eps.setPurify(False)
             st = owned(eps.getST())
             st.setType("sinvert")
