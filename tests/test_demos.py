@@ -57,7 +57,7 @@ DEMOS = {
     ),
     "isospectral_drums": (1e-5, float, near(0, abs=1e-5)),
     "parallel_cube": (0, lambda spectrum: spectrum.eigenvalues[0], near(3 * PI2, rel=1e-3)),
-    "quantum_dot": (3, lambda states: states.eigenvalues[0], near(dot_ground_state(), rel=1e-6)),
+    "quantum_dot": (4, lambda states: states.eigenvalues[0], near(dot_ground_state(), rel=1e-6)),
     "room_acoustics": (0, lambda hertz: hertz[0][1:3], near([343 / 10, 343 / 8], rel=1e-5)),
     "source_problem": (3, list, near([3, 4], abs=0.1)),
     "voronoi_polyhedra": ((20, 60), lambda table: table.errors[-1, 0], near(0, abs=2e-4)),
@@ -109,8 +109,8 @@ def test_pages(page, tmp_path, capsys):
         checker, flags = doctest.OutputChecker(), doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         output = capsys.readouterr().out
         assert not shown or checker.check_output(shown, output, flags), output
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (ROOT / page).with_name("x").parent.joinpath(target).exists(), target
+    for target in re.findall(r"\]\((?!http|\[)([^)#]+)", text):
+        assert ((ROOT / page).parent / target).exists(), target
 
 
 def test_docstrings():

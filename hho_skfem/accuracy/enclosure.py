@@ -150,7 +150,7 @@ def _bounding_stabilization(
     radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
     sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
     varying = reconstruction.beyond(1)  # v_K and Rv have the same mean
-    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*varying.shape[1:], k=1) - varying)
+    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(varying.shape[1], varying.shape[2], 1) - varying)
     on_faces = (
         face_differences(traces, reconstruction, 1)
         * np.sqrt(sigma[:, None] * distances)[..., None, None]

@@ -136,8 +136,7 @@ class Condensed:
     ) -> tuple[Array, Array]:
         """Cell and face vectors that solve (A − σB) u = loads, given a solver for S."""
         loads = np.ascontiguousarray(loads)
-        right = self._on_faces(loads)
-        faces = self.system.face_vectors(
-            solve_faces(right if face_loads is None else right + face_loads)
-        )
+        faces = self._on_faces(loads)
+        faces = solve_faces(faces if face_loads is None else faces + face_loads)
+        faces = self.system.face_vectors(faces)
         return self._on_cells(loads, faces), faces

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from math import gamma
 
 import numpy as np
+from scipy import sparse
 
 from ..base.arrays import Array, length, summation
 from ..base.progress import stage
@@ -29,8 +31,6 @@ class System:
         with stage("numbering"):
             self.numbering = FaceNumbering(mesh, problem.fixed)
             self.slots = [self.numbering.slots[batch.faces] for batch in self.batches]
-            every = np.concatenate([each.ravel() for each in self.slots] + [np.zeros(0, dtype=int)])
-            self._adder = summation(every, self.numbering.local)
         self._cell_starts = np.cumsum([0] + [len(batch.cells) for batch in self.batches])
         self._side_starts = np.cumsum([0] + [each.size for each in self.slots])
         self.size, self.total = mesh.ncells * self.degrees.cell_size, problem.cell_unknowns
@@ -40,6 +40,11 @@ class System:
         self.floor = float(ratio)
         #: About the smallest gap between eigenvalues that the domain's size suggests.
         self.unit = float(speed / length(mesh.bounds[1] - mesh.bounds[0]) ** 2)
+
+    @cached_property
+    def _adder(self) -> sparse.csr_matrix:
+        every = np.concatenate([each.ravel() for each in self.slots] + [np.zeros(0, dtype=int)])
+        return summation(every, self.numbering.local)
 
     def guess_below(self, count: int) -> float:
         """A point that is likely to have about half of the lowest `count` eigenvalues below it.

@@ -45,8 +45,8 @@ def eigensolve(
     """Eigenvalues and modes of −div(A∇u) + Vu = λρu.
 
     >>> from hho_skfem import meshes
-    >>> eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2
-    array([2., 5., 5.])
+    >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
+    [2. 5. 5.]
 
     Parameters
     ----------

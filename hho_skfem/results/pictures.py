@@ -40,7 +40,7 @@ def plot_modes(modes: Modes, titles: list[str], plane: tuple[str, float] | None)
     height = float(np.clip(sides[1] / sides[0], 0.3, 1.3)) if dim == 2 else (0.65, 1, 1)[dim - 1]
     columns = len(titles) if len(titles) <= 3 else ceil(sqrt(len(titles)))
     rows = ceil(len(titles) / columns)
-    size = (3.9 * columns, (2.9 * height + 0.65) * rows)
+    size = (4.1 * columns, (2.9 * height + 0.65) * rows)
     figure, grid = pyplot.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
     panels = list(grid.flat)
     for spare in panels[len(titles) :]:

@@ -14,6 +14,9 @@ from ..discretization.system import System
 from .interface import TIE, Inverse, Ritz
 from .krylov_basis import KrylovBasis
 
+# Beyond this many cell unknowns, memory counts for more than a few steps.
+_LONG_VECTORS = 2_000_000
+
 
 def tolerance(system: System, count: int) -> float:
     """The relative residual to reach. An eigenvalue's relative error is well below its square.
@@ -24,12 +27,11 @@ def tolerance(system: System, count: int) -> float:
     return 1e-8 if system.total < 50_000 else float(np.clip(0.3 * best, 1e-8, 7e-6))
 
 
-def block_size(count: int) -> int:
-    return min(8, 2 * count + 2) if count < 16 else 16
-
-
-def basis_size(count: int) -> int:
-    return 3 * count + 128
+def dimensions(system: System, count: int) -> tuple[int, int]:
+    """The width of a block, and the size of the basis at which the iteration restarts."""
+    if system.total > _LONG_VECTORS:
+        return 4, 2 * count + 16
+    return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
 
 def _as_ritz(inverse: Inverse, theta: Array, vectors: Array, converged: bool, sure: float) -> Ritz:
@@ -92,12 +94,13 @@ def lanczos(
     """
     system, team, known = inverse.system, inverse.system.team, locked.shape[1]
     rng = np.random.default_rng([team.rank, known])
-    randoms = block_size(count) if start is None else 2
+    randoms, capacity = dimensions(system, count)
+    randoms = randoms if start is None else 2
     block = _random_block(system, randoms, count, rng)
     if start is not None:
         block = np.hstack([start, block / np.sqrt(system.total / 6)])
     width, limit = block.shape[1], tolerance(system, count)
-    capacity = min(max(basis_size(count), 8 * width), system.total - known - width)
+    capacity = min(max(capacity, 8 * width), system.total - known - width)
     basis, projected = (
         KrylovBasis(team, locked, capacity + width, rng),
         np.zeros((capacity, capacity)),

@@ -13,7 +13,7 @@ from ..base.machine import require_memory
 from ..base.progress import stage
 from ..discretization.system import System
 from .interface import TIE, Backend, Inverse, Ritz
-from .lanczos import basis_size, dense, lanczos
+from .lanczos import dense, dimensions, lanczos
 
 DENSE_UNKNOWNS = 250
 SLICE = 120
@@ -61,7 +61,9 @@ class Search:
 
     def _require_room(self, count: int) -> None:
         system = self.system
-        vectors = 5 * system.total if self._is_dense(count) else basis_size(count) + 6 * count
+        vectors = (
+            5 * system.total if self._is_dense(count) else dimensions(system, count)[1] + 6 * count
+        )
         with system.team.together():
             require_memory(8.0 * vectors * system.size, f"the search for {count} modes")
 
