@@ -85,6 +85,14 @@ def iterative():
     same(jittered(grid("tet", 5), 0.02), solver="iterative")
     same(meshes.cube(5), 4, solver="iterative", boundary=Neumann())
     same(meshes.voronoi(100), 3, solver="iterative", degree=2, potential=-50)
+    same(meshes.square(12), 2, solver="iterative", boundary=Robin(3))
+    with pytest.raises(ValueError, match="negative Robin"):
+        hho.eigensolve(meshes.square(12), solver="iterative", boundary=Robin(-1))
+    from petsc4py import PETSc
+
+    PETSc.Options()["st_ksp_max_it"] = 1
+    with pytest.raises(hho.ConvergenceError, match="face system was not solved"):
+        hho.eigensolve(meshes.square(12), solver="iterative")
 
 
 def without_mumps():

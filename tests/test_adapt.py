@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skfem
 from support import DRUM_VALUES, DRUMS, PI2, SLIT_VALUE, grid, slit_square
 
 import hho_skfem as hho
@@ -58,6 +59,46 @@ def test_thick_lshape():
 )
 def test_tags_coefficients_and_curvature_are_kept(mesh, options, truth):
     check(hho.adapt(mesh, 4, tol=1e-7, **options), truth, 1e-7)
+
+
+def one_dimensional_truth(**coefficients):
+    x = np.union1d(np.linspace(0, 1, 201), [0.3712, 0.4999])
+    return hho.eigensolve(skfem.MeshLine(x), 1, degree=6, **coefficients).eigenvalues
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-9])
+@pytest.mark.parametrize(
+    "coefficients",
+    [
+        {"diffusion": lambda x: 2 + np.cos(60 * x[0])},
+        {"diffusion": lambda x: 2 + np.tanh(20 * (x[0] - 0.4))},
+        {"diffusion": lambda x: 1 + 9 * (x[0] > 0.3712)},
+        {"density": lambda x: 2 + np.cos(60 * x[0])},
+        {"potential": lambda x: 300 * abs(x[0] - 0.3712)},
+        {"potential": lambda x: 30 * (x[0] > 0.3712)},
+        {"potential": lambda x: 30 * (x[0] > 0.4999)},
+    ],
+)
+def test_coefficients_that_the_first_mesh_cannot_follow(coefficients, tol, cells):
+    found = hho.adapt(meshes.interval(cells), 1, tol=tol, **coefficients)
+    np.testing.assert_allclose(found.eigenvalues, one_dimensional_truth(**coefficients), rtol=tol)
+
+
+def test_a_jump_across_cells_is_not_taken_for_resolved():
+    step = {"potential": lambda x: 30 * (x[0] > 0.3712)}
+    with pytest.warns(UserWarning, match="max_unknowns"):
+        found = hho.adapt(meshes.square(2), 1, tol=1e-8, max_unknowns=10_000, **step)
+    assert (
+        abs(found.eigenvalues / (one_dimensional_truth(**step) + PI2) - 1) < found.error_estimates
+    )
+
+
+def test_a_strongly_negative_robin_condition():
+    found = hho.adapt(meshes.square(2), 1, tol=1e-5, boundary=hho.Robin(-20))
+    assert found.eigenvalues[0] == pytest.approx(-800, rel=1e-5)
+    with pytest.raises(ValueError, match="Robin alpha is too negative"):
+        hho.eigensolve(meshes.square(8), 1, boundary=hho.Robin(-30))
 
 
 def test_values_by_cell_follow_their_cells():

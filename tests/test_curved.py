@@ -52,6 +52,15 @@ def test_modes_are_evaluated_up_to_the_true_boundary():
     np.testing.assert_allclose(mode.grad(x), truth.grad(x), atol=1e-4)
 
 
+def test_points_in_a_ball_are_found_and_those_outside_are_not():
+    x = np.random.default_rng(0).standard_normal((3, 300))
+    x *= np.linspace(0.7, 1, 300) / np.linalg.norm(x, axis=0)
+    height = hho.interpolate(hho.HHOBasis(meshes.ball(0), 6), lambda x: x[2])
+    np.testing.assert_allclose(height(x), x[2], atol=1e-3)
+    with pytest.raises(ValueError, match="300 of 300"):
+        height(1.01 * x / np.linalg.norm(x, axis=0))
+
+
 def test_robin_disk():
     root = brentq(lambda w: w * j1(w) - 2 * j0(w), 0.1, 2.4, xtol=1e-15)
     assert values(meshes.disk(1), 1, degree=5, boundary=hho.Robin(2))[0] == pytest.approx(

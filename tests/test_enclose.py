@@ -63,6 +63,12 @@ def test_lshape_on_an_adapted_mesh():
     )
 
 
+def test_bounds_stay_narrow_at_high_contrast():
+    mesh = meshes.square(4).with_subdomains({"stiff": lambda x: x[0] > 0.5})
+    bounds = hho.enclose(mesh, 1, degree=2, diffusion={"stiff": 1e8})
+    assert 0.99 * bounds.upper[0] < bounds.lower[0] < 5 * PI2 < 1.000001 * bounds.upper[0]
+
+
 def test_mixed_conditions_and_a_tensor():
     bounds = hho.enclose(
         meshes.square(8), 2, degree=3, diffusion=np.diag([4, 1]), boundary={"left": Neumann()}

@@ -1,5 +1,7 @@
 """Coefficients, boundary conditions and sources, against closed forms."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import skfem
@@ -76,7 +78,8 @@ def test_two_material_rod_and_slab(kind, stiff, heavy, k):
         )
         mesh = mesh.with_boundaries({"sides": lambda x: (x[0] > 0) & (x[0] < 1)})
         options = {"diffusion": {"right": stiff}, "density": {"right": heavy}}
-        return values(mesh, 1, degree=k, eta=k + 2, boundary={"sides": Neumann()}, **options)
+        free = {"sides": Neumann()} if kind == "tri" else {}
+        return values(mesh, 1, degree=k, eta=k + 2, boundary=free, **options)
 
     assert_order(problem, (16, 32), rod_value(stiff, heavy), k)
 
@@ -199,6 +202,29 @@ def test_an_indefinite_source_problem_and_a_singular_one():
         hho.solve_source(meshes.square(8), 1, boundary=Neumann())
 
 
+def test_a_source_problem_at_high_contrast_is_right_or_refused():
+    def centre(contrast):
+        stiff = {"diffusion": lambda x: 1 + contrast * (abs(x - 0.5).max(axis=0) < 0.25)}
+        return hho.solve_source(meshes.square(16), 1, degree=3, **stiff)([0.5, 0.5])
+
+    for contrast in (1e9, 1e10, 1e11):
+        assert centre(contrast) == pytest.approx(centre(1e8), rel=1e-7)
+    for contrast in (1e13, 1e14, 1e16):
+        with suppress(hho.ConvergenceError):
+            assert centre(contrast) == pytest.approx(centre(1e8), rel=1e-5)
+
+
+def test_a_huge_potential_for_a_wall_draws_a_warning():
+    with pytest.warns(UserWarning, match="decay into a high potential"):
+        hho.eigensolve(meshes.square(32), 1, potential=lambda x: 1e12 * (x[0] > 0.5))
+
+
+def test_an_empty_tag_draws_a_warning():
+    mesh = meshes.square(8).with_boundaries({"cut": lambda x: x[0] == 0.5})
+    with pytest.warns(UserWarning, match="boundary 'cut' is empty"):
+        hho.eigensolve(mesh, 1, boundary={"cut": Dirichlet()})
+
+
 NOT_FINITE = {"potential": lambda x: np.where(x[0] > 0.7, np.nan, 0)}
 
 
@@ -212,6 +238,7 @@ NOT_FINITE = {"potential": lambda x: np.where(x[0] > 0.7, np.nan, 0)}
         ({"density": -np.arange(16.0)}, r"density is not positive at \(0.125, 0.125\)"),
         ({"density": np.ones(5)}, "each of the 16 cells"),
         ({"potential": np.inf}, "potential is not finite"),
+        ({"potential": lambda x: 1 if x[0] > 0 else 0}, "np.where"),
         ({"potential": 1j}, "real numbers"),
         (NOT_FINITE, r"potential is not finite at \(0.7"),
         ({"potential": {"steel": 1}}, "unknown subdomain 'steel'"),

@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 from mesh_files import PLANE, POINTS, SAMPLES, SOLID, gmsh2, gmsh4, typ2
-from support import PI2, values
+from support import PI2, grid, values
 
 import hho_skfem as hho
 from hho_skfem import MeshError, read_mesh
@@ -77,6 +77,23 @@ def test_gmsh_groups_by_name_and_number(tmp_path, text, tag):
     mesh = read_mesh(written(tmp_path, {"a.msh": text})).refined()
     found = values(mesh, 1, degree=4, boundary={tag: hho.Neumann()}, diffusion={1: 2})
     assert found[0] == pytest.approx(2 * 1.25 * PI2, rel=1e-9)
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".msh"])
+@pytest.mark.parametrize("kind", ["tri", "quad", "tet", "hex"])
+def test_tags_saved_by_scikit_fem(tmp_path, kind, suffix):
+    mesh = grid(kind, 4).with_boundaries({"east": lambda x: x[0] == 1})
+    mesh = mesh.with_subdomains({"region": lambda x: x[0] < 0.3})
+    mesh.save(tmp_path / f"a{suffix}")
+    options = {"boundary": {"east": hho.Neumann()}, "density": {"region": 3}}
+    np.testing.assert_allclose(
+        values(tmp_path / f"a{suffix}", 2, **options), values(mesh, 2, **options)
+    )
+
+
+def test_periodic_links_draw_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="periodic"):
+        read_mesh(written(tmp_path, {"a.msh": gmsh2() + "$Periodic\n1\n1 1 2\n0\n$EndPeriodic\n"}))
 
 
 def test_a_cell_in_two_groups_is_one_cell(tmp_path):

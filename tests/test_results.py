@@ -57,7 +57,7 @@ def test_transfer_to_a_scikit_fem_basis():
 
 def test_a_spectrum_is_a_sequence_and_prints_as_a_table():
     spectrum = hho.eigensolve(meshes.square(6), 3, degree=5)
-    assert len(list(spectrum)) == 3 and len(spectrum[1:]) == 2
+    assert len(list(spectrum)) == 3 and len(spectrum[1:]) == 2 and spectrum[[2, 1]] == spectrum[1:]
     assert repr(spectrum).splitlines()[2].split() == ["1", "19.7392088022"]
     assert "<td>19.7392088022</td>" in spectrum._repr_html_()
     with pytest.raises(IndexError):

@@ -76,10 +76,14 @@ def adapt(
         # cancel by luck and the estimate stays close to the truth.
         problem.eta = degrees.face + 1.5
     problem.require_zero_boundary_values()
-    problem.warn_of_hidden_walls()
+    problem.warn_of_slips()
     problem = problem.refined(*into_simplices(core))
     while problem.cell_unknowns < 4 * n:
         problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
+    while (
+        len(coarse := problem.cells_too_coarse_for_robin()) and problem.cell_unknowns < budget / 4
+    ):
+        problem = problem.refined(*refine_marked(problem.mesh, coarse))
 
     best, least, previous, reason = None, np.inf, None, f"max_steps = {steps} was reached"
     geometry = 10 * core.warp.error if core.warp else 0.0

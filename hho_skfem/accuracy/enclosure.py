@@ -87,7 +87,7 @@ def enclose(
     _refuse_what_is_not_proved(problem)
     problem = problem.refined(*into_simplices(core))
     problem.require_zero_boundary_values()
-    problem.warn_of_hidden_walls()
+    problem.warn_of_slips()
     system, pairs, upper = _solved_where_sharp(problem, engine, n)
     problem = system.problem
     discrete = _below_discrete(Search(system, engine), pairs.values) - system.floor
@@ -192,7 +192,13 @@ def _averaged(problem: Problem, modes: Modes) -> Modes:
     simplices = mesh.corners.values.reshape(mesh.ncells, -1)
     first, nodes = unique_rows(simplices[:, picks].reshape(-1, degree))
     values = (vandermonde @ modes.reconstruction.coefficients).reshape(len(nodes), -1)
-    means = summation(nodes, len(first)) @ values / np.bincount(nodes)[:, None]
+    # The cells in which a change would cost the most energy have the most say.
+    excess = problem.potential.constants - problem.potential.constants.min()
+    stiffness = np.einsum("cii->c", problem.diffusion.constants) + excess * mesh.diameters**2
+    say = np.repeat(stiffness, len(picks))
+    means = (
+        summation(nodes, len(first)) @ (say[:, None] * values) / np.bincount(nodes, say)[:, None]
+    )
     # Side s of a simplex is opposite its corner dim − s.
     fixed_sides = problem.fixed[mesh.cell_faces.values].reshape(mesh.ncells, -1)
     means[nodes[(fixed_sides @ (weights[:, ::-1] == 0).T).ravel()]] = 0

@@ -6,6 +6,7 @@ With p = R u the reconstruction of a mode, the share of a cell K is a multiple o
 
 The stabilization measures the residual of the equation and the jumps of the flux, the second
 term what the cell mass leaves out, and the jumps how far p is from being continuous.
+Coefficients that vary inside a cell add their oscillation.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ..discretization.system import System
 from ..mesh.integration import face_rules
 from ..results.modes import Modes
 from ..solvers.finish import Pairs
+from .oscillation import oscillation_shares
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
 # corner and edge modes at all degrees tried.
@@ -28,14 +30,15 @@ def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
     mesh, degrees = system.mesh, system.degrees
     shares, diffusion = np.empty((mesh.ncells, modes.count)), np.empty(mesh.ncells)
     for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
-        stabilized = batch.rows[:, degrees.reconstruction_size - 1 :] @ unknowns
+        stabilized = batch.stabilizing @ unknowns
         missed = (
             batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size)) @ unknowns
         )
         density = batch.mass(degrees.cell_size)[:, 0, :1]
         shares[batch.cells] = _squares(stabilized) + abs(pairs.values) * density * _squares(missed)
-        diffusion[batch.cells] = batch.diffusion
+        diffusion[batch.cells] = batch.speed * density[:, 0]
     shares += _jump_shares(system, modes, diffusion)
+    shares += oscillation_shares(system.problem, pairs.values, modes)
     return SAFETY * shares / np.maximum(abs(pairs.values), system.unit)
 
 

@@ -39,6 +39,15 @@ def _by_halves(matrices: Array) -> Array:
     return inverse
 
 
+def square_root(matrices: Array) -> Array:
+    """X with X Xᵀ = M, for matrices that are semi-definite up to round-off."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrices)
+        return vectors * np.sqrt(np.maximum(values, 0))[:, None]
+
+
 def gram(rows: Array) -> Array:
     """GᵀG for each G of a stack."""
     # Without the copy NumPy calls syrk, which is several times slower on small matrices.

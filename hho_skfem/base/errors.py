@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+ILL_CONDITIONED = "coefficients or cell sizes may differ too much for double precision"
+
 
 class MeshError(ValueError):
     """A mesh, or a mesh file, cannot be used."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -38,13 +39,22 @@ def thread_count() -> int:
     return min(cores or 1, 8)
 
 
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`map` over batches of NumPy work, which releases the interpreter lock."""
-    if thread_count() == 1 or len(items) < 8:
+    alone = thread_count() == 1 or len(items) < 4
+    # An OpenBLAS that was built without threads gives wrong results if two call it at once.
+    if alone or _blas().select(threading_layer="disabled").lib_controllers:
         return [work(item) for item in items]
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, items))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any
@@ -35,7 +36,15 @@ def _real_array(name: str, value: Any) -> Array:
 def sample(name: str, function: Any, points: Array, shapes: tuple[tuple, ...] = ((),)) -> Array:
     """A number or a function of x at points (..., dim): (..., *shape), for one of `shapes`."""
     flat = points.reshape(-1, points.shape[-1])
-    values = _real_array(name, function(flat.T.copy()) if callable(function) else function)
+    try:
+        values = _real_array(name, function(flat.T.copy()) if callable(function) else function)
+    except (ValueError, TypeError) as error:
+        if re.search(
+            "truth value of an array|arrays can be converted to Python scalars", str(error)
+        ):
+            advice = "use NumPy's functions, and np.where for if"
+            raise ValueError(f"{name} gets many points at once, as (dim, n): {advice}") from error
+        raise
     for shape in shapes:
         if values.shape == (*shape, len(flat)):
             values = np.moveaxis(values, -1, 0)

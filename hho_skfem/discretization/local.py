@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, batches, dot, groups, transposed
+from ..base.arrays import BATCH_NUMBERS, Array, batches, dot, groups, transposed
 from ..base.dense import determinant, gram, inverse_cholesky
 from ..base.errors import place, warn
 from ..base.machine import in_threads
@@ -36,14 +36,15 @@ class Batch:
     cells: Array
     faces: Array
     rows: Array
+    stabilizing: Array  # the last of the rows
     extra: Array | None
     mass_root: Array | None
     reconstruction: Reconstruction
     change: Array | None
-    diffusion: Array  # a typical value in each cell
-    least_ratio: float  # of V/ρ
-    least_speed: float  # of A/ρ
+    speed: Array  # in each cell a typical A/ρ,
+    ratio: Array  # and the least V/ρ
     slow_measure: float  # the integral of det(A/ρ)^(−½)
+    negative_robin: bool
 
     def stiffness(self) -> Array:
         matrices = gram(self.rows)
@@ -93,8 +94,7 @@ def local_batches(
 ) -> list[Batch]:
     """The operators of this rank's cells."""
     mesh, degrees = problem.mesh, problem.degrees
-    coefficients = (problem.diffusion, problem.potential, problem.density)
-    sampled = mesh.is_curved | np.any([each.function_of >= 0 for each in coefficients], axis=0)
+    sampled = mesh.is_curved | problem.has_functions
     robin = mesh.cell_faces.reduce(np.logical_or, problem.robin[mesh.cell_faces.values])
     labels = (
         16 * mesh.cell_faces.sizes + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + robin
@@ -107,7 +107,9 @@ def local_batches(
         numbers = (
             points * degrees.reconstruction_size / 4 if sampled[cells[0]] or not simplex else 0
         )
-        work += [cells[batch] for batch in batches(len(cells), max(unknowns**2, numbers))]
+        # A few cells at a time share one pass over the reference tensors, however large they are.
+        numbers = max(min(unknowns**2, BATCH_NUMBERS / 4), numbers)
+        work += [cells[batch] for batch in batches(len(cells), numbers)]
 
     def build(cells: Array) -> Batch:
         return _build(problem, cells, bool(sampled[cells[0]]), stabilization)
@@ -115,7 +117,7 @@ def local_batches(
     if not mesh.is_simplex.all():
         _warn_of_outside_samples(problem, sampled)
     # The first batch fills the mesh's caches, and users' functions need not be thread-safe.
-    alone = len(work) if any(each.functions for each in coefficients) or robin.any() else 1
+    alone = len(work) if problem.has_functions.any() or robin.any() else 1
     return [build(cells) for cells in work[:alone]] + in_threads(build, work[alone:])
 
 
@@ -130,15 +132,16 @@ def _warn_of_outside_samples(problem: Problem, sampled: Array) -> None:
         )
 
 
-def _coefficients(problem: Problem, cells: Array, rule: Rule | None) -> tuple[Array, Array, Array]:
-    """A, V and ρ at the rule's points, pulled back to the straight cells."""
+def sampled_coefficients(
+    problem: Problem, cells: Array, straight: Array | None
+) -> tuple[Array, Array, Array]:
+    """A, V and ρ at points of the straight cells, pulled back there; with no points, constants."""
     mesh = problem.mesh
-    straight = rule.points if rule else None
     points = None if straight is None else mesh.physical(cells, straight)
     diffusion, potential, density = (
         each(cells, points) for each in (problem.diffusion, problem.potential, problem.density)
     )
-    if straight is None or not mesh.is_curved[cells[0]]:
+    if straight is None or not mesh.is_curved[cells].any():
         return diffusion, potential, density
     stretch, inverse = pull_back(mesh, cells, straight)
     diffusion = stretch[..., None, None] * (inverse @ diffusion @ transposed(inverse))
@@ -152,7 +155,8 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
     if sampled or not simplex:
         order = data_order(degrees) if sampled else 2 * degrees.face + 2
         rule = cell_rule(mesh, cells, degrees.face + 1, order)
-    diffusion, potential, density = _coefficients(problem, cells, rule if sampled else None)
+    points = rule.points if rule and sampled else None
+    diffusion, potential, density = sampled_coefficients(problem, cells, points)
     varies = diffusion.shape[1] > 1
     mean = diffusion[:, 0]
     if rule and varies:
@@ -179,38 +183,42 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
         ) from None
     stabilizing = stabilization(problem, cells, faces, normals, traces, reconstruction, mean)
 
-    rows, terms = np.concatenate([reconstruction.consistency, stabilizing], axis=1), []
-    consistency = rows[:, : degrees.reconstruction_size - 1]
+    consistency, terms = reconstruction.consistency, []
     if rule and varies:
         theta, excess = operators.varying_diffusion(
             discrete, rule.values, rule.weights, diffusion, mean
         )
-        consistency *= np.sqrt(theta)[:, None, None]
-        terms.append(excess)
+        rows = np.concatenate(
+            [np.sqrt(theta)[:, None, None] * consistency, excess, stabilizing], axis=1
+        )
     else:
-        reconstruction = Reconstruction(reconstruction.inverse, consistency)  # to keep one copy
+        rows = np.concatenate([consistency, stabilizing], axis=1)
+        reconstruction = replace(
+            reconstruction, consistency=rows[:, : consistency.shape[1]]
+        )  # one copy
+    negative_robin = False
     if problem.robin[faces].any():
         terms.append(_robin_term(problem, faces))
+        negative_robin = bool(np.einsum("cii->ci", terms[-1]).min() < 0)
     if potential.any():
         terms.append(_cell_mass(rule, potential, degrees.cell_size))
     for term in terms[1:]:
         terms[0][:, : term.shape[1], : term.shape[1]] += term
     unit_mass = (density == 1).all()
-    diagonal = np.diagonal(mean, axis1=1, axis2=2)
+    speeds = mean / density.mean(axis=1)[:, None, None]
     return Batch(
         cells,
         faces,
         rows,
+        rows[:, -stabilizing.shape[1] :],
         terms[0] if terms else None,
         None if unit_mass else np.linalg.cholesky(_cell_mass(rule, density, degrees.cell_size)),
         reconstruction,
         rule.change if rule else None,
-        diagonal.sum(axis=1) / mesh.dim,
-        float((potential / density).min()),
-        float((diagonal / density.max(axis=1, keepdims=True)).min()),
-        float(
-            mesh.measures[cells] @ determinant(mean / density.mean(axis=1)[:, None, None]) ** -0.5
-        ),
+        np.einsum("cii->c", speeds) / mesh.dim,
+        (potential / density).min(axis=1),
+        float(mesh.measures[cells] @ determinant(speeds) ** -0.5),
+        negative_robin,
     )
 
 

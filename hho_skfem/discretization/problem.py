@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..base.machine import require_memory
 from ..element.operators import Degrees
 from ..mesh.core import Mesh
 from ..mesh.locate import hidden_walls
-from .coefficients import Coefficient
+from ..mesh.tags import EVERYWHERE
+from .coefficients import Coefficient, sample
 from .conditions import Dirichlet, Robin, assign_conditions
 
 MAX_DEGREE = {1: 40, 2: 24, 3: 14}
@@ -60,6 +62,13 @@ class Problem:
                 f"a problem with {mesh.ncells} cells at degree {degrees.face}",
                 ": lower the degree, or spread the cells over more ranks",
             )
+        given = [("subdomain", mesh.subdomains, each) for each in (diffusion, potential, density)]
+        self._tags_in_use = [
+            (kind, tags, key)
+            for kind, tags, value in [*given, ("boundary", mesh.boundaries, boundary)]
+            for key in (value if isinstance(value, Mapping) else ())
+            if key is not EVERYWHERE
+        ]
         self.fixed = self._faces_with(Dirichlet)
         self.robin = self._faces_with(Robin)
 
@@ -88,9 +97,35 @@ class Problem:
         rows = 2 * degrees.reconstruction_size + degrees.cell_size + on_faces
         return float(8 * (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum())
 
-    def warn_of_hidden_walls(self) -> None:
-        if (message := hidden_walls(self.mesh)) and self.team.rank == 0:
+    def warn_of_slips(self) -> None:
+        """Of input that is valid, but seldom what was meant. Collective."""
+        messages = [hidden_walls(self.mesh)]
+        for kind, tags, key in self._tags_in_use:
+            if not self.team.sum(len(tags.find(key, kind))):
+                messages.append(
+                    f"the {kind} {key!r} is empty, so what is given for it has no effect"
+                )
+        for message in filter(None, messages if self.team.rank == 0 else []):
             warn(message)
+
+    @property
+    def has_functions(self) -> Array:
+        """Whether, in each cell, some coefficient is a function of x."""
+        coefficients = (self.diffusion, self.potential, self.density)
+        return np.any([each.function_of >= 0 for each in coefficients], axis=0)
+
+    def cells_too_coarse_for_robin(self) -> Array:
+        """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""
+        mesh, found = self.mesh, [np.zeros(0, dtype=int)]
+        for condition, faces in self.conditions:
+            if isinstance(condition, Robin) and len(faces):
+                cells = mesh.face_cells[faces, 0]
+                points = mesh.physical(cells, mesh.face_centres[faces, None])
+                alpha = sample("the Robin alpha", condition.alpha, points)[:, 0]
+                centres = mesh.physical(cells, mesh.centres[cells, None])
+                weakest = np.linalg.eigvalsh(self.diffusion(cells, centres)[:, 0])[:, 0]
+                found.append(cells[-alpha * mesh.diameters[cells] > weakest * self.eta / 2])
+        return np.unique(np.concatenate(found))
 
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:

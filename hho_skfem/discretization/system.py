@@ -34,8 +34,9 @@ class System:
         self._cell_starts = np.cumsum([0] + [len(batch.cells) for batch in self.batches])
         self._side_starts = np.cumsum([0] + [each.size for each in self.slots])
         self.size, self.total = mesh.ncells * self.degrees.cell_size, problem.cell_unknowns
-        least = [(each.least_ratio, each.least_speed) for each in self.batches]
+        least = [(each.ratio.min(), each.speed.min()) for each in self.batches]
         ratio, speed = self.team.min(np.min([(np.inf, np.inf), *least], axis=0))
+        self.negative_robin = self.team.any(any(each.negative_robin for each in self.batches))
         #: No eigenvalue is below this, unless a Robin coefficient is negative.
         self.floor = float(ratio)
         #: About the smallest gap between eigenvalues that the domain's size suggests.

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, transposed
-from ..base.dense import inverse_cholesky
+from ..base.dense import dual_rows, inverse_cholesky, square_root
 from .polynomials import dimension, exponents
 
 
@@ -131,7 +131,7 @@ def weighted_mass(values: Array, weights: Array) -> Array:
 def varying_diffusion(
     discrete: Array, values: Array, weights: Array, diffusion: Array, mean: Array
 ) -> tuple[Array, Array]:
-    """θ and the matrix of ((A − θĀ) G v, G v)_K, for A that varies about its mean Ā in the cell.
+    """θ, and rows E with |E v|² = ((A − θĀ) G v, G v)_K, for A that varies about its mean Ā.
 
     Added to θ (Ā∇R v, ∇R v)_K this keeps the order 2k + 2, which R alone would lose. θ ≤ 1 is
     small enough for both terms to be non-negative, and a constant A gives the paper's form.
@@ -140,10 +140,11 @@ def varying_diffusion(
     whiten = inverse_cholesky(mean)[:, None]
     deviation = whiten @ (diffusion - mean[:, None]) @ transposed(whiten)
     theta = np.maximum(1 - np.sqrt((deviation**2).sum(axis=(2, 3)).max(axis=1)), 0)
-    excess = diffusion - (theta[:, None, None] * mean)[:, None]
+    excess = deviation + (1 - theta + 1e-14)[:, None, None, None] * np.eye(dim)
     mass = np.empty((count, dim, size, dim, size))
     for i, j in zip(*np.triu_indices(dim)):
         block = weighted_mass(values[..., :size], weights * excess[..., i, j])
         mass[:, i, :, j] = mass[:, j, :, i] = block
-    flat = discrete.reshape(count, dim * size, -1)
-    return theta, transposed(flat) @ mass.reshape(count, dim * size, -1) @ flat
+    whitened = dual_rows(whiten[:, 0]) @ discrete.reshape(count, dim, -1)
+    root = square_root(mass.reshape(count, dim * size, -1))
+    return theta, transposed(root) @ whitened.reshape(count, dim * size, -1)

@@ -59,6 +59,11 @@ class Piecewise:
     def with_coefficients(self, coefficients: Array) -> Piecewise:
         return Piecewise(self.frames, self.degree, coefficients)
 
+    def truncated(self, degree: int) -> Piecewise:
+        degree = min(degree, self.degree)
+        size = dimension(self.frames.axes.shape[-1], degree)
+        return Piecewise(self.frames, degree, self.coefficients[:, :size].copy())
+
     def __call__(self, cells: Array, points: Array) -> Array:
         """Values (cells, n, components) at points (cells, n, dim)."""
         _, size, components = self.coefficients.shape

@@ -11,7 +11,7 @@ import re
 import numpy as np
 
 from ..base.arrays import Array, groups, spans
-from ..base.errors import MeshError
+from ..base.errors import MeshError, warn
 from ..mesh.core import Mesh
 from .raw import Block, to_mesh
 from .tokens import decoded, follow, integers, numbers, successors, too_short
@@ -121,6 +121,8 @@ def read_gmsh(data: bytes) -> Mesh:
         if (labels[block.nodes] != nodes).any():
             missing = nodes[labels[block.nodes] != nodes][0]
             raise MeshError(f"a {block.kind} has node index {missing}, out of range of $Nodes")
+    if _has(data, "Periodic"):
+        warn("the file's periodic links are ignored: those sides are ordinary boundaries")
     text = decoded(_body(data, "PhysicalNames")) if _has(data, "PhysicalNames") else ""
     named = re.findall(r'^[ \t]*([0-3])[ \t]+(\d{1,18})[ \t]+"(.*)"', text, re.M)
     return to_mesh(points, blocks, {(int(dim), int(number)): name for dim, number, name in named})

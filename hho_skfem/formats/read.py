@@ -6,6 +6,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import zlib
 from pathlib import Path
 
@@ -80,6 +81,8 @@ def _companion(path: Path, suffix: str) -> str:
 def _read(path: Path) -> Mesh:
     data, suffix = _contents(path), _plain_name(path).suffix.lower()
     start = data[:4096].lstrip()
+    if suffix in (".msh", ".vtu") and re.search(rb'"skfem:[bs]:', data):
+        return read_through_meshio(path, suffix, data)
     if start.startswith(b"$") and (suffix == ".msh" or start.lower().startswith(b"$meshformat")):
         if gmsh.version(data) < 3 or gmsh.version(data) >= 4.1:
             return gmsh.read_gmsh(data)

@@ -93,7 +93,8 @@ def _bounded_reading(lines: float) -> Iterator[None]:
 
 
 def _blocks(mesh: Any) -> list[Block]:
-    labels = next((data for name, data in mesh.cell_data.items() if is_tag_name(name)), None)
+    foreign = {name: data for name, data in mesh.cell_data.items() if not name.startswith("skfem:")}
+    labels = next((data for name, data in foreign.items() if is_tag_name(name)), None)
     blocks = []
     for number, cells in enumerate(mesh.cells):
         if not len(cells.data):
@@ -111,7 +112,24 @@ def _blocks(mesh: Any) -> list[Block]:
             if not name.startswith("gmsh:") and own is not None and len(own):
                 block.groups[name] = np.arange(len(nodes))[np.asarray(own, dtype=np.int64)]
         blocks.append(block)
+        for name, data in mesh.cell_data.items():
+            if name.startswith("skfem:s:"):
+                block.groups[name[8:]] = np.flatnonzero(data[number])
+            elif name.startswith("skfem:b:"):
+                blocks += _skfem_boundary(block, name[8:], np.ravel(data[number]).astype(np.int64))
     return blocks
+
+
+def _skfem_boundary(cells: Block, name: str, flags: np.ndarray) -> Iterator[Block]:
+    """scikit-fem saves a boundary as one bit for each side of each cell."""
+    from skfem.io.meshio import INV_HEX_MAPPING, MESH_TYPE_MAPPING
+
+    corners = np.asarray(cells.nodes)
+    corners = corners[:, INV_HEX_MAPPING[:8]] if cells.kind == "hexahedron" else corners
+    for bit, side in enumerate(MESH_TYPE_MAPPING[cells.kind].elem.refdom.facets):
+        loops = corners[flags >> bit & 1 == 1][:, list(dict.fromkeys(side))]
+        kind = ("vertex", "line", "triangle", "quad")[loops.shape[1] - 1]
+        yield Block(kind, loops, {name: np.arange(len(loops))})
 
 
 def _names(field_data: dict[str, Any]) -> dict[tuple[int, int], str]:

@@ -108,7 +108,7 @@ def assemble(
         density=density,
         boundary=boundary,
     )
-    problem.warn_of_hidden_walls()
+    problem.warn_of_slips()
     system = System(problem)
     (cells, coupling, mass), faces = cell_rows(system), face_stiffness(system)
     owned = system.numbering.faces[: system.numbering.owned]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import real_number, warn, whole_number
+from ..base.errors import real_number, whole_number
 from ..base.progress import stage
 from ..discretization.conditions import Dirichlet
 from ..discretization.problem import Problem, checked_degrees
@@ -18,10 +18,8 @@ from ..solvers.choice import choose_backend
 from ..solvers.finish import Pairs, finish
 from ..solvers.interface import Backend
 from ..solvers.search import Search
+from .doubts import warn_if_unresolved
 from .inputs import own_part
-
-# A mode with more than this share outside the resolved polynomials draws a warning.
-UNRESOLVED = 0.1
 
 
 def eigensolve(
@@ -98,7 +96,7 @@ def eigensolve(
     else:
         pairs = lowest_pairs(system, engine, n)
     with stage("modes"):
-        _warn_if_unresolved(system, pairs, target if interval is None else interval[1])
+        warn_if_unresolved(system, pairs, interval and interval[1])
         return as_spectrum(system, pairs)
 
 
@@ -119,7 +117,7 @@ def check_eigenproblem(problem: Problem, n: int) -> None:
             f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
             "unknowns: refine the mesh or raise the degree"
         )
-    problem.warn_of_hidden_walls()
+    problem.warn_of_slips()
 
 
 def lowest_pairs(system: System, backend: Backend, n: int, start: Array | None = None) -> Pairs:
@@ -148,47 +146,3 @@ def as_spectrum(system: System, pairs: Pairs, estimates: Array | None = None) ->
     modes = Modes.from_unknowns(system.mesh, system.degrees, len(pairs.values), unknowns)
     total = system.total + system.numbering.total * system.degrees.face_size
     return Spectrum(pairs.values, modes, total, estimates)
-
-
-def unresolved_shares(system: System, pairs: Pairs) -> Array:
-    """The share of each mode's energy in the stabilization, plus that of its mass in degree k + 1.
-
-    Both fall as h^(2k+2), as the eigenvalue's error does.
-    """
-    degrees, sums = system.degrees, np.zeros((4, len(pairs.values)))
-    top, split = min(degrees.gradient_size, degrees.cell_size), degrees.reconstruction_size - 1
-    for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
-        energy, mass = (
-            np.einsum("crn,crn->rn", *[each @ unknowns] * 2)
-            for each in (batch.rows, batch.reconstruction)
-        )
-        sums += [energy[split:].sum(0), energy.sum(0), mass[top:].sum(0), mass.sum(0)]
-    stabilized, energy, rough, mass = system.team.sum(sums)
-    return (
-        stabilized / np.maximum(energy, np.maximum(system.unit, abs(pairs.values))) + rough / mass
-    )
-
-
-def _warn_if_unresolved(system: System, pairs: Pairs, reach: float | None) -> None:
-    poor = pairs.values
-    if len(poor):
-        poor = poor[unresolved_shares(system, pairs) > UNRESOLVED]
-    advice = "refine the mesh or raise the degree"
-    if len(poor) and system.team.rank == 0:
-        warn(
-            f"{len(poor)} of {len(pairs.values)} modes, the first at λ = {poor[0]:.6g}, "
-            f"are not resolved by this mesh and degree, and may be off by 10 % or more: {advice}"
-        )
-    elif reach is not None and not len(pairs.values) and _too_short_waves(system, reach):
-        warn(f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {advice}")
-
-
-def _too_short_waves(system: System, value: float) -> bool:
-    """Whether waves of this eigenvalue have under three unknowns per wavelength, even at best."""
-    mesh, k = system.mesh, system.degrees.face
-    limits = [
-        batch.least_speed * (2 * (k + 1) / mesh.diameters[batch.cells].max()) ** 2
-        + batch.least_ratio
-        for batch in system.batches
-    ]
-    return bool(value > system.team.min(min(limits, default=np.inf))) and system.team.rank == 0

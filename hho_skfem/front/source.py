@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import ConvergenceError
+from ..base.errors import ILL_CONDITIONED, ConvergenceError
 from ..discretization.coefficients import Coefficient
 from ..discretization.condensation import SingularShift
 from ..discretization.conditions import Dirichlet
 from ..discretization.data import cell_moments, face_moments
+from ..discretization.local import Batch
 from ..discretization.problem import Problem, checked_degrees
 from ..discretization.system import System
 from ..results.field import Field
@@ -63,62 +65,78 @@ def solve_source(
         density=density,
         boundary=boundary,
     )
-    problem.warn_of_hidden_walls()
+    problem.warn_of_slips()
     system = System(problem)
     engine = choose_backend(
         backend, "direct" if solver == "auto" and system.floor < 0 else solver, core.team
     )
-    lift, cell_loads, face_loads = _loads(system, f)
+    source = _Source(system, f)
     try:
         with Inverse(system, engine, 0.0, nudge=0.0) as inverse:
             _check_regular(inverse)
-            cells, faces = inverse.solve(cell_loads, face_loads)
+            cells, faces = source.solve(inverse)
     except SingularShift:
         raise ValueError(_SINGULAR) from None
-    if system.team.any(not np.isfinite(cells).all()):
-        raise ConvergenceError("the solution is not finite")
-    unknowns = (
-        (batch, local + _lifted(system, batch.faces, lift))
-        for batch, local in system.unknowns(cells, faces)
-    )
-    return Field(Modes.from_unknowns(core, system.degrees, 1, unknowns))
+    return Field(Modes.from_unknowns(core, system.degrees, 1, source.unknowns(cells, faces)))
 
 
-def _lifted(system: System, faces: Array, lift: Array) -> Array:
-    """Local unknowns that are zero but for the Dirichlet data."""
-    return np.pad(
-        lift[faces].reshape(len(faces), -1, 1), [(0, 0), (system.degrees.cell_size, 0), (0, 0)]
-    )
+class _Source:
+    """The data of a source problem: moments of f and of the fluxes, and Dirichlet values."""
 
+    def __init__(self, system: System, f: Any) -> None:
+        self.system = system
+        problem, mesh, degrees = system.problem, system.mesh, system.degrees
+        self.lift, self.fluxes = np.zeros((2, mesh.nfaces, degrees.face_size))
+        with system.team.together():
+            source = Coefficient("f", f, mesh, system.total // degrees.cell_size, 0.0)
 
-def _loads(system: System, f: Any) -> tuple[Array, Array, Array]:
-    """The Dirichlet data on each face, and the right sides with that data moved over."""
-    problem, mesh, degrees = system.problem, system.mesh, system.degrees
-    lift, fluxes = np.zeros((2, mesh.nfaces, degrees.face_size))
-    cell_loads, (room, sides) = np.empty((system.size, 1)), system.side_views(1)
-    with system.team.together():
-        source = Coefficient("f", f, mesh, system.total // degrees.cell_size, 0.0)
-        for condition, faces in problem.conditions:
-            natural, name = (
-                not isinstance(condition, Dirichlet),
-                f"the {type(condition).__name__} value",
+            def load(cells: Array, x: Array) -> Array:
+                return source(cells, x) * problem.density(cells, x)
+
+            self.loads = cell_moments(mesh, degrees, np.arange(mesh.ncells), load, load=True)
+            for condition, faces in problem.conditions:
+                natural = not isinstance(condition, Dirichlet)
+                name = f"the {type(condition).__name__} value"
+                moments = face_moments(mesh, degrees, faces, name, condition.value, load=natural)
+                (self.fluxes if natural else self.lift)[faces] = moments
+
+    def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
+        """As `System.unknowns`, with the Dirichlet values put in."""
+        for batch, local in self.system.unknowns(cells, faces):
+            local[:, self.system.degrees.cell_size :, 0] += self.lift[batch.faces].reshape(
+                len(local), -1
             )
-            moments = face_moments(mesh, degrees, faces, name, condition.value, load=natural)
-            (fluxes if natural else lift)[faces] = moments
-        for batch, own, on_sides in zip(system.batches, system.cell_views(cell_loads), sides):
-            moved = batch.apply(_lifted(system, batch.faces, lift))
-            moments = cell_moments(
-                mesh,
-                degrees,
-                batch.cells,
-                lambda cells, x: source(cells, x) * problem.density(cells, x),
-                load=True,
+            yield batch, local
+
+    def residual(self, cells: Array, faces: Array) -> tuple[Array, Array]:
+        system, size = self.system, self.system.degrees.cell_size
+        on_cells, (room, sides) = np.empty(cells.shape), system.side_views(1)
+        parts = zip(self.unknowns(cells, faces), system.cell_views(on_cells), sides)
+        for (batch, local), own, on_sides in parts:
+            forces = batch.apply(local)
+            own[...] = batch.weighted_load(self.loads[batch.cells, :, None] - forces[:, :size])
+            on_sides[...] = self.fluxes[batch.faces].reshape(on_sides.shape) - forces[:, size:]
+        return on_cells, system.add_sides(room)
+
+    def solve(self, inverse: Inverse) -> tuple[Array, Array]:
+        """Iterative refinement: at high contrast the residual keeps digits that S has lost."""
+        system, last = self.system, np.inf
+        cells = np.zeros((system.size, 1))
+        faces = np.zeros((system.numbering.local + 1, system.degrees.face_size, 1))
+        for _ in range(60):
+            steps = inverse.solve(*self.residual(cells, faces))
+            cells, faces = cells + steps[0], faces + steps[1]
+            step, size = np.sqrt(
+                system.team.sum(np.array([np.sum(steps[0] ** 2), np.sum(cells**2)]))
             )
-            own[...] = batch.weighted_load(moments[..., None] - moved[:, : degrees.cell_size])
-            on_sides[...] = (
-                fluxes[batch.faces].reshape(on_sides.shape) - moved[:, degrees.cell_size :]
-            )
-    return lift, cell_loads, system.add_sides(room)
+            if step <= 1e-9 * size or (step > last / 2 and step < 1e-6 * size):
+                return cells, faces
+            if not step < last:
+                break
+            last = step
+        raise ConvergenceError(
+            f"the source problem could not be solved accurately: {ILL_CONDITIONED}"
+        )
 
 
 def _check_regular(inverse: Inverse) -> None:

@@ -5,7 +5,7 @@ Points are rows here, (n, dim); the public interface has scikit-fem's (dim, n).
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -179,6 +179,13 @@ class Mesh:
         outer = self.face_cells[:, 1] < 0
         outer[self.twins[0]] = False
         return outer
+
+    @cached_property
+    def roughly_curved(self) -> Mesh:
+        """The same cells, with the map to the curved ones cut off at degree 4."""
+        assert self.warp is not None
+        rough = self.warp.displacement.truncated(4)
+        return replace(self, warp=Warp(self.warp.index, rough, max(self.warp.error, 1e-5)))
 
     def outward(self, cells: Array) -> tuple[Array, Array]:
         """The faces (cells, n) of cells that all have n of them, and their outward unit normals."""

@@ -109,19 +109,28 @@ class Locator:
         return dot(self.axes[pieces], (points - self.origins[pieces])[:, None])
 
     def _straighten(self, pieces: Array, points: Array, local: Array) -> tuple[Array, Array]:
-        """Newton's method for the points of the straight cells that map to `points`."""
+        """Newton's method for the points of the straight cells that map to `points`.
+
+        A map of low degree, which costs far less, first sorts out the points that are outside.
+        """
         cells, origins = self.cells[pieces], self.vertices[pieces, :1]
         edges = self.vertices[pieces, 1:] - origins
-        for _ in range(10):
-            straight = origins + local[:, None] @ edges
-            misses = points - self.mesh.physical(cells, straight)[:, 0]
-            slopes = edges @ transposed(self.mesh.jacobians(cells, straight)[:, 0])
-            steps = dot(dual_rows(slopes), misses[:, None])
-            local = np.clip(local + steps, -0.2, 1.2)
-            if abs(steps[_depth(local) > -0.1]).max(initial=0) < 1e-9:
-                break
-        lost = abs(steps).max(axis=1) > 1e-6
-        return (origins + local[:, None] @ edges)[:, 0], np.where(lost[:, None], -1.0, local)
+        for mesh, enough in ((self.mesh.roughly_curved, 1e-2), (self.mesh, 3e-8)):
+            active = np.flatnonzero(_depth(local) > (-0.6 if enough > 1e-3 else -0.08))
+            moved = np.full(len(local), np.inf)
+            for _ in range(8):
+                straight = origins[active] + local[active, None] @ edges[active]
+                misses = points[active] - mesh.physical(cells[active], straight)[:, 0]
+                slopes = edges[active] @ transposed(mesh.jacobians(cells[active], straight)[:, 0])
+                steps = dot(dual_rows(slopes), misses[:, None])
+                local[active] = np.clip(local[active] + steps, -0.2, 1.2)
+                moved[active] = sizes = abs(steps).max(axis=1)
+                active = active[(sizes > enough) & (_depth(local[active]) > -1e-3 - sizes)]
+                if not len(active):
+                    break
+        return (origins + local[:, None] @ edges)[:, 0], np.where(
+            moved[:, None] > 1e-6, -1.0, local
+        )
 
     def __call__(self, points: Array) -> Hits:
         """Every pair of a point and a cell whose closure holds it."""

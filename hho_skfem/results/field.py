@@ -85,7 +85,7 @@ class Field:
         """A picture; in 3D of a slice, such as `plane=("z", 0.5)`."""
         from .pictures import plot_modes
 
-        return plot_modes(self._modes, [self._title], plane)
+        return plot_modes(self._modes, [self._title], plane, centred=self._title != "u")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .vtu or .pvtu for ParaView, or a picture as .png, .pdf or .svg."""

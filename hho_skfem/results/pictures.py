@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import ceil, sqrt
 from typing import Any
 
@@ -23,10 +24,14 @@ _LONGEST_ASPECT = 8
 Plane = tuple[int, float]
 
 
-def plot_modes(modes: Modes, titles: list[str], plane: tuple[str, float] | None) -> Figure:
+def plot_modes(
+    modes: Modes, titles: list[str], plane: tuple[str, float] | None, centred: bool = True
+) -> Figure:
     if not titles:
         raise ValueError("there are no modes to plot")
     dim = modes.mesh.dim
+    if dim == 3 and modes.mesh.warp:
+        modes = replace(modes, mesh=modes.mesh.roughly_curved)  # true to well within a pixel
     chosen: list[Any] = [None] * len(titles)
     if plane is not None and dim < 3:
         raise ValueError("only a 3D mesh can be sliced by a plane")
@@ -50,7 +55,7 @@ def plot_modes(modes: Modes, titles: list[str], plane: tuple[str, float] | None)
     if dim == 1:
         _draw_curves(modes, panels)
     for panel, (image, extent, names) in zip(panels, images):
-        _draw_image(panel, image, extent, names)
+        _draw_image(panel, image, extent, names, centred)
     if dim == 2:
         _draw_edges(modes, panels[: len(titles)])
     return figure
@@ -122,13 +127,14 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
     return [images[number] for number in range(len(planes))]
 
 
-def _draw_image(panel: Any, image: Array, extent: Array, axes: list[int]) -> None:
+def _draw_image(panel: Any, image: Array, extent: Array, axes: list[int], centred: bool) -> None:
     reach = np.nan_to_num(abs(image)).max() or 1.0
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    if not centred and np.nanmax(image) - np.nanmin(image) < reach / 2:
+        colours = {"cmap": "viridis"}  # far from zero, a centred scale would show one colour
     sides = extent[1::2] - extent[::2]
     aspect = "equal" if sides.max() < _LONGEST_ASPECT * sides.min() else "auto"
-    drawn = panel.imshow(
-        image, cmap="RdBu_r", vmin=-reach, vmax=reach, origin="lower", extent=extent, aspect=aspect
-    )
+    drawn = panel.imshow(image, origin="lower", extent=extent, aspect=aspect, **colours)
     panel.figure.colorbar(drawn, cax=panel.inset_axes([1.04, 0, 0.045, 1]))
     panel.set(xlabel=_AXES[axes[0]], ylabel=_AXES[axes[1]])
     panel.set_xlim(extent[:2] + sides[0] * np.array([-0.01, 0.01]))

@@ -63,8 +63,9 @@ class Spectrum:
         return len(self.eigenvalues)
 
     def __getitem__(self, index: Any) -> Any:
-        """A `Field` for an integer, a smaller `Spectrum` for a slice."""
-        if isinstance(index, slice):
+        """A `Field` for an integer, a smaller `Spectrum` for a slice, a list or a mask."""
+        if isinstance(index, slice) or np.ndim(index):
+            index = np.sort(self._positions(index))
             part = Spectrum.__new__(Spectrum)
             vars(part).update(vars(self))
             part.eigenvalues, part._modes = self.eigenvalues[index], self._modes.select(index)
@@ -72,10 +73,18 @@ class Spectrum:
                 None if self.error_estimates is None else self.error_estimates[index]
             )
             return part
-        if not -len(self) <= operator.index(index) < len(self):
-            raise IndexError(f"there is no mode {index} among {len(self)}, counted from 0")
-        index = operator.index(index) % len(self)
+        index = int(self._positions(operator.index(index))[0])
         return Field(self._modes.select(slice(index, index + 1)), self._title(index))
+
+    def _positions(self, index: Any) -> Array:
+        try:
+            return np.ravel(
+                np.arange(len(self))[list(index) if isinstance(index, tuple) else index]
+            )
+        except IndexError:
+            raise IndexError(
+                f"there is no mode {index} among {len(self)}, counted from 0"
+            ) from None
 
     def __iter__(self) -> Iterator[Field]:
         return (self[index] for index in range(len(self)))
@@ -136,7 +145,7 @@ class Spectrum:
         """
         from .pictures import plot_modes
 
-        chosen = np.arange(len(self))[slice(_MOST_PANELS) if modes is None else np.ravel(modes)]
+        chosen = self._positions(slice(_MOST_PANELS) if modes is None else modes)
         titles = [f"mode {index + 1}: {self._title(index)}" for index in chosen]
         return plot_modes(self._modes.select(chosen), titles, plane)
 

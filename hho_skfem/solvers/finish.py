@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..base.arrays import Array
-from ..base.errors import ConvergenceError
+from ..base.errors import ILL_CONDITIONED, ConvergenceError
 from ..discretization.system import System
 from .search import Found
 
@@ -55,7 +55,7 @@ def _failure(values: Array, residuals: Array) -> ConvergenceError:
     worst = np.argmax(residuals)
     return ConvergenceError(
         f"the pair near {values[worst]:.6g} has a relative residual of {residuals[worst]:.1e}, "
-        f"above {RESIDUAL_LIMIT:g}"
+        f"above {RESIDUAL_LIMIT:g}: {ILL_CONDITIONED}"
     )
 
 

@@ -86,13 +86,21 @@ class Search:
                 if found := self._from_inside(inverse, count):
                     return found
         distance = self.system.unit
-        for _ in range(40):
+        for _ in range(24):
             inverse = self._inverse(self.system.floor - distance)
+            if inverse.below is None and self.system.negative_robin:
+                inverse.faces.close()
+                raise ValueError(
+                    'a negative Robin alpha needs a factorization: use solver="direct"'
+                )
             if not inverse.below:
                 return self._around(inverse, None, count, start)
             inverse.faces.close()
             distance *= 8
-        raise ConvergenceError("no shift below the spectrum was found")
+        raise ValueError(
+            "there is no lowest eigenvalue: a Robin alpha is too negative for this mesh. Refine "
+            "until the cells on that boundary are smaller than A/|alpha|, or raise the degree"
+        )
 
     def _from_inside(self, inverse: Inverse, count: int) -> Found | None:
         """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
@@ -232,7 +240,9 @@ class Search:
                 values, vectors, sure = more.values, more.vectors, np.inf
                 continue
             # With no inertia, the proof is that a fresh start finds nothing nearer.
-            if inverse.below is None and abs(more.values[0] - centre) > radius * (1 - 1e-9):
+            # A few ties are taken in as well, so that their basis is the usual one.
+            reach = radius * (1 + (1e-9 if len(values) < count + 8 else -1e-9))
+            if inverse.below is None and abs(more.values[0] - centre) > reach:
                 break
             values, vectors = np.append(values, more.values), np.hstack([vectors, more.vectors])
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -29,19 +30,30 @@ class _Shell:
     def __init__(self, inverse: Inverse) -> None:
         self.inverse, self.stack = inverse, ExitStack()
         self.faces: FaceSolver | None = None
+        self.failure: BaseException | None = None
+
+    def _guarded(self, operator: Callable[[Array], Array], x: Any, y: Any) -> None:
+        """An exception must not pass through PETSc, so it is kept while the iteration runs out."""
+        vector = x.getArray(readonly=True)[:, None]
+        try:
+            vector = vector if self.failure else operator(vector)
+        except BaseException as error:
+            self.failure = error
+        y.setArray(vector[:, 0])
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        y.setArray(self.inverse(x.getArray(readonly=True)[:, None])[:, 0])
+        self._guarded(self.inverse, x, y)
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         """Needed only by options that ask for true residuals or another solver."""
+        self._guarded(self._product, x, y)
+
+    def _product(self, vector: Array) -> Array:
         system = self.inverse.system
         if self.faces is None:
             self.faces = face_solver(system, self.inverse.backend, face_stiffness(system))
             self.stack.callback(self.faces.close)
-        y.setArray(
-            schur_product(system, x.getArray(readonly=True)[:, None], self.faces.solve)[:, 0]
-        )
+        return schur_product(system, vector, self.faces.solve)
 
 
 class Slepc:
@@ -61,7 +73,7 @@ class Slepc:
     def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver:
         small = system.mesh.dim < 3 or matrix.shape[1] <= _DIRECT_LIMIT
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
-        easy = not self.team.any(system.problem.robin.any())
+        easy = not system.negative_robin
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
         return PetscFaces(system, matrix, direct)
 
@@ -111,8 +123,9 @@ class Slepc:
             try:
                 eps.solve()
             except petsc.Error as error:
-                cause = error.__cause__ or error.__context__ or f"PETSc error {error.ierr}"
-                raise ConvergenceError(f"SLEPc failed: {cause}") from error
+                shell.failure = shell.failure or ConvergenceError(f"SLEPc failed: {error}")
+            if shell.failure:
+                raise shell.failure
             found, room = min(eps.getConverged(), count), vector(np.zeros(system.size))
             values, vectors = np.empty(found), np.empty((system.size, found))
             for number in range(found):
