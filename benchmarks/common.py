@@ -51,7 +51,7 @@ def in_new_process(
     script: str, job: object, threads: int = 1, launcher: Sequence[str] = (), limit: float = 3600
 ) -> dict:
     """Run `script --job JSON`, and return the JSON on the last line that it prints."""
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
+    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
     done = subprocess.run(
         [*launcher, sys.executable, script, "--job", json.dumps(job)],
         env=os.environ | dict.fromkeys(names, str(threads)),

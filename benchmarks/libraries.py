@@ -1,7 +1,7 @@
 """The same eigenproblem in each library.
 
 Each function builds the library's own mesh, which is not timed, and returns the timed work.
-The peers' ARPACK runs stop at the residual that ours does, not at its default of round-off.
+The peers stop at a residual of 1e-7, not at round-off. At 1e-6 ARPACK misses an eigenvalue of A.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 import skfem
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from threadpoolctl import threadpool_limits
 
 Work = Callable[[], np.ndarray]
 TOLERANCE = 1e-7
@@ -22,7 +23,10 @@ def hho(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
     import hho_skfem
 
     warnings.filterwarnings("ignore", ".*not resolved")
-    return lambda: hho_skfem.eigensolve(mesh, modes, degree=degree).eigenvalues
+    cell_degree = degree + (degree >= 4)  # the best choice, and the default on A and D
+    return lambda: (
+        hho_skfem.eigensolve(mesh, modes, degree=degree, cell_degree=cell_degree).eigenvalues
+    )
 
 
 def _lowest(size: int, modes: int, mass: Callable, solve: Callable) -> np.ndarray:
@@ -48,6 +52,7 @@ def ngsolve(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
         native.AddElements(dim=rank, index=native.AddRegion(name, dim=rank), data=data, base=0)
     native = ng.Mesh(native)
     ng.SetNumThreads(threads)
+    threadpool_limits(1, "blas")  # BLAS threads would fight NGSolve's own for the cores
 
     def work() -> np.ndarray:
         with ng.TaskManager():
@@ -79,7 +84,7 @@ def ngsolve(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
     return work
 
 
-def scikit_fem(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
+def scikit_fem(mesh: skfem.Mesh, modes: int, degree: int, threads: int, tuned: bool = True) -> Work:
     """SuperLU in its symmetric mode, which is faster than what `eigsh` sets up."""
     from skfem.models.poisson import laplace, mass
 
@@ -91,10 +96,17 @@ def scikit_fem(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
         a, m = skfem.condense(
             laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs(), expand=False
         )
+        if not tuned:
+            return np.sort(eigsh(a, modes, m, sigma=0)[0])
         factor = splu(a.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         return _lowest(a.shape[0], modes, m.dot, factor.solve)
 
     return work
+
+
+def scikit_fem_default(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
+    """As scikit-fem's own examples do it, with `eigsh(sigma=0)`."""
+    return scikit_fem(mesh, modes, degree, threads, tuned=False)
 
 
 def dolfinx(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
@@ -145,5 +157,11 @@ def dolfinx(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
     return work
 
 
-# By the name of the module that must be importable.
-LIBRARIES = {"hho_skfem": hho, "ngsolve": ngsolve, "skfem": scikit_fem, "dolfinx": dolfinx}
+# The first word is the module that must be importable.
+LIBRARIES = {
+    "hho_skfem": hho,
+    "ngsolve": ngsolve,
+    "dolfinx": dolfinx,
+    "skfem": scikit_fem,
+    "skfem.default": scikit_fem_default,
+}

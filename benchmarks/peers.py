@@ -30,26 +30,34 @@ class Workload(NamedTuple):
 WORKLOADS = {
     "A": Workload(
         "131,072 triangles, 10 modes, order 4", 2, 10, None,
-        {"hho_skfem": (256, 1), "ngsolve": (256, 2), "skfem": (256, 2), "dolfinx": (256, 2)},
+        {"hho_skfem": (256, 1), "hho_skfem.equal_error": (180, 1), "ngsolve": (256, 2),
+         "dolfinx": (256, 2), "skfem": (256, 2), "skfem.default": (256, 2)},
     ),
     "B": Workload(
         "square, 100 modes to 1e-8", 2, 100, 1e-8,
-        {"hho_skfem": (4, 14), "ngsolve": (4, 16), "skfem": (64, 4), "dolfinx": (8, 10)},
+        {"hho_skfem": (3, 14), "ngsolve": (3, 16), "dolfinx": (4, 14), "skfem": (52, 4),
+         "skfem.default": (52, 4)},
     ),
-    "C": Workload(
+    "C": Workload(  # scikit-fem has no tetrahedra above degree 2, and cannot reach this error
         "cube, 20 modes to 1e-6", 3, 20, 1e-6,
-        {"hho_skfem": (3, 6), "ngsolve": (2, 10), "skfem": (16, 2), "dolfinx": (3, 8)},
+        {"hho_skfem": (2, 8), "ngsolve": (2, 10), "dolfinx": (4, 7)},
     ),
     "D": Workload(
-        "10 modes at order 4, to the error of P2 on 48,000 tetrahedra", 3, 10, 3e-4,
-        {"hho_skfem": (11, 1), "ngsolve": (20, 2), "skfem": (20, 2), "dolfinx": (20, 2)},
+        "10 modes at order 4, to the error of P2 on 48,000 tetrahedra", 3, 10, 1.9e-4,
+        {"hho_skfem": (12, 1), "hho_skfem.same_mesh": (20, 1), "ngsolve": (20, 2),
+         "dolfinx": (20, 2), "skfem": (20, 2)},
     ),
 }  # fmt: skip
 
 
+def module(library: str) -> str:
+    return library.partition(".")[0]
+
+
 def measure(library: str, name: str, size: int, degree: int, threads: int) -> dict:
     workload, stages = WORKLOADS[name], Stages()
-    work = LIBRARIES[library](jittered(size, workload.dim), workload.modes, degree, threads)
+    prepare = LIBRARIES.get(library) or LIBRARIES[module(library)]
+    work = prepare(jittered(size, workload.dim), workload.modes, degree, threads)
     start = time.perf_counter()
     values = work()
     seconds, megabytes = time.perf_counter() - start, peak_megabytes()
@@ -72,7 +80,7 @@ def compare(name: str, threads: int, repeats: int, libraries: list[str]) -> None
         run, (size, degree) = median_run(runs[library]), workload.choices[library]
         missed = "  (misses the error)" if run["error"] > (workload.error or 1) else ""
         print(
-            f"  {library:10} n={size:<4} degree={degree:<3} {run['seconds']:7.2f} s "
+            f"  {library:21} n={size:<4} degree={degree:<3} {run['seconds']:7.2f} s "
             f"{run['seconds'] / ours['seconds']:6.2f}x {run['megabytes']:6.0f} MB  "
             f"error {run['error']:.1e}{missed}"
         )
@@ -117,9 +125,12 @@ def main() -> None:
             tune(name, options.tune)
             continue
         for threads in options.threads:
-            compare(
-                name, threads, options.repeats, ["hho_skfem", *filter(find_spec, options.peers)]
-            )
+            chosen = [
+                library
+                for library in WORKLOADS[name].choices
+                if module(library) in ("hho_skfem", *options.peers) and find_spec(module(library))
+            ]
+            compare(name, threads, options.repeats, chosen)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,8 @@ def test_order_is_2k_plus_2(family, k):
 )
 def test_order_with_other_cell_degrees(k, cell_degree, expected):
     errors = [
-        values(grid("tri", n), 1, degree=k, cell_degree=cell_degree)[0] - 2 * PI2 for n in (8, 16)
+        values(grid("tri", n), 1, degree=k, cell_degree=cell_degree, eta=2 * k + 3)[0] - 2 * PI2
+        for n in (8, 16)
     ]
     assert order(*errors) == pytest.approx(expected, abs=0.2)
 
@@ -80,6 +81,17 @@ def test_order_with_other_cell_degrees(k, cell_degree, expected):
 def test_high_degrees_reach_round_off(mesh, k, tolerance):
     dim = mesh.dim()
     assert values(mesh, 1, degree=k)[0] == pytest.approx(dim * PI2, rel=tolerance, abs=0)
+
+
+@pytest.mark.parametrize(
+    "mesh", [meshes.interval(3), grid("tri", 4), meshes.voronoi(16), grid("tet", 2)]
+)
+def test_the_automatic_eta_suits_a_higher_cell_degree(mesh):
+    truth, options = exact.box([1] * mesh.dim(), 4).eigenvalues, {"degree": 4, "cell_degree": 5}
+    automatic, plain = (
+        abs(values(mesh, 4, eta=eta, **options) - truth).max() for eta in ("auto", 11)
+    )
+    assert automatic < plain / 3
 
 
 def thin(kind, n, seed):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, length, transposed
-from ..base.errors import real_number, warn, whole_number
+from ..base.errors import ConvergenceError, real_number, warn, whole_number
 from ..base.progress import log
 from ..discretization.conditions import Dirichlet
 from ..discretization.data import data_order
@@ -89,10 +89,18 @@ def adapt(
     geometry = 10 * core.warp.error if core.warp else 0.0
     for step in range(steps):
         system = System(problem)
-        pairs = lowest_pairs(system, engine, n, previous and _transferred(system, *previous))
+        try:
+            pairs = lowest_pairs(system, engine, n, previous and _transferred(system, *previous))
+        except ConvergenceError as error:
+            if best is None:
+                raise
+            reason = str(error)
+            break
         spectrum = as_spectrum(system, pairs)
         shares = error_shares(system, pairs, spectrum._modes)
-        spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + 1e-14
+        # On strongly graded meshes, round-off in the factorization shows in the residuals.
+        rounding = 1e-14 + 3e3 * pairs.residuals**2
+        spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + rounding
         log.info(
             "%d unknowns, error %.1e", spectrum.unknowns, estimates.max(), extra={"step": step}
         )
@@ -106,7 +114,8 @@ def adapt(
         indicators = shares[:, estimates > 0.5 * tol].sum(axis=1)
         marked = _bulk(indicators, min(BULK, 1.1 - 0.8 * tol / least))
         mesh_now = problem.mesh
-        if (mesh_now.diameters[marked] < 1e-11 * length(mesh_now.centres[marked])).any():
+        tiny = mesh_now.diameters[marked] < 1e-11 * length(mesh_now.centres[marked])
+        if tiny.any() or (rounding > 0.9 * estimates).all():
             reason = "the cells have become too small for double precision"
             break
         finer, parents = _refined(mesh_now, marked, indicators if least > 40 * tol else None)

@@ -46,9 +46,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def in_threads(
+    work: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
+) -> list[Result]:
     """`map` over batches of NumPy work, which releases the interpreter lock."""
-    alone = thread_count() == 1 or len(items) < 4
+    alone = thread_count() == 1 or len(items) < 4 or not worthwhile
     # An OpenBLAS that was built without threads gives wrong results if two call it at once.
     if alone or _blas().select(threading_layer="disabled").lib_controllers:
         return [work(item) for item in items]

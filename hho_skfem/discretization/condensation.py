@@ -21,6 +21,9 @@ from ..base.machine import in_threads
 from .local import Batch
 from .system import System
 
+# A solve with fewer numbers than this is slower in threads.
+_MANY = 1_000_000
+
 
 class SingularShift(ArithmeticError):
     """The shift is too close to an eigenvalue, of the problem or of a cell's block."""
@@ -109,10 +112,11 @@ class Condensed:
             local = (self._sparse.T @ loads).reshape(system.numbering.local + 1, -1)
             return system.numbering.collect(local).reshape(-1, count)
         given, (room, sides) = system.cell_views(loads), system.side_views(count)
-        in_threads(
-            lambda n: np.matmul(transposed(self.couplings[n]), given[n], out=sides[n]),
-            range(len(given)),
-        )
+
+        def scatter(n: int) -> None:
+            np.matmul(transposed(self.couplings[n]), given[n], out=sides[n])
+
+        in_threads(scatter, range(len(given)), loads.size > _MANY)
         return system.add_sides(room)
 
     def _on_cells(self, loads: Array, faces: Array) -> Array:
@@ -128,7 +132,7 @@ class Condensed:
             if joined is None:
                 found[n] += self.couplings[n] @ system.on_sides(n, faces)
 
-        in_threads(recover, range(len(given)))
+        in_threads(recover, range(len(given)), loads.size > _MANY)
         return cells
 
     def solve(

@@ -140,4 +140,7 @@ class Problem:
         if self.automatic:
             # Across a thin cell the diameter gives so weak a hold that false low modes appear.
             sizes = np.minimum(sizes, THIN * mesh.thicknesses(cells, faces, normals))
+            if self.degrees.cell > self.degrees.face:
+                # The leading errors of the reconstruction and the stabilization then nearly cancel.
+                sizes = sizes / (3 if mesh.dim > 1 and mesh.is_simplex[cells[0]] else 2)
         return self.eta / sizes
