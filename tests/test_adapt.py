@@ -73,7 +73,6 @@ def one_dimensional_truth(**coefficients):
     [
         {"diffusion": lambda x: 2 + np.cos(60 * x[0])},
         {"diffusion": lambda x: 2 + np.tanh(20 * (x[0] - 0.4))},
-        {"diffusion": lambda x: 1 + 9 * (x[0] > 0.3712)},
         {"density": lambda x: 2 + np.cos(60 * x[0])},
         {"potential": lambda x: 300 * abs(x[0] - 0.3712)},
         {"potential": lambda x: 30 * (x[0] > 0.3712)},
@@ -83,6 +82,17 @@ def one_dimensional_truth(**coefficients):
 def test_coefficients_that_the_first_mesh_cannot_follow(coefficients, tol, cells):
     found = hho.adapt(meshes.interval(cells), 1, tol=tol, **coefficients)
     np.testing.assert_allclose(found.eigenvalues, one_dimensional_truth(**coefficients), rtol=tol)
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+def test_a_jump_of_the_diffusion_inside_a_cell_is_followed_until_round_off(cells):
+    step = {"diffusion": lambda x: 1 + 9 * (x[0] > 0.3712)}
+    mesh, truth = meshes.interval(cells), one_dimensional_truth(**step)
+    for tol in (1e-4, 1e-6, 1e-7):
+        np.testing.assert_allclose(hho.adapt(mesh, 1, tol=tol, **step).eigenvalues, truth, rtol=tol)
+    with pytest.warns(UserWarning, match="double precision|residual"):
+        found = hho.adapt(mesh, 1, tol=1e-10, **step)
+    assert abs(found.eigenvalues / truth - 1) < found.error_estimates < 1e-7
 
 
 def test_a_jump_across_cells_is_not_taken_for_resolved():

@@ -66,7 +66,10 @@ class Condensed:
             raise SingularShift
         self.inverses, self.couplings = [part[0] for part in parts], [part[1] for part in parts]
         self.negatives = int(system.team.sum(sum(part[2] for part in parts)))
-        self._sparse = self._sparse_coupling() if parts and system.degrees.cell_size <= 4 else None
+        del parts
+        self._sparse = (
+            self._sparse_coupling() if system.size and system.degrees.cell_size <= 4 else None
+        )
         self.matrix = system.numbering.matrix(system.slots, blocks)
 
     def _condense(self, batch: Batch, blocks: Array) -> tuple[Array, Array, int]:
@@ -101,7 +104,9 @@ class Condensed:
             Ragged.join(rows),
             np.concatenate([each.ravel() for each in self.couplings]),
         )
-        self.couplings = []
+        # With the inverses moved too, the heap that held the small arrays can be given back.
+        ends = np.cumsum([len(each) for each in self.inverses])
+        self.couplings, self.inverses = [], np.split(np.concatenate(self.inverses), ends[:-1])
         shape = (system.size, (system.numbering.local + 1) * width)
         return sparse.csr_matrix((values, pattern.values, pattern.offsets), shape)
 
