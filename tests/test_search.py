@@ -7,7 +7,7 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.solvers import embedded, search
+from hho_skfem.solvers import embedded, lanczos, search
 
 SYMMETRIC = {
     "squares": (meshes.square(12), 1),
@@ -140,6 +140,17 @@ def test_a_wide_interval_is_sliced(monkeypatch):
     )
     vectors = np.array([mode.cell_values.ravel() for mode in spectrum])
     np.testing.assert_allclose(vectors @ vectors.T, np.eye(len(spectrum)), atol=1e-10)
+
+
+def test_the_plan_for_huge_problems_finds_the_same_modes(monkeypatch):
+    mesh = meshes.square(12)
+    usual = solve(mesh, 13)
+    monkeypatch.setattr(search, "_SOLVED_AT_ONCE", 1)
+    monkeypatch.setattr(lanczos, "_LONG_VECTORS", 1)
+    frugal = solve(mesh, 13)
+    np.testing.assert_allclose(frugal.eigenvalues, dense_values(mesh, 1)[:13], rtol=1e-10)
+    for one, other in zip(frugal, usual):
+        np.testing.assert_allclose(one.cell_values, other.cell_values, atol=1e-6)
 
 
 def test_a_long_strip_with_crowded_eigenvalues():

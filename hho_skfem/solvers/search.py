@@ -20,6 +20,8 @@ SLICE = 120
 _PATIENCE, _LAST_PATIENCE = 4, 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
 _MOST_SPREAD = 3e5
+# A solve needs four times the room of its right side, so it gets no more numbers than this.
+_SOLVED_AT_ONCE = 16_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +160,7 @@ class Search:
                 )
             parts.append([each[..., chosen] for each in vars(part).values()])
         if not parts:
-            faces = np.zeros((self.system.numbering.local + 1, self.system.degrees.face_size, 0))
-            return Found(np.zeros(0), self._nothing, faces, np.zeros(0))
+            return Found(np.zeros(0), self._nothing, self._face_room(0), np.zeros(0))
         return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
 
     def _around(
@@ -281,14 +282,20 @@ class Search:
         return missing
 
     def _purified(self, inverse: Inverse, values: Array, vectors: Array) -> Found:
-        """One more solve gives the face unknowns, and the true residuals. Spoils `vectors`."""
-        cells, faces = inverse.solve(vectors)
-        gaps = values - inverse.shift
-        cells *= gaps
-        faces *= gaps
-        vectors -= cells
-        residuals = np.sqrt(self.system.team.sum(np.einsum("ij,ij->j", vectors, vectors)))
-        return Found(values, cells, faces, residuals)
+        """One more solve gives the face unknowns, and the true residuals. Reuses `vectors`."""
+        gaps, squares = values - inverse.shift, np.empty(len(values))
+        vectors, faces = np.ascontiguousarray(vectors), self._face_room(len(values))
+        width = max(5, _SOLVED_AT_ONCE // self.system.total)
+        for first in range(0, len(values), width):
+            part = slice(first, first + width)
+            cells, faces[..., part] = inverse.solve(vectors[:, part] * gaps[part])
+            vectors[:, part] -= cells
+            squares[part] = np.einsum("ij,ij->j", vectors[:, part], vectors[:, part])
+            vectors[:, part] = cells
+        return Found(values, vectors, faces, np.sqrt(self.system.team.sum(squares)))
+
+    def _face_room(self, count: int) -> Array:
+        return np.empty((self.system.numbering.local + 1, self.system.degrees.face_size, count))
 
 
 def _crowd(values: Array, margin: float) -> int:
