@@ -288,10 +288,13 @@ class Search:
         width = max(5, _SOLVED_AT_ONCE // self.system.total)
         for first in range(0, len(values), width):
             part = slice(first, first + width)
-            cells, faces[..., part] = inverse.solve(vectors[:, part] * gaps[part])
-            vectors[:, part] -= cells
-            squares[part] = np.einsum("ij,ij->j", vectors[:, part], vectors[:, part])
-            vectors[:, part] = cells
+            own = vectors[:, part]
+            cells, faces[..., part] = inverse.solve(own)
+            cells *= gaps[part]
+            own -= cells
+            squares[part] = np.einsum("ij,ij->j", own, own)
+            own[:] = cells
+        faces *= gaps
         return Found(values, vectors, faces, np.sqrt(self.system.team.sum(squares)))
 
     def _face_room(self, count: int) -> Array:
