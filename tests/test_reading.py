@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 from mesh_files import PLANE, POINTS, SAMPLES, SOLID, gmsh2, gmsh4, typ2
-from support import PI2, grid, values
+from support import PI2, grid, jittered, values
 
 import hho_skfem as hho
 from hho_skfem import MeshError, read_mesh
@@ -186,3 +186,13 @@ def test_fuzzed_files_raise_only_mesh_error(tmp_path, sample):
             refused += 1
         victim.write_bytes(data)
     assert refused > 150
+
+
+def test_a_file_of_megabytes_keeps_every_digit(tmp_path):
+    mesh = jittered(grid("tri", 120), 0.001)
+    points = np.pad(mesh.p.T, [(0, 0), (0, 1)])
+    meshio.Mesh(points, [("triangle", mesh.t.T)]).write(tmp_path / "a.msh", "gmsh", binary=False)
+    assert (tmp_path / "a.msh").stat().st_size > 1e6
+    read = read_mesh(tmp_path / "a.msh")
+    assert read.nelements == mesh.nelements
+    np.testing.assert_array_equal(read.p, mesh.p)

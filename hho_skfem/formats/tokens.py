@@ -38,9 +38,10 @@ def decoded(data: bytes) -> str:
 
 def numbers(text: str | bytes, what: str) -> Array:
     data = text.encode() if isinstance(text, str) else text
-    words = data.translate(bytes.maketrans(b"Dd", b"ee")).split()
+    # The words of a whole file would take ten times its size in memory.
+    stretches = re.finditer(rb"(?s).{1,262144}\S*", data.translate(bytes.maketrans(b"Dd", b"ee")))
     try:
-        return np.array(words, dtype=float)
+        return np.concatenate([[], *(np.array(each[0].split(), dtype=float) for each in stretches)])
     except ValueError as error:
         word = re.sub(r"^.*?: b?", "", str(error))[:40]
         raise MeshError(f"{what} has {word} where a number should be") from None
