@@ -19,8 +19,8 @@ import hho_skfem as hho
 from hho_skfem.cli import main
 
 PI2 = np.pi**2
-# This file has non-convex faces, and its listed values are 5.5e-4 away from these, on which we
-# and a separate dense implementation with signed quadrature agree to ten digits.
+# This file's listed values, 5.5e-4 away, are what unsigned fans from each face's first vertex give:
+# they overlap on its non-convex faces. A separate implementation with exact integrals gives these.
 CORRECTED = {"hardcore3d/Prysmatic-Cells-1_gdual_5x5x5.ele": [29.58906439, 58.95292024, 59.0665292]}
 # Warped or curved cells: the first eigenvalue where it is known, and how near k = 2 must come.
 OTHERS = {
