@@ -66,7 +66,7 @@ class Condensed:
             raise SingularShift
         self.inverses, self.couplings = [part[0] for part in parts], [part[1] for part in parts]
         self.negatives = int(system.team.sum(sum(part[2] for part in parts)))
-        del parts
+        del parts  # or it would keep alive the arrays that `_sparse_coupling` replaces
         self._sparse = (
             self._sparse_coupling() if system.size and system.degrees.cell_size <= 4 else None
         )

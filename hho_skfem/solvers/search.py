@@ -20,8 +20,9 @@ SLICE = 120
 _PATIENCE, _LAST_PATIENCE = 4, 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
 _MOST_SPREAD = 3e5
-# A solve needs four times the room of its right side, so it gets no more numbers than this.
-_SOLVED_AT_ONCE = 16_000_000
+# A solve needs four times the room of its right side, so long vectors go in parts of about this
+# many numbers. A narrow part costs nearly as much time as a wider one, hence a least width.
+_SOLVED_AT_ONCE, _LEAST_WIDTH = 16_000_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,7 +286,7 @@ class Search:
         """One more solve gives the face unknowns, and the true residuals. Reuses `vectors`."""
         gaps, squares = values - inverse.shift, np.empty(len(values))
         vectors, faces = np.ascontiguousarray(vectors), self._face_room(len(values))
-        width = max(5, _SOLVED_AT_ONCE // self.system.total)
+        width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // self.system.total)
         for first in range(0, len(values), width):
             part = slice(first, first + width)
             own = vectors[:, part]
