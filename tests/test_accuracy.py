@@ -103,7 +103,7 @@ def thin(kind, n, seed):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_cells_of_aspect_ratio_1000_at_any_angle(kind, k, seed):
     found = values(thin(kind, 2, seed), 2, degree=k, boundary=hho.Neumann())
-    np.testing.assert_allclose(found, [0, PI2], atol=1e-10)
+    np.testing.assert_allclose(found, [0, PI2], rtol=5e-13, atol=1e-12)
 
 
 def test_modes_across_thin_cells_are_right_or_draw_a_warning():

@@ -21,6 +21,9 @@ from .conditions import Robin
 from .data import data_order, face_masses
 from .problem import Problem
 
+# Well-shaped cells stay below 10 at any degree; a simplex of aspect ratio 35 reaches this.
+_MOST_CANCELLATION = 300
+
 # (problem, cells, faces, normals, traces, reconstruction, mean diffusion) -> stabilizing rows
 Stabilization = Callable[[Problem, Array, Array, Array, Array, Reconstruction, Array], Array]
 
@@ -181,6 +184,12 @@ def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabili
             f"the cell at {place(mesh.centres[cell])} is too thin, or the diffusion near it too "
             "anisotropic, for double precision"
         ) from None
+    thin = np.flatnonzero(operators.cancellation(sides[0], reconstruction) > _MOST_CANCELLATION)
+    if len(thin):
+        slopes = operators.gradients(degrees, traces[thin], normals[thin])
+        redone = operators.reconstruct_by_qr(*slopes, mean[thin])
+        reconstruction.inverse[thin] = redone.inverse
+        reconstruction.consistency[thin] = redone.consistency
     stabilizing = stabilization(problem, cells, faces, normals, traces, reconstruction, mean)
 
     consistency, terms = reconstruction.consistency, []

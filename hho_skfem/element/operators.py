@@ -102,6 +102,24 @@ def reconstruct(stiffness: Array, load: Array) -> Reconstruction:
     return Reconstruction(inverse, inverse @ load)
 
 
+def cancellation(stiffness: Array, reconstruction: Reconstruction) -> Array:
+    """For each cell, about the factor by which `reconstruct` has magnified round-off."""
+    inverse_pivots = np.einsum("cii->ci", reconstruction.inverse) ** 2
+    return (np.einsum("cii->ci", stiffness) * inverse_pivots).max(axis=1)
+
+
+def reconstruct_by_qr(gradient: Array, discrete: Array, diffusion: Array) -> Reconstruction:
+    """R v as the best fit of ∇R v to G v. Slower, but it does not square the aspect ratio."""
+    count, dim, size, _ = gradient.shape
+    root = transposed(square_root(diffusion))
+    slopes, targets = (
+        (root @ each.reshape(count, dim, -1)).reshape(count, dim * size, -1)
+        for each in (gradient[..., 1:], discrete)
+    )
+    q, r = np.linalg.qr(slopes)
+    return Reconstruction(transposed(np.linalg.inv(r)), transposed(q) @ targets)
+
+
 def face_differences(traces: Array, reconstruction: Reconstruction, size: int) -> Array:
     """Π_F(v_F − Π v_K − (I − Π) R v), where Π keeps the first `size` polynomials.
 
