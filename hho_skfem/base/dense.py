@@ -39,6 +39,38 @@ def _by_halves(matrices: Array) -> Array:
     return inverse
 
 
+def signed_root(matrices: Array) -> tuple[Array, Array | None]:
+    """X and a column of signs s with M⁻¹ = Xᵀ s X; no signs if every M is positive definite.
+
+    A large matrix goes by halves, with no pivoting between them. `LinAlgError` at a zero pivot.
+    """
+    count, size, _ = matrices.shape
+    if size <= _LARGE:
+        try:
+            return inverse_cholesky(matrices), None
+        except np.linalg.LinAlgError:
+            return _signed_by_eigh(matrices)
+    half, root, signs = size // 2, np.zeros(matrices.shape), np.ones((count, size, 1))
+    top, upper = signed_root(matrices[:, :half, :half])
+    coupling = top @ matrices[:, :half, half:]
+    bottom, lower = signed_root(matrices[:, half:, half:] - gram(coupling, upper))
+    signs[:, :half], signs[:, half:] = (1 if each is None else each for each in (upper, lower))
+    root[:, :half, :half], root[:, half:, half:] = top, bottom
+    root[:, half:, :half] = bottom @ transposed(-signs[:, :half] * coupling) @ top
+    return root, None if upper is None and lower is None else signs
+
+
+def _signed_by_eigh(matrices: Array) -> tuple[Array, Array]:
+    # Unless the rows are of one size, `eigh` loses the small ones.
+    scale = np.sqrt(abs(np.einsum("cii->ci", matrices)))[:, None]
+    if scale.all():
+        values, vectors = np.linalg.eigh(matrices / scale / transposed(scale))
+        if values.all():
+            values = values[..., None]
+            return transposed(vectors) / scale / np.sqrt(abs(values)), np.sign(values)
+    raise np.linalg.LinAlgError("a pivot is zero")
+
+
 def square_root(matrices: Array) -> Array:
     """X with X Xᵀ = M, for matrices that are semi-definite up to round-off."""
     try:
@@ -48,8 +80,10 @@ def square_root(matrices: Array) -> Array:
         return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
-def gram(rows: Array) -> Array:
-    """GᵀG for each G of a stack."""
+def gram(rows: Array, signs: Array | None = None) -> Array:
+    """GᵀG, or Gᵀ s G with a column of signs, for each G of a stack."""
+    if signs is not None:
+        return transposed(rows) @ (signs * rows)
     # Without the copy NumPy calls syrk, which is several times slower on small matrices.
     return transposed(rows) @ (rows.copy() if rows.shape[-1] < 48 else rows)
 

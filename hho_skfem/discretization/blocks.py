@@ -8,18 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
+from .face_matrix import FaceMatrix
 from .system import System
 
 
-def face_stiffness(system: System) -> sparse.bsr_matrix:
-    """This rank's rows of A_FF."""
-    size, width = system.degrees.cell_size, system.degrees.face_size
-    blocks = [np.zeros((0, width, width))]
-    for batch in system.batches:
-        count, faces = batch.faces.shape
-        local = batch.stiffness()[:, size:, size:].reshape(count, faces, width, faces, width)
-        blocks.append(local.swapaxes(2, 3).reshape(-1, width, width))
-    return system.numbering.matrix(system.slots, np.concatenate(blocks))
+def face_stiffness(system: System) -> FaceMatrix:
+    """A_FF."""
+    size, matrix = system.degrees.cell_size, FaceMatrix(system)
+    for batch, local in zip(system.batches, matrix.local):
+        local[...] = batch.stiffness()[:, size:, size:]
+    return matrix
 
 
 def cell_rows(system: System) -> tuple[sparse.bsr_matrix, sparse.csr_matrix, sparse.bsr_matrix]:

@@ -18,6 +18,7 @@ from scipy import sparse
 from ..base.arrays import Array, Ragged, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
+from .face_matrix import FaceMatrix
 from .local import Batch
 from .system import System
 
@@ -51,12 +52,10 @@ class Condensed:
 
     def __init__(self, system: System, shift: float) -> None:
         self.system, self.shift = system, shift
-        size = system.degrees.face_size
-        ends = np.cumsum([0] + [each.size * each.shape[1] for each in system.slots])
-        blocks = np.empty((ends[-1], size, size))
+        self.matrix = FaceMatrix(system)
 
         def condense(number: int) -> tuple[Array, Array, int]:
-            return self._condense(system.batches[number], blocks[ends[number] : ends[number + 1]])
+            return self._condense(system.batches[number], self.matrix.local[number])
 
         try:
             parts = in_threads(condense, range(len(system.batches)))
@@ -70,10 +69,9 @@ class Condensed:
         self._sparse = (
             self._sparse_coupling() if system.size and system.degrees.cell_size <= 4 else None
         )
-        self.matrix = system.numbering.matrix(system.slots, blocks)
 
-    def _condense(self, batch: Batch, blocks: Array) -> tuple[Array, Array, int]:
-        size, width = self.system.degrees.cell_size, self.system.degrees.face_size
+    def _condense(self, batch: Batch, schur: Array) -> tuple[Array, Array, int]:
+        size = self.system.degrees.cell_size
         local = batch.stiffness()
         root, signs = _invert_cell_blocks(local[:, :size, :size], self.shift, batch)
         half = root @ local[:, :size, size:]
@@ -87,9 +85,7 @@ class Condensed:
                 left @ half,
                 transposed(signs * half) @ half,
             )
-        count, faces = batch.faces.shape
-        schur = (local[:, size:, size:] - update).reshape(count, faces, width, faces, width)
-        blocks.reshape(count, faces, faces, width, width)[...] = schur.swapaxes(2, 3)
+        np.subtract(local[:, size:, size:], update, out=schur)
         return inverse, -coupling, 0 if signs is None else int((signs < 0).sum())
 
     def _sparse_coupling(self) -> sparse.csr_matrix:

@@ -110,7 +110,7 @@ def assemble(
     )
     problem.warn_of_slips()
     system = System(problem)
-    (cells, coupling, mass), faces = cell_rows(system), face_stiffness(system)
+    (cells, coupling, mass), faces = cell_rows(system), face_stiffness(system).assembled()
     owned = system.numbering.faces[: system.numbering.owned]
     if backend in ("auto", "scipy") and team.size == 1:
         return Blocks(

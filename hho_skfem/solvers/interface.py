@@ -6,12 +6,11 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol
 
-from scipy import sparse
-
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
 from ..base.progress import stage
 from ..discretization.condensation import Condensed, SingularShift
+from ..discretization.face_matrix import FaceMatrix
 from ..discretization.system import System
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
@@ -44,7 +43,7 @@ class Backend(Protocol):
     #: Whether the lowest modes may be found by `lanczos`, from a shift among them.
     shifts_inside: bool
 
-    def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver: ...
+    def face_solver(self, system: System, matrix: FaceMatrix) -> FaceSolver: ...
 
     def iterate(
         self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
@@ -84,7 +83,7 @@ class Inverse(AbstractContextManager):
         self.faces.close()
 
 
-def face_solver(system: System, backend: Backend, matrix: sparse.bsr_matrix) -> FaceSolver:
+def face_solver(system: System, backend: Backend, matrix: FaceMatrix) -> FaceSolver:
     return backend.face_solver(system, matrix) if system.numbering.total else _NoFaces()
 
 

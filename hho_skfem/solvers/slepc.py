@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
 from ..base.team import Team
 from ..discretization.blocks import face_stiffness, schur_product
+from ..discretization.face_matrix import FaceMatrix
 from ..discretization.system import System
 from .interface import FaceSolver, Inverse, Ritz, face_solver
 from .lanczos import tolerance
@@ -70,12 +70,12 @@ class Slepc:
                 )
             self.solver = "iterative"
 
-    def face_solver(self, system: System, matrix: sparse.bsr_matrix) -> FaceSolver:
-        small = system.mesh.dim < 3 or matrix.shape[1] <= _DIRECT_LIMIT
+    def face_solver(self, system: System, matrix: FaceMatrix) -> FaceSolver:
+        small = system.mesh.dim < 3 or matrix.size <= _DIRECT_LIMIT
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
         easy = not system.negative_robin
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
-        return PetscFaces(system, matrix, direct)
+        return PetscFaces(system, matrix.assembled(), direct)
 
     def iterate(
         self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int

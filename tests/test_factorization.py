@@ -1,0 +1,113 @@
+"""The multifrontal factorization against dense algebra, and when it gives way to a library."""
+
+import numpy as np
+import pytest
+from support import dense_values, grid, jittered, moved, rotation, side_by_side, values
+
+import hho_skfem as hho
+from hho_skfem import meshes
+from hho_skfem.base.dense import signed_root
+from hho_skfem.discretization.condensation import Condensed
+from hho_skfem.discretization.problem import Problem
+from hho_skfem.discretization.system import System
+from hho_skfem.element.operators import Degrees
+from hho_skfem.front.inputs import as_mesh
+from hho_skfem.solvers import embedded
+from hho_skfem.solvers.dissection import dissect
+from hho_skfem.solvers.fronts import plan
+from hho_skfem.solvers.multifrontal import Multifrontal
+from hho_skfem.solvers.search import Search
+
+MESHES = {
+    "one cell": (meshes.square(1), 2),
+    "two cells": (grid("tri", 1), 12),
+    "interval": (meshes.interval(300), 1),
+    "triangles": (jittered(grid("tri", 15), 0.01), 1),
+    "lowest order": (grid("tri", 20), 0),
+    "polygons": (meshes.voronoi(200), 2),
+    "two pieces": (side_by_side(grid("tri", 7), (0.3, 1.5)), 3),
+    "tetrahedra": (jittered(grid("tet", 3), 0.04), 1),
+    "polyhedra": (meshes.voronoi(40, 3), 1),
+}
+
+
+@pytest.fixture
+def libraries_called(monkeypatch):
+    """Makes small problems multifrontal too, and lists the matrices that go to a library."""
+    calls, library = [], embedded.supernodal
+    monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
+    monkeypatch.setattr(embedded, "supernodal", lambda each: calls.append(each) or library(each))
+    return calls
+
+
+@pytest.mark.parametrize("shift", [-3.0, 61.7, 1234.5])
+@pytest.mark.parametrize("name", MESHES)
+def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
+    mesh, k = as_mesh(MESHES[name][0]), MESHES[name][1]
+    boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
+    system = System(Problem(mesh, Degrees(mesh.dim, k, k), boundary=boundary))
+    matrix = Condensed(system, shift).matrix
+    dense, factor = matrix.assembled().toarray(), Multifrontal(matrix, plan(system))
+    expected = np.random.default_rng(0).standard_normal((matrix.size, 3))
+    np.testing.assert_allclose(matrix @ expected, dense @ expected, atol=1e-13 * abs(dense).max())
+    np.testing.assert_allclose(factor.solve(dense @ expected), expected, atol=1e-8)
+    assert factor.negatives == np.sum(np.linalg.eigvalsh(dense) < 0)
+
+
+@pytest.mark.parametrize("size", [1, 7, 40, 41, 170])
+@pytest.mark.parametrize("negatives", [0, 1, 5])
+def test_signed_root_of_badly_scaled_matrices(size, negatives):
+    rng, axes = np.random.default_rng(size), rotation(size, 1)
+    spectrum = rng.uniform(1, 2, size) * np.where(np.arange(size) < negatives, -1, 1)
+    scale = 10.0 ** rng.uniform(-8, 8, size)
+    root, signs = signed_root((np.outer(scale, scale) * ((axes * spectrum) @ axes.T))[None])
+    assert (signs is None) == (negatives == 0)
+    root, signs = root[0] * scale, np.ones((size, 1)) if signs is None else signs[0]
+    assert np.sum(signs < 0) == min(negatives, size)
+    np.testing.assert_allclose(root.T @ (signs * root), (axes / spectrum) @ axes.T, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [16, 21])
+def test_cuts_follow_the_lines_of_a_shaken_grid(n):
+    mesh = as_mesh(jittered(grid("tri", n), 0.15 / n))
+    pairs = mesh.face_cells[~mesh.on_boundary].T
+    labels = dissect(mesh.centres, pairs, 2)
+    assert np.sum(labels[pairs[0]] != labels[pairs[1]]) == 2 * n
+    np.testing.assert_allclose(np.bincount(labels), mesh.ncells / 4, rtol=0.12)
+
+
+@pytest.mark.parametrize("contrast", [1, 1e8])
+def test_every_kind_of_search(libraries_called, monkeypatch, contrast):
+    mesh = jittered(grid("tri", 12), 0.01)
+    inclusion = (abs(mesh.p[:, mesh.t].mean(axis=1) - 0.4) < 0.2).all(axis=0)
+    options = {"diffusion": np.where(inclusion, contrast, 1.0)}
+    lowest = values(mesh, 40, **options)
+    nearest = values(mesh, 1, target=lowest[30], **options)
+    inside = values(mesh, interval=(lowest[9] + 0.01, lowest[-1]), **options)
+    assert not libraries_called
+    monkeypatch.setattr(embedded, "MOST_FILL", 0)
+    reference = dense_values(mesh, 1) if contrast == 1 else values(mesh, 40, **options)
+    np.testing.assert_allclose(lowest, reference[:40], rtol=1e-10)
+    np.testing.assert_allclose(nearest, reference[30], rtol=1e-10)
+    np.testing.assert_allclose(inside, reference[10:40], rtol=1e-10)
+
+
+def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
+    # The second mode of the square is also the first of each half.
+    mesh = meshes.square(16)
+    second = values(mesh, 2)[1]
+    assert not libraries_called
+    search = Search(System(Problem(as_mesh(mesh), Degrees(2, 1, 1))), embedded.Embedded())
+    for side, count in (-1, 1), (+1, 3):
+        point = second * (1 + side * 1e-10)
+        assert search.count_below(point, side) == (count, point)
+    assert len(libraries_called) == 2
+
+
+def test_cells_stretched_across_the_axes_are_left_to_a_library(libraries_called):
+    strip = moved(grid("tri", 40), lambda p: p * [[1], [0.02]])
+    straight = values(strip, 3)
+    assert not libraries_called
+    slanted = values(moved(strip, lambda p: np.array([[0.6, -0.8], [0.8, 0.6]]) @ p), 3)
+    assert libraries_called
+    np.testing.assert_allclose(slanted, straight, rtol=1e-10)
