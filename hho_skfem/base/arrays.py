@@ -95,7 +95,9 @@ class Ragged:
 def spans(starts: Array, sizes: Array) -> Array:
     """The concatenation of `range(start, start + size)`."""
     ends = np.cumsum(sizes)
-    return np.repeat(starts - ends + sizes, sizes) + np.arange(ends[-1] if len(ends) else 0)
+    result = np.repeat(starts - ends + sizes, sizes)
+    result += np.arange(len(result))
+    return result
 
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -123,12 +125,14 @@ def unique_rows(table: Array) -> tuple[Array, Array]:
     for column in table.T:
         if (int(keys.max(initial=0)) + 1) * base >= 1 << 63:
             keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
+        keys *= base
+        keys += column
     order = np.argsort(keys)
-    is_new = np.diff(keys[order], prepend=-1) != 0
-    ranks = np.empty(len(keys), dtype=np.int64)
-    ranks[order] = np.cumsum(is_new) - 1
-    return order[is_new], ranks
+    ascending, is_new = keys[order], np.ones(len(keys), dtype=bool)
+    is_new[1:] = ascending[1:] != ascending[:-1]
+    keys[order] = np.cumsum(is_new, out=ascending)
+    keys -= 1
+    return order[is_new], keys
 
 
 def scramble(keys: Array) -> Array:

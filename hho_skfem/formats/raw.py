@@ -65,7 +65,7 @@ class Block:
         if isinstance(self.nodes, np.ndarray):
             if self.nodes.ndim != 2 or self.nodes.shape[1] < max(self.corners, 1):
                 raise MeshError(f"the {name} cells have too few vertices")
-            self.nodes = self.nodes.astype(np.int64)
+            self.nodes = self.nodes.astype(np.int64, copy=False)
 
     def label(self, numbers: Array) -> None:
         """Add groups from a number per cell, where 0 means none."""
@@ -120,23 +120,29 @@ def to_mesh(points: Array, blocks: list[Block], names: dict[tuple[int, int], str
         raise MeshError("the file has no vertices")
     check_input(points, cells.corners)
     points = np.ascontiguousarray(drop_constant_axes(points, cells.corners.values, dim))
-    order = np.arange(len(cells))
-    if all(block.positions is not None for block in solids):
-        order = np.argsort(np.concatenate([np.asarray(block.positions) for block in solids]))
-    # Gmsh 2 lists a cell once for each group that it is in.
-    _, first, copies = np.unique(
-        set_keys(cells.corners)[order], return_index=True, return_inverse=True
-    )
-    numbers = np.empty(len(cells), dtype=np.int64)
-    numbers[order] = np.argsort(np.argsort(first))[copies]
+    cells, numbers = _in_file_order(cells, solids)
     loops = Ragged.join([block.loops() for block in sides])
     mesh = build_mesh(
         points,
-        cells.take(order[np.sort(first)]),
+        cells,
         _tags(sides, names).map(loops.take),
         _tags(solids, names).map(lambda members: np.unique(numbers[members])),
     )
     return _curved(mesh, solids, numbers) if dim > 1 else mesh
+
+
+def _in_file_order(cells: Cells, blocks: list[Block]) -> tuple[Cells, Array]:
+    """The distinct cells, and each given one's number. Gmsh 2 lists a cell once for each group."""
+    order = np.arange(len(cells))
+    if all(block.positions is not None for block in blocks):
+        order = np.argsort(np.concatenate([np.asarray(block.positions) for block in blocks]))
+    keys = set_keys(cells.corners)[order]
+    if np.diff(np.sort(keys)).all() and (np.diff(order) > 0).all():
+        return cells, order
+    _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
+    numbers = np.empty(len(cells), dtype=np.int64)
+    numbers[order] = np.argsort(np.argsort(first))[copies]
+    return cells.take(order[np.sort(first)]), numbers
 
 
 def _tags(blocks: list[Block], names: dict[tuple[int, int], str]) -> Tags:
@@ -155,8 +161,7 @@ def _tags(blocks: list[Block], names: dict[tuple[int, int], str]) -> Tags:
 def _curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
     usable, start = [], 0
     for block in solids:
-        cells, rows = np.unique(numbers[start : start + len(block.nodes)], return_index=True)
-        start += len(block.nodes)
+        own, start = numbers[start : start + len(block.nodes)], start + len(block.nodes)
         if not isinstance(block.nodes, np.ndarray) or block.nodes.shape[1] <= (
             block.corners or np.inf
         ):
@@ -170,6 +175,7 @@ def _curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
             return mesh
         check_input(mesh.points, Ragged.from_table(block.nodes))
         reference = np.array([list(node) for node in layout.split()]).astype(float) / 2
+        cells, rows = np.unique(own, return_index=True)
         usable.append((cells, reference, mesh.points[block.nodes[rows]]))
     return with_nodes(mesh, usable) if usable else mesh
 

@@ -41,7 +41,9 @@ def drop_constant_axes(points: Array, used: Array, dim: int) -> Array:
         raise MeshError(f"the cells have dimension {dim} and the points only {points.shape[1]}")
     if points.shape[1] == dim:
         return points
-    sample = points[used[(used >= 0) & (used < len(points))]]
+    is_used = np.zeros(len(points), dtype=bool)
+    is_used[used[(used >= 0) & (used < len(points))]] = True
+    sample = np.asfortranarray(points[is_used])
     if not len(sample):
         return points[:, :dim]
     if not np.isfinite(sample).all():

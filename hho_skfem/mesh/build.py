@@ -38,7 +38,7 @@ class Cells:
             corners = np.sort(corners, axis=1)
         sides, count = SIDES[shape], len(corners)
         sizes = np.tile([len(side) for side in sides], count)
-        loops = Ragged.from_sizes(sizes, corners[:, np.concatenate(sides)].ravel())
+        loops = Ragged.from_sizes(sizes, corners.take(np.concatenate(sides), axis=1).ravel())
         shapes = np.full(count, shape, dtype=np.int8)
         return Cells(shapes, Ragged.from_table(corners), np.full(count, len(sides)), loops)
 
@@ -82,11 +82,11 @@ def build_mesh(
     vertex_keys: Array | None = None,
 ) -> Mesh:
     """Points are (n, dim). Boundaries are given as `Ragged` vertex loops, subdomains as cells."""
-    dim = points.shape[1]
+    points, dim = np.ascontiguousarray(points), points.shape[1]
     checks.check_input(points, cells.corners)
     cells = _recognize_shapes(points, cells)
     owners = np.repeat(np.arange(len(cells)), cells.counts)
-    sides = spans(np.zeros(len(cells), dtype=int), cells.counts)
+    sides = spans(np.zeros(len(cells), dtype=int), cells.counts).astype(np.int32)
     faces, face_of, signs = distinct_faces(cells.loops)
     if dim == 1:
         signs = 2 * sides - 1
@@ -106,7 +106,7 @@ def build_mesh(
         faces,
         Ragged.from_sizes(np.bincount(owners, minlength=len(cells)), face_of),
         signs.astype(np.int8),
-        sides.astype(np.int32),
+        sides,
         cells.shapes,
         cells.corners,
         np.arange(len(points), dtype=np.uint64) if vertex_keys is None else vertex_keys,
@@ -164,21 +164,21 @@ def _replace_cells(cells: Cells, where: Array, others: Cells) -> Cells:
 def distinct_faces(loops: Ragged) -> tuple[Ragged, Array, Array]:
     """The faces, each loop's face, and −1 for a loop that runs against its face's."""
     tables: list[Ragged] = []
-    face_of, turns = np.empty(len(loops), dtype=np.int64), np.ones(len(loops), dtype=np.int64)
+    face_of, turns = np.empty(len(loops), dtype=np.int64), np.ones(len(loops), dtype=np.int8)
     for members, table in loops.tables():
         size = table.shape[1]
         if size == 2:
             forward = table[:, 0] < table[:, 1]
-            table = np.column_stack([np.minimum(*table.T), np.maximum(*table.T)])
+            table = np.where(forward[:, None], table, table[:, ::-1])
         else:
             rows, start = np.arange(len(table)), table.argmin(axis=1)
             forward = table[rows, (start + 1) % size] <= table[rows, start - 1]
             steps = np.where(forward, 1, -1)[:, None] * np.arange(size)
             table = table[rows[:, None], (start[:, None] + steps) % size]
         first, ranks = unique_rows(table)
-        face_of[members] = sum(map(len, tables)) + ranks
-        turns[members] = np.where(forward, 1, -1)
-        tables.append(Ragged.from_table(table[first]))
+        ranks += sum(map(len, tables))
+        face_of[members], turns[members[~forward]] = ranks, -1
+        tables.append(Ragged.from_table(table.take(first, axis=0)))
     return Ragged.join(tables), face_of, turns
 
 

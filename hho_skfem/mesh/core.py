@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, dot, length, scramble, set_keys
+from ..base.arrays import Array, Ragged, batches, dot, length, scramble, set_keys
 from ..base.team import ALONE, Team
 from ..element.piecewise import Frames, Piecewise
 from . import polygons
@@ -107,7 +107,8 @@ class Mesh:
         """Normal times measure."""
         vectors = np.empty((self.nfaces, self.dim))
         for faces, loops in self.faces.tables():
-            vectors[faces] = polygons.area_vectors(self.points[loops])
+            for batch in batches(len(faces), loops.shape[1] * self.dim):
+                vectors[faces[batch]] = polygons.area_vectors(self.points.take(loops[batch], 0))
         return vectors
 
     @cached_property
@@ -135,10 +136,13 @@ class Mesh:
     @cached_property
     def measures(self) -> Array:
         """Of the straight cells, by the divergence theorem."""
-        faces, cells = self.cell_faces.values, self.cell_faces.owners
-        spokes = self.points[self.faces.first[faces]] - self.points[self.corners.first[cells]]
-        cones = self.signs * dot(spokes, self.face_vectors[faces]) / self.dim
-        return np.bincount(cells, cones, self.ncells)
+        cells, cones = self.cell_faces.owners, np.empty(len(self.signs))
+        bases, tips = self.faces.first, self.corners.first
+        for batch in batches(len(cones), 4 * self.dim):
+            faces = self.cell_faces.values[batch]
+            spokes = self.points.take(bases[faces], 0) - self.points.take(tips[cells[batch]], 0)
+            cones[batch] = self.signs[batch] * dot(spokes, self.face_vectors.take(faces, 0))
+        return np.bincount(cells, cones, self.ncells) / self.dim
 
     @cached_property
     def perimeters(self) -> Array:

@@ -7,8 +7,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..base.arrays import Array, batches, dot, groups, length, scramble, spans, transposed
+from ..base.arrays import Array, Ragged, batches, dot, groups, length, scramble, transposed
 from ..base.dense import determinant, dual_rows
 from ..base.errors import place
 from .core import Mesh
@@ -47,66 +48,67 @@ class Locator:
         self.curved = mesh.is_curved[self.cells]
         self.overhangs = np.isin(self.cells, self.cells[self.signs < 0])
         moved = mesh.physical(self.cells, self.vertices)
-        self.origins, self.axes = moved[:, 0], dual_rows(moved[:, 1:] - moved[:, :1])
+        self.origins = moved[:, 0].copy()
+        self.axes = np.ascontiguousarray(dual_rows(moved[:, 1:] - moved[:, :1]))
         noise = 8 * np.finfo(float).eps * length(self.origins)
         self.slack = TOLERANCE + noise * abs(self.axes).sum(axis=(1, 2))
         if mesh.warp:
             self.slack += self.curved * 1e3 * mesh.warp.error
-        low, high = moved.min(axis=1), moved.max(axis=1)
-        margin = (high - low).max(axis=1) * np.where(self.curved, 0.3, 4 * self.slack)
-        self.low, self.high = low - margin[:, None], high + margin[:, None]
-        self.corner = self.low.min(axis=0, initial=np.inf)
-        self.top = self.high.max(axis=0, initial=-np.inf)
-        widths = (self.high - self.low).max(axis=1)
+        # Boxes are (dim, simplices): NumPy is slow to reduce along a short last axis.
+        moved = moved.transpose(1, 2, 0).copy()
+        low, high = moved.min(axis=0), moved.max(axis=0)
+        margin = (high - low).max(axis=0) * np.where(self.curved, 0.3, 4 * self.slack)
+        self.low, self.high = low - margin, high + margin
+        self.corner = self.low.min(axis=1, initial=np.inf)
+        self.top = self.high.max(axis=1, initial=-np.inf)
+        widths = (self.high - self.low).max(axis=0)
         levels = np.ceil(np.log2(widths / widths.max(initial=0)) - 1e-6).astype(int)
         self.grids = [self._grid(widths[members].max(), members) for _, members in groups(levels)]
 
-    def _keys(self, boxes: Array) -> Array:
-        keys = boxes[:, 0].astype(np.uint64)
-        for column in boxes.T[1:]:
-            keys = scramble(keys) + column.astype(np.uint64)
-        return keys
-
-    def _grid(self, width: float, members: Array) -> tuple[float, Array, Array, Array]:
-        spacing = width / 2 if self.mesh.dim < 3 else width
+    def _grid(self, width: float, members: Array) -> tuple[float, Ragged]:
+        """The spacing, and a hash table of the simplices that reach into each box."""
+        spacing, size = width / 2 if self.mesh.dim < 3 else width, 2 * len(members) + 1
         first, last = (
-            ((each[members] - self.corner) / spacing).astype(int) for each in (self.low, self.high)
+            ((each.take(members, 1).T - self.corner) / spacing).astype(int).T
+            for each in (self.low, self.high)
         )
-        keys, held = [], []
-        for offset in product(range(int((last - first).max()) + 1), repeat=self.mesh.dim):
-            reached = (first + offset <= last).all(axis=1)
-            keys.append(self._keys(first[reached] + offset))
-            held.append(members[reached])
-        order = np.argsort(np.concatenate(keys))
-        distinct, starts = np.unique(np.concatenate(keys)[order], return_index=True)
-        return spacing, distinct, np.append(starts, len(order)), np.concatenate(held)[order]
+        slots, held, extents = [], [], last - first
+        for offset in product(range(extents.max() + 1), repeat=self.mesh.dim):
+            steps = np.array(offset)[:, None]
+            reached = np.flatnonzero((extents >= steps).all(axis=0))
+            slots.append(_slots(first.take(reached, 1) + steps, size))
+            held.append(members[reached].astype(np.int32))
+        pairs = np.concatenate(slots), np.concatenate(held)
+        # This sorts by counting, and merges the copies that a collision makes.
+        table = sparse.csr_matrix((np.ones(len(pairs[0]), bool), pairs), (size, len(self.cells)))
+        return spacing, Ragged(table.indptr.astype(np.intp), table.indices)
+
+    def _nearby_together(self, points: Array) -> Array:
+        """The points within the bounds, tile by tile, so that their cells stay in cache."""
+        near = np.flatnonzero(((points >= self.corner) & (points <= self.top)).all(axis=1))
+        side = 1 << (16 // self.mesh.dim)
+        tiles = ((points[near] - self.corner) * ((side - 1) / (self.top - self.corner))).astype(int)
+        keys = np.ravel_multi_index(tuple(tiles.T), [side] * self.mesh.dim).astype(np.uint16)
+        return near[np.argsort(keys, kind="stable")]
 
     def _candidates(self, points: Array) -> Iterator[tuple[Array, Array]]:
         """Pairs of a point and a simplex whose box holds it; a point's pairs come together."""
-        near = np.flatnonzero(((points >= self.corner) & (points <= self.top)).all(axis=1))
-        ranges = []
-        for spacing, distinct, starts, _ in self.grids:
-            keys = self._keys(((points[near] - self.corner) / spacing).astype(int))
-            slots = np.minimum(np.searchsorted(distinct, keys), len(distinct) - 1)
-            ranges.append(
-                (starts[slots], (distinct[slots] == keys) * (starts[slots + 1] - starts[slots]))
-            )
-        total = sum(int(sizes.sum()) for _, sizes in ranges)
+        near = self._nearby_together(points)
+        spokes = (points.take(near, 0) - self.corner).T
+        slots = [_slots((spokes / step).astype(int), len(table)) for step, table in self.grids]
+        total = sum(table.sizes[own].sum() for (_, table), own in zip(self.grids, slots))
         for batch in batches(len(near), total / max(len(near), 1)):
-            rows = np.concatenate([np.repeat(near[batch], sizes[batch]) for _, sizes in ranges])
-            held = [
-                grid[3][spans(starts[batch], sizes[batch])]
-                for grid, (starts, sizes) in zip(self.grids, ranges)
-            ]
-            pieces = np.concatenate(held)
-            for axis in range(self.mesh.dim):
-                x = points[rows, axis]
-                inside = (x >= self.low[pieces, axis]) & (x <= self.high[pieces, axis])
+            held = [table.take(own[batch]) for (_, table), own in zip(self.grids, slots)]
+            rows = np.concatenate([np.repeat(near[batch], each.sizes) for each in held])
+            pieces = np.concatenate([each.values for each in held], dtype=np.intp)
+            for coordinates, low, high in zip(points.T, self.low, self.high):
+                x = coordinates[rows]
+                inside = np.flatnonzero((x >= low[pieces]) & (x <= high[pieces]))
                 rows, pieces = rows[inside], pieces[inside]
             yield rows, pieces
 
     def _local(self, pieces: Array, points: Array) -> Array:
-        return dot(self.axes[pieces], (points - self.origins[pieces])[:, None])
+        return dot(self.axes.take(pieces, 0), (points - self.origins.take(pieces, 0))[:, None])
 
     def _straighten(self, pieces: Array, points: Array, local: Array) -> tuple[Array, Array]:
         """Newton's method for the points of the straight cells that map to `points`.
@@ -134,11 +136,12 @@ class Locator:
 
     def __call__(self, points: Array) -> Hits:
         """Every pair of a point and a cell whose closure holds it."""
+        points = np.ascontiguousarray(points)  # or each `take` would copy them all
         found = [
             (np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0], np.zeros(0, dtype=bool))
         ]
         for rows, pieces in self._candidates(points) if self.grids else ():
-            where = points[rows]
+            where = points.take(rows, 0)
             local = self._local(pieces, where)
             bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > -0.6))
             if len(bent):
@@ -166,6 +169,14 @@ class Locator:
         inside = _depth(self._local(pieces, points + nudge)) > 0
         pairs = np.unique(rows * self.mesh.ncells + self.cells[pieces], return_inverse=True)[1]
         return np.bincount(pairs, inside * self.signs[pieces])[pairs] > 0
+
+
+def _slots(boxes: Array, size: int) -> Array:
+    """A hash below `size` of each box (dim, n). Neighbours along the last axis stay neighbours."""
+    keys = boxes[0].astype(np.uint64)
+    for row in boxes[1:]:
+        keys = scramble(keys) + row.astype(np.uint64)
+    return (keys % np.uint64(size)).astype(np.int32)
 
 
 def _depth(local: Array) -> Array:

@@ -111,8 +111,8 @@ class Multifrontal:
         self.negatives = sum(int((each < 0).sum()) for each in signs if each is not None)
 
     def solve(self, right: Array) -> Array:
-        count = right.shape[1]
-        return self._backward(self._forward(right.reshape(self.faces, -1), count), count)
+        loads, count = np.ascontiguousarray(right).reshape(self.faces, -1), right.shape[1]
+        return self._backward(self._forward(loads, count), count)
 
     def _forward(self, loads: Array, count: int) -> list[tuple[_Factors, Array]]:
         """y = s X b_I for every stack. Each patch passes on Hᵀ y, which its outer faces lose."""
