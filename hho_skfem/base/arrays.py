@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -113,6 +114,15 @@ def groups(labels: Array) -> Iterator[tuple[int, Array]]:
 def batches(count: int, numbers_each: float) -> Iterator[slice]:
     step = max(1, int(BATCH_NUMBERS // max(numbers_each, 1)))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def end_to_end(
+    shapes: Sequence[tuple[int, ...]], spare: int = 0, dtype: type = float
+) -> tuple[Array, list[Array]]:
+    """A flat array of zeros, and views of it with these shapes. `spare` entries follow them."""
+    ends = np.cumsum([0, *map(prod, shapes)])
+    flat: Array = np.zeros(ends[-1] + spare, dtype)
+    return flat, [flat[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], shapes)]
 
 
 def unique_rows(table: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, Ragged, transposed
+from ..base.arrays import Array, end_to_end, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
 from .face_matrix import FaceMatrix
@@ -52,59 +52,42 @@ class Condensed:
 
     def __init__(self, system: System, shift: float) -> None:
         self.system, self.shift = system, shift
-        self.matrix = FaceMatrix(system)
-
-        def condense(number: int) -> tuple[Array, Array, int]:
-            return self._condense(system.batches[number], self.matrix.local[number])
-
+        self.matrix, size = FaceMatrix(system), system.degrees.cell_size
+        self.inverses = system.cell_views(np.empty((system.size, size)))
+        shapes = [(len(local), size, local.shape[2]) for local in self.matrix.local]
+        numbers, self.couplings = end_to_end(shapes)
         try:
-            parts = in_threads(condense, range(len(system.batches)))
+            negatives = in_threads(self._condense, range(len(system.batches)))
         except SingularShift:
-            parts = []
-        if system.team.any(len(parts) < len(system.batches)):
+            negatives = []
+        if system.team.any(len(negatives) < len(system.batches)):
             raise SingularShift
-        self.inverses, self.couplings = [part[0] for part in parts], [part[1] for part in parts]
-        self.negatives = int(system.team.sum(sum(part[2] for part in parts)))
-        del parts  # or it would keep alive the arrays that `_sparse_coupling` replaces
-        self._sparse = (
-            self._sparse_coupling() if system.size and system.degrees.cell_size <= 4 else None
-        )
+        self.negatives = int(system.team.sum(sum(negatives)))
+        self._sparse = self._sparse_coupling(numbers) if system.size and size <= 4 else None
 
-    def _condense(self, batch: Batch, schur: Array) -> tuple[Array, Array, int]:
-        size = self.system.degrees.cell_size
+    def _condense(self, number: int) -> int:
+        """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
+        batch, size = self.system.batches[number], self.system.degrees.cell_size
         local = batch.stiffness()
         root, signs = _invert_cell_blocks(local[:, :size, :size], self.shift, batch)
         half = root @ local[:, :size, size:]
         weighted = root if batch.mass_root is None else root @ batch.mass_root
-        if signs is None:
-            inverse, coupling, update = gram(weighted), transposed(weighted) @ half, gram(half)
-        else:
-            left = transposed(signs * weighted)
-            inverse, coupling, update = (
-                left @ weighted,
-                left @ half,
-                transposed(signs * half) @ half,
-            )
-        np.subtract(local[:, size:, size:], update, out=schur)
-        return inverse, -coupling, 0 if signs is None else int((signs < 0).sum())
+        self.inverses[number][...] = gram(weighted, signs)
+        negated = -half if signs is None else -signs * half
+        np.matmul(transposed(weighted), negated, out=self.couplings[number])
+        np.subtract(local[:, size:, size:], gram(half, signs), out=self.matrix.local[number])
+        return 0 if signs is None else int((signs < 0).sum())
 
-    def _sparse_coupling(self) -> sparse.csr_matrix:
+    def _sparse_coupling(self, numbers: Array) -> sparse.csr_matrix:
         """With blocks this small, one sparse product is twice as fast as one for each cell."""
         system, width = self.system, self.system.degrees.face_size
-        rows = []
-        for slots, blocks in zip(system.slots, self.couplings):
-            columns = (width * slots[..., None] + np.arange(width)).astype(np.int32)
-            columns = np.broadcast_to(columns.reshape(len(slots), 1, -1), blocks.shape)
-            rows.append(Ragged.from_table(columns.reshape(-1, blocks.shape[2])))
-        pattern, values = (
-            Ragged.join(rows),
-            np.concatenate([each.ravel() for each in self.couplings]),
-        )
-        # With the inverses moved too, the heap that held the small arrays can be given back.
-        ends = np.cumsum([len(each) for each in self.inverses])
-        self.couplings, self.inverses = [], np.split(np.concatenate(self.inverses), ends[:-1])
+        shapes = [each.shape for each in self.couplings]
+        columns, parts = end_to_end(shapes, dtype=np.int32)
+        for slots, part in zip(system.slots, parts):
+            part[...] = (width * slots[..., None] + np.arange(width)).reshape(len(slots), 1, -1)
+        sizes = np.concatenate([np.full(count * rows, each) for count, rows, each in shapes])
         shape = (system.size, (system.numbering.local + 1) * width)
-        return sparse.csr_matrix((values, pattern.values, pattern.offsets), shape)
+        return sparse.csr_matrix((numbers, columns, np.append(0, np.cumsum(sizes))), shape)
 
     def _on_faces(self, loads: Array) -> Array:
         """−Wᵀ loads, as rows of the face system."""

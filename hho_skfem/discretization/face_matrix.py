@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array
+from ..base.arrays import Array, end_to_end
 from .system import System
 
 
@@ -21,18 +21,16 @@ class FaceMatrix:
         self.system, width = system, system.degrees.face_size
         self.size = system.numbering.total * width
         shapes = [(len(slots), *[slots.shape[1] * width] * 2) for slots in system.slots]
-        self._ends = ends = np.cumsum([0, *map(np.prod, shapes)])
-        # A last row of zeros lets a gather say "nothing" with an index that is too large.
-        self.numbers = np.zeros(ends[-1] + width)
-        self.local = [self.numbers[a:b].reshape(s) for a, b, s in zip(ends, ends[1:], shapes)]
+        # The spare zeros let a gather say "nothing" with an index that is too large.
+        self.numbers, self.local = end_to_end(shapes, spare=width)
 
     def assembled(self) -> sparse.bsr_matrix:
         """This rank's rows."""
         system, width = self.system, self.system.degrees.face_size
-        blocks = np.empty(self._ends[-1])
-        for a, b, local, slots in zip(self._ends, self._ends[1:], self.local, system.slots):
-            by_faces = local.reshape(*slots.shape, width, -1, width).swapaxes(2, 3)
-            blocks[a:b].reshape(by_faces.shape)[...] = by_faces
+        shapes = [(*slots.shape, slots.shape[1], width, width) for slots in system.slots]
+        blocks, parts = end_to_end(shapes)
+        for local, part in zip(self.local, parts):
+            part[...] = local.reshape(*part.shape[:2], width, -1, width).swapaxes(2, 3)
         return system.numbering.matrix(system.slots, blocks.reshape(-1, width, width))
 
     @cached_property

@@ -120,7 +120,8 @@ def _residuals(system: System, values: Array, cells: Array, faces: Array) -> Arr
         squares += (1 / diagonal[:, :size]).ravel() @ (misses[:, :size] ** 2).reshape(-1, count)
         magnitudes += diagonal.ravel() @ (unknowns**2).reshape(-1, count)
     on_faces = system.add_sides(room)
-    squares += (1 / on_faces[:, count]) @ on_faces[:, :count] ** 2
+    on_faces[:, :count] **= 2
+    squares += (1 / on_faces[:, count]) @ on_faces[:, :count]
     squares, magnitudes = system.team.sum(np.array([squares, magnitudes]))
     # The second term is what round-off alone leaves, when coefficients differ hugely.
     return np.sqrt(squares / (scales + (1e-13 / RESIDUAL_LIMIT) ** 2 * magnitudes))

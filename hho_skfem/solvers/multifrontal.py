@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, transposed
+from ..base.arrays import Array, batches, transposed
 from ..base.dense import gram, signed_root
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
@@ -46,12 +46,13 @@ class _Children:
         self.strides = rooms[self.children]
         self.starts = (np.cumsum(self.strides) - self.strides) * width
         self.starts[-1] = _NOTHING
+        self._ranks = np.empty_like(rooms)
 
     def fronts(self, stack: Stack) -> tuple[Array, Array]:
         """A_II, and the outer rows [A_OI, A_OO]."""
         (count, inner), outer, width = stack.inner.shape, stack.outer.shape[1], self.width
         seats = np.hstack([stack.first, stack.second, stack.passed])
-        children, distinct = _ranked(self.children[seats], self.children[-1] + 1)
+        children, distinct = self._ranked(self.children[seats])
         # For each child and each face of its parent's front: the child's place for that face.
         places = np.full((distinct, inner + outer), _NOTHING)
         places[children, np.r_[:inner, : inner + outer]] = self.places[seats]
@@ -66,14 +67,13 @@ class _Children:
         first, second = np.split(gather(slice(2 * inner), inner), 2, axis=1)
         return first + second, gather(slice(2 * inner, None), inner + outer)
 
-
-def _ranked(labels: Array, bound: int) -> tuple[Array, int]:
-    """Labels below `bound` renumbered from zero without a sort, and how many differ."""
-    table, every = np.empty(bound, dtype=np.intp), np.arange(labels.size).reshape(labels.shape)
-    table[labels] = every
-    chosen = labels[table[labels] == every]
-    table[chosen] = np.arange(len(chosen))
-    return table[labels], len(chosen)
+    def _ranked(self, children: Array) -> tuple[Array, int]:
+        """These children renumbered from zero without a sort, and how many differ."""
+        ranks, every = self._ranks, np.arange(children.size).reshape(children.shape)
+        ranks[children] = every
+        distinct = children[ranks[children] == every]
+        ranks[distinct] = np.arange(len(distinct))
+        return ranks[children], len(distinct)
 
 
 def _eliminate(children: _Children, matrices: Array, limits: Array, stack: Stack) -> _Factors:
@@ -128,7 +128,10 @@ class Multifrontal:
                     own -= _gather(below, stack.second, count)
                 own = root @ own if signs is None else signs * (root @ own)
                 passed = above[stack.seats].reshape(len(own), -1, count)
-                np.matmul(transposed(half), own, out=passed)
+                first, *others = _panels(half)
+                np.matmul(transposed(half[:, first]), own[:, first], out=passed)
+                for rows in others:
+                    passed += transposed(half[:, rows]) @ own[:, rows]
                 if number:
                     passed += _gather(below, stack.passed, count)
                 steps.append((factors, own))
@@ -140,8 +143,10 @@ class Multifrontal:
         solution = np.empty((self.faces + 1, self.width * count))
         solution[-1] = 0  # face −1
         for (stack, root, half, signs), own in reversed(steps):
-            known = half @ _gather(solution, stack.outer, count)
-            own -= known if signs is None else signs * known
+            around = _gather(solution, stack.outer, count)
+            for rows in _panels(half):
+                known = half[:, rows] @ around
+                own[:, rows] -= known if signs is None else signs[:, rows] * known
             found = transposed(root) @ own
             solution[stack.inner] = found.reshape(*stack.inner.shape, solution.shape[1])
         return solution[:-1].reshape(-1, count)
@@ -149,3 +154,8 @@ class Multifrontal:
 
 def _gather(values: Array, table: Array, count: int) -> Array:
     return values.take(table, axis=0).reshape(len(table), -1, count)
+
+
+def _panels(half: Array) -> list[slice]:
+    """The rows of H in parts. With few right sides, BLAS takes thrice as long on a large H."""
+    return list(batches(half.shape[1], 8 * half.shape[2])) or [slice(0)]
