@@ -18,7 +18,7 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from common import Stages, in_new_process, jittered, median_run, peak_megabytes
+from common import Stages, in_new_process, jittered, peak_megabytes
 
 import hho_skfem as hho
 
@@ -43,7 +43,7 @@ def solve_polytopes(cells: int, dim: int) -> dict:
     stages = Stages()
     total = seconds(lambda: hho.eigensolve(hho.PolytopalMesh(core.points.T, given), 10))
     solving = stages.seconds["factorization"] + stages.seconds["iteration"]
-    return {"seconds": total, "solving": solving, "megabytes": peak_megabytes()}
+    return {"rest": total - solving, "solving": solving, "megabytes": peak_megabytes()}
 
 
 def solve_triangles(size: int) -> dict:
@@ -71,29 +71,33 @@ def handle_results(size: int) -> dict:
 JOBS = {job.__name__: job for job in (solve_polytopes, solve_triangles, handle_results)}
 
 
-def median(*job: object, key: str = "seconds") -> dict:
-    return median_run([in_new_process(__file__, job) for _ in range(3)], key)
+def medians(jobs: list[tuple], repeats: int = 3) -> list[dict]:
+    """The jobs take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[in_new_process(__file__, job) for job in jobs] for _ in range(repeats)]
+    return [
+        {key: np.median([run[key] for run in runs]) for key in runs[0]} for runs in zip(*rounds)
+    ]
 
 
 def polytopes() -> None:
     for cells, dim in ((100_000, 2), (5_000, 3)):
-        run = median("solve_polytopes", cells, dim)
+        (run,) = medians([("solve_polytopes", cells, dim)])
         print(
             f"{cells:,} Voronoi cells in {dim}D: factorizing and iterating {run['solving']:.1f} s, "
-            f"all else {run['seconds'] - run['solving']:.1f} s; {run['megabytes']:.0f} MB"
+            f"all else {run['rest']:.1f} s; {run['megabytes']:.0f} MB"
         )
 
 
 def triangles() -> None:
-    for size in (71, 224, 708):
-        run = median("solve_triangles", size)
+    sizes = 71, 224, 708
+    for size, run in zip(sizes, medians([("solve_triangles", size) for size in sizes], 5)):
         print(f"{2 * size**2:>9,} triangles: {run['seconds']:6.2f} s {run['megabytes']:6.0f} MB")
 
 
 def results() -> None:
-    for size in (224, 708):
-        times = median("handle_results", size, key="save")
-        listed = ", ".join(f"{name} {value:.2f} s" for name, value in times.items())
+    sizes = 71, 224, 708
+    for size, times in zip(sizes, medians([("handle_results", size) for size in sizes], 5)):
+        listed = ", ".join(f"{name} {value:.3f} s" for name, value in times.items())
         print(f"{2 * size**2:>9,} triangles and points: {listed}")
 
 

@@ -36,7 +36,7 @@ def libraries_called(monkeypatch):
     """Makes small problems multifrontal too, and lists the matrices that go to a library."""
     calls, library = [], embedded.supernodal
     monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
-    monkeypatch.setattr(embedded, "supernodal", lambda each: calls.append(each) or library(each))
+    monkeypatch.setattr(embedded, "supernodal", lambda *job: calls.append(job) or library(*job))
     return calls
 
 
@@ -47,7 +47,8 @@ def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
     boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
     system = System(Problem(mesh, Degrees(mesh.dim, k, k), boundary=boundary))
     matrix = Condensed(system, shift).matrix
-    dense, factor = matrix.assembled().toarray(), Multifrontal(matrix, plan(system))
+    factor = Multifrontal(matrix, plan(system))
+    dense = Condensed(system, shift).matrix.assembled().toarray()
     expected = np.random.default_rng(0).standard_normal((matrix.size, 3))
     np.testing.assert_allclose(matrix @ expected, dense @ expected, atol=1e-13 * abs(dense).max())
     np.testing.assert_allclose(factor.solve(dense @ expected), expected, atol=1e-8)

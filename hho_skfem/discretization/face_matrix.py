@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, end_to_end
+from ..base.progress import stage
 from .system import System
 
 
@@ -25,13 +26,14 @@ class FaceMatrix:
         self.numbers, self.local = end_to_end(shapes, spare=width)
 
     def assembled(self) -> sparse.bsr_matrix:
-        """This rank's rows."""
+        """This rank's rows. To save memory, this uses up the local matrices."""
         system, width = self.system, self.system.degrees.face_size
-        shapes = [(*slots.shape, slots.shape[1], width, width) for slots in system.slots]
-        blocks, parts = end_to_end(shapes)
-        for local, part in zip(self.local, parts):
-            part[...] = local.reshape(*part.shape[:2], width, -1, width).swapaxes(2, 3)
-        return system.numbering.matrix(system.slots, blocks.reshape(-1, width, width))
+        with stage("assembly"):
+            for slots, local in zip(system.slots, vars(self).pop("local")):
+                blocks = local.reshape(*slots.shape, width, -1, width).swapaxes(2, 3)
+                local[...] = blocks.reshape(local.shape)
+            blocks = vars(self).pop("numbers")[:-width].reshape(-1, width, width)
+            return system.numbering.matrix(system.slots, blocks)
 
     @cached_property
     def row_norms(self) -> Array:

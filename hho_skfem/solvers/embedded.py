@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from contextlib import suppress
 from importlib.util import find_spec
+from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from ..base.arrays import Array
+from ..base.progress import stage
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
 from ..discretization.system import System
@@ -23,6 +26,8 @@ LEAST_NUMBERS = 100_000
 # storage win: on large 3D meshes, and where stretched cells defeat straight cuts.
 MOST_FILL = 16
 
+Matrix: TypeAlias = "FaceMatrix | sparse.bsr_matrix"
+
 
 def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     if len(matrix.numbers) < LEAST_NUMBERS:
@@ -31,27 +36,26 @@ def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     needed = numbers_needed(levels, matrix.system.degrees.face_size)
     if needed > MOST_FILL * len(matrix.numbers):
         return None
-    require_room(needed, matrix)
+    require_room(needed, matrix.size)
     factor = Multifrontal(matrix, levels)
-    return Factored(matrix, (factor.solve, factor.negatives))
+    return Factored(matrix, matrix.row_norms, (factor.solve, factor.negatives))
 
 
 class Factored:
     """A factorization whose solutions, and so whose inertia, have been found sound."""
 
-    def __init__(self, matrix: FaceMatrix, factorization: Factorization) -> None:
+    def __init__(self, matrix: Matrix, row_norms: Array, factorization: Factorization) -> None:
         self._solve, negatives = factorization
         self.negatives: int | None = negatives
         # None pivots freely, so an indefinite matrix may need its solutions refined.
-        self._matrix: FaceMatrix | None = None
+        self._matrix: Matrix | None = None
         self._refinements = 0
-        while negatives and not self._backward_error(matrix) <= 2e-14:
+        while negatives and not self._backward_error(matrix, np.sqrt(row_norms)) <= 2e-14:
             self._matrix, self._refinements = matrix, self._refinements + 1
             if self._refinements > 2:
                 raise SingularShift
 
-    def _backward_error(self, matrix: FaceMatrix) -> float:
-        scale = np.sqrt(matrix.row_norms)
+    def _backward_error(self, matrix: Matrix, scale: Array) -> float:
         right = scale * (np.random.default_rng(0).random(scale.shape) - 0.5)
         solution = self.solve(right)
         residual = (matrix @ solution - right) / scale
@@ -73,10 +77,13 @@ class Embedded:
     def face_solver(self, system: System, matrix: FaceMatrix) -> FaceSolver:
         # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
         # symmetric domain do. A library then eliminates in another order.
-        with suppress(SingularShift):
+        with stage("factorization"), suppress(SingularShift):
             if (factored := _multifrontal(matrix)) is not None:
                 return factored
-        return Factored(matrix, supernodal(matrix) if find_spec("rslab") else superlu(matrix))
+        row_norms, rows = matrix.row_norms, matrix.assembled()
+        with stage("factorization"):
+            factors = supernodal(rows, system.mesh.dim) if find_spec("rslab") else superlu(rows)
+            return Factored(rows, row_norms, factors)
 
     def iterate(
         self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int

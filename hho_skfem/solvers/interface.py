@@ -61,8 +61,7 @@ class Inverse(AbstractContextManager):
             try:
                 with stage("assembly"):
                     self.condensed = Condensed(system, self.shift)
-                with stage("factorization"):
-                    self.faces = face_solver(system, backend, vars(self.condensed).pop("matrix"))
+                self.faces = face_solver(system, backend, vars(self.condensed).pop("matrix"))
                 break
             except SingularShift:
                 if not nudge:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
+from ..base.progress import stage
 from ..base.team import Team
 from ..discretization.blocks import face_stiffness, schur_product
 from ..discretization.face_matrix import FaceMatrix
@@ -75,7 +76,9 @@ class Slepc:
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
         easy = not system.negative_robin
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
-        return PetscFaces(system, matrix.assembled(), direct)
+        rows = matrix.assembled()
+        with stage("factorization"):
+            return PetscFaces(system, rows, direct)
 
     def iterate(
         self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int

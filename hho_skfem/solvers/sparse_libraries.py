@@ -9,16 +9,15 @@ from scipy import sparse
 from ..base.arrays import Array, Ragged
 from ..base.machine import require_memory, thread_count
 from ..discretization.condensation import SingularShift
-from ..discretization.face_matrix import FaceMatrix
 
 #: A solver, and the number of negative eigenvalues.
 Factorization = tuple[Callable[[Array], Array], int]
 
 
-def require_room(numbers: float, matrix: FaceMatrix) -> None:
+def require_room(numbers: float, unknowns: int) -> None:
     require_memory(
         8.0 * numbers,
-        f"the factorization of {matrix.size} face unknowns",
+        f"the factorization of {unknowns} face unknowns",
         ': use backend="slepc" with solver="iterative"',
     )
 
@@ -35,14 +34,14 @@ def _columns(matrix: sparse.bsr_matrix, lower: bool) -> sparse.csc_matrix:
     return columns
 
 
-def supernodal(matrix: FaceMatrix) -> Factorization:
+def supernodal(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
     import rslab
 
-    lower = _columns(matrix.assembled(), lower=True)
+    lower = _columns(matrix, lower=True)
     # Nested dissection costs more to find than it saves, until the fronts are large.
-    ordering = "metis" if matrix.system.mesh.dim == 3 and matrix.size > 20_000 else "amf"
+    ordering = "metis" if dim == 3 and matrix.shape[0] > 20_000 else "amf"
     analysis = rslab.analyze(lower, path="ldlt", ordering=ordering, threads=thread_count(), nemin=8)
-    require_room(1.5 * analysis.factor_nnz, matrix)
+    require_room(1.5 * analysis.factor_nnz, matrix.shape[0])
     try:
         factor = analysis.factor(lower)
     except RuntimeError as error:
@@ -50,10 +49,10 @@ def supernodal(matrix: FaceMatrix) -> Factorization:
     return factor.solve_many, factor.inertia[1]
 
 
-def superlu(matrix: FaceMatrix) -> Factorization:
+def superlu(matrix: sparse.bsr_matrix) -> Factorization:
     from scipy.sparse.linalg import splu
 
-    columns = _columns(matrix.assembled(), lower=False)
+    columns = _columns(matrix, lower=False)
     try:
         factor = splu(columns, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
