@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skfem
 from support import dense_values, grid, jittered, moved, rotation, side_by_side, values
 
 import hho_skfem as hho
@@ -12,7 +13,7 @@ from hho_skfem.discretization.problem import Problem
 from hho_skfem.discretization.system import System
 from hho_skfem.element.operators import Degrees
 from hho_skfem.front.inputs import as_mesh
-from hho_skfem.solvers import embedded
+from hho_skfem.solvers import embedded, lanczos
 from hho_skfem.solvers.dissection import dissect
 from hho_skfem.solvers.fronts import plan
 from hho_skfem.solvers.multifrontal import Multifrontal
@@ -112,3 +113,12 @@ def test_cells_stretched_across_the_axes_are_left_to_a_library(libraries_called)
     slanted = values(moved(strip, lambda p: np.array([[0.6, -0.8], [0.8, 0.6]]) @ p), 3)
     assert libraries_called
     np.testing.assert_allclose(slanted, straight, rtol=1e-10)
+
+
+def test_narrow_blocks_miss_no_copy(monkeypatch):
+    monkeypatch.setattr(lanczos, "_LONG_BESIDE_FACTORS", 0)
+    one = skfem.MeshTri.init_symmetric().refined(2)
+    four = side_by_side(side_by_side(one, (2, 0)), (0, 2))
+    reference = np.repeat(dense_values(one, 1), 4)
+    for n in range(1, 16):
+        np.testing.assert_allclose(values(four, n), reference[:n], rtol=1e-10)

@@ -34,6 +34,11 @@ class Stack(NamedTuple):
     seats: slice
     pairs: slice
 
+    @property
+    def blocks(self) -> int:
+        """The pairs of faces that the factors couple."""
+        return self.inner.size * (self.inner.shape[1] + self.outer.shape[1])
+
 
 class Level(NamedTuple):
     stacks: list[Stack]
@@ -64,10 +69,7 @@ def plan(system: System) -> list[Level]:
 
 def numbers_needed(levels: list[Level], width: int) -> int:
     """For the factors, and for the patches' matrices on two levels."""
-    shapes = (
-        (*stack.inner.shape, stack.outer.shape[1]) for each in levels for stack in each.stacks
-    )
-    factors = sum(count * inner * (inner + outer) for count, inner, outer in shapes)
+    factors = sum(stack.blocks for level in levels for stack in level.stacks)
     return (factors + 2 * max(int(each.rooms @ each.rooms) for each in levels)) * width**2
 
 

@@ -16,6 +16,9 @@ from .krylov_basis import KrylovBasis
 
 # Beyond this many cell unknowns, memory counts for more than a few steps.
 _LONG_VECTORS = 2_000_000
+# In 2D the factors are small. Beyond this many, a step's cost is mostly that of its vectors, and
+# narrow blocks need a third fewer of those.
+_LONG_BESIDE_FACTORS = 100_000
 
 
 def tolerance(system: System, count: int) -> float:
@@ -30,7 +33,9 @@ def tolerance(system: System, count: int) -> float:
 def dimensions(system: System, count: int) -> tuple[int, int]:
     """The width of a block, and the size of the basis at which the iteration restarts."""
     if system.total > _LONG_VECTORS:
-        return 4, 2 * count + 16
+        return 4, 2 * count + 28
+    if system.total > _LONG_BESIDE_FACTORS and system.mesh.dim < 3 and count < 16:
+        return 4, 3 * count + 128
     return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, batches, transposed
+from ..base.arrays import Array, batches, end_to_end, transposed
 from ..base.dense import gram, signed_root
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
@@ -32,6 +32,8 @@ class _Factors(NamedTuple):
     root: Array
     half: Array
     signs: Array | None
+    #: The rows of H in parts. With few right sides, BLAS takes thrice as long on a large H whole.
+    panels: list[slice]
 
 
 class _Children:
@@ -76,19 +78,24 @@ class _Children:
         return ranks[children], len(distinct)
 
 
-def _eliminate(children: _Children, matrices: Array, limits: Array, stack: Stack) -> _Factors:
-    """Leaves the patches' own matrices in `matrices`."""
+def _eliminate(
+    children: _Children, stack: Stack, room: Array, matrices: Array, limits: Array
+) -> _Factors:
+    """Leaves X and H in `room`, and the patches' own matrices in `matrices`."""
     inner, rows = children.fronts(stack)
+    coupling, outer = rows[..., : inner.shape[1]], rows[..., inner.shape[1] :]
+    root = room[: inner.size].reshape(inner.shape)
+    half = room[inner.size :].reshape(transposed(coupling).shape)
     try:
-        root, signs = signed_root(inner)
+        root[...], signs = signed_root(inner)
     except np.linalg.LinAlgError:
         raise SingularShift from None
-    coupling, outer = np.split(rows, [inner.shape[1]], axis=2)
-    half = root @ transposed(coupling)
+    np.matmul(root, transposed(coupling), out=half)
     if (np.einsum("cio,cio->co", half, half).ravel() > limits[stack.outer].ravel()).any():
         raise SingularShift
     np.subtract(outer, gram(half, signs), out=matrices[stack.pairs].reshape(outer.shape))
-    return _Factors(stack, root, half, signs)
+    panels = list(batches(half.shape[1], 8 * half.shape[2])) or [slice(0)]
+    return _Factors(stack, root, half, signs, panels)
 
 
 class Multifrontal:
@@ -103,9 +110,14 @@ class Multifrontal:
         pairs = max(int(level.rooms @ level.rooms) for level in levels)
         matrices, spare = np.zeros((2, pairs + 1, width**2))
         limits = _MOST_GROWTH * matrix.row_norms.reshape(-1, width)
+        # One large array gets large pages from the system, where many small ones would not.
+        sizes = [(stack.blocks * width**2,) for level in levels for stack in level.stacks]
+        storage = iter(end_to_end(sizes)[1])
         self.levels: list[list[_Factors]] = []
         for stacks, rooms in levels:
-            self.levels.append([_eliminate(children, matrices, limits, stack) for stack in stacks])
+            self.levels.append(
+                [_eliminate(children, stack, next(storage), matrices, limits) for stack in stacks]
+            )
             children, matrices, spare = _Children(matrices, rooms, width), spare, matrices
         signs = (each.signs for level in self.levels for each in level)
         self.negatives = sum(int((each < 0).sum()) for each in signs if each is not None)
@@ -118,17 +130,19 @@ class Multifrontal:
         """y = s X b_I for every stack. Each patch passes on Hᵀ y, which its outer faces lose."""
         below, above = (np.empty((seats + 1, loads.shape[1])) for seats in self.seats)
         below[-1] = above[-1] = 0  # seat −1
-        steps = []
+        steps, room = [], np.empty(loads.size)
         for number, level in enumerate(self.levels):
             for factors in level:
-                stack, root, half, signs = factors
-                own = _gather(loads, stack.inner, count)
+                stack, root, half, signs, (first, *others) = factors
+                given = _gather(loads, stack.inner, count)
                 if number:
-                    own -= _gather(below, stack.first, count)
-                    own -= _gather(below, stack.second, count)
-                own = root @ own if signs is None else signs * (root @ own)
+                    given -= _gather(below, stack.first, count)
+                    given -= _gather(below, stack.second, count)
+                own, room = room[: given.size].reshape(given.shape), room[given.size :]
+                np.matmul(root, given, out=own)
+                if signs is not None:
+                    own *= signs
                 passed = above[stack.seats].reshape(len(own), -1, count)
-                first, *others = _panels(half)
                 np.matmul(transposed(half[:, first]), own[:, first], out=passed)
                 for rows in others:
                     passed += transposed(half[:, rows]) @ own[:, rows]
@@ -142,20 +156,16 @@ class Multifrontal:
         """x_I = Xᵀ (y − s H x_O), from the whole mesh down."""
         solution = np.empty((self.faces + 1, self.width * count))
         solution[-1] = 0  # face −1
-        for (stack, root, half, signs), own in reversed(steps):
+        row = np.dtype((np.void, solution.strides[0]))  # `put` is faster than indexing by rows
+        for (stack, root, half, signs, panels), own in reversed(steps):
             around = _gather(solution, stack.outer, count)
-            for rows in _panels(half):
+            for rows in panels:
                 known = half[:, rows] @ around
                 own[:, rows] -= known if signs is None else signs[:, rows] * known
             found = transposed(root) @ own
-            solution[stack.inner] = found.reshape(*stack.inner.shape, solution.shape[1])
+            solution.view(row).put(stack.inner, found.reshape(-1).view(row))
         return solution[:-1].reshape(-1, count)
 
 
 def _gather(values: Array, table: Array, count: int) -> Array:
     return values.take(table, axis=0).reshape(len(table), -1, count)
-
-
-def _panels(half: Array) -> list[slice]:
-    """The rows of H in parts. With few right sides, BLAS takes thrice as long on a large H."""
-    return list(batches(half.shape[1], 8 * half.shape[2])) or [slice(0)]
