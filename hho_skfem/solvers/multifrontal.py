@@ -94,7 +94,7 @@ def _eliminate(
     if (np.einsum("cio,cio->co", half, half).ravel() > limits[stack.outer].ravel()).any():
         raise SingularShift
     np.subtract(outer, gram(half, signs), out=matrices[stack.pairs].reshape(outer.shape))
-    panels = list(batches(half.shape[1], 8 * half.shape[2])) or [slice(0)]
+    panels = list(batches(inner.shape[1], 8 * outer.shape[1])) or [slice(0)]
     return _Factors(stack, root, half, signs, panels)
 
 
