@@ -47,13 +47,21 @@ def _invert_cell_blocks(blocks: Array, shift: float, batch: Batch) -> tuple[Arra
     return transposed(vectors) / np.sqrt(abs(values))[..., None], np.sign(values)[..., None]
 
 
+def _block_diagonal(rows: Array) -> sparse.csr_matrix:
+    total, size = rows.shape
+    columns = np.arange(total, dtype=np.int32).reshape(-1, size).repeat(size, axis=0)
+    starts = np.arange(0, rows.size + 1, size)
+    return sparse.csr_matrix((rows.ravel(), columns.ravel(), starts), (total, total))
+
+
 class Condensed:
     """D⁻¹, −W and S in the coordinates of cell vectors. Collective."""
 
     def __init__(self, system: System, shift: float) -> None:
         self.system, self.shift = system, shift
         self.matrix, size = FaceMatrix(system), system.degrees.cell_size
-        self.inverses = system.cell_views(np.empty((system.size, size)))
+        inverses = np.empty((system.size, size))
+        self.inverses = system.cell_views(inverses)
         shapes = [(len(local), size, local.shape[2]) for local in self.matrix.local]
         numbers, self.couplings = end_to_end(shapes)
         try:
@@ -63,7 +71,10 @@ class Condensed:
         if system.team.any(len(negatives) < len(system.batches)):
             raise SingularShift
         self.negatives = int(system.team.sum(sum(negatives)))
-        self._sparse = self._sparse_coupling(numbers) if system.size and size <= 4 else None
+        # With blocks this small, one sparse product is twice as fast as one for each cell.
+        self._sparse = None
+        if system.size and size <= 4:
+            self._sparse = _block_diagonal(inverses), self._sparse_coupling(numbers)
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
@@ -79,7 +90,6 @@ class Condensed:
         return 0 if signs is None else int((signs < 0).sum())
 
     def _sparse_coupling(self, numbers: Array) -> sparse.csr_matrix:
-        """With blocks this small, one sparse product is twice as fast as one for each cell."""
         system, width = self.system, self.system.degrees.face_size
         shapes = [each.shape for each in self.couplings]
         columns, parts = end_to_end(shapes, dtype=np.int32)
@@ -93,7 +103,7 @@ class Condensed:
         """−Wᵀ loads, as rows of the face system."""
         system, count = self.system, loads.shape[1]
         if self._sparse is not None:
-            local = (self._sparse.T @ loads).reshape(system.numbering.local + 1, -1)
+            local = (self._sparse[1].T @ loads).reshape(system.numbering.local + 1, -1)
             return system.numbering.collect(local).reshape(-1, count)
         given, (room, sides) = system.cell_views(loads), system.side_views(count)
 
@@ -105,16 +115,16 @@ class Condensed:
 
     def _on_cells(self, loads: Array, faces: Array) -> Array:
         """D⁻¹ loads − W faces."""
-        system, joined = self.system, self._sparse
-        cells = (
-            np.zeros(loads.shape) if joined is None else joined @ faces.reshape(-1, faces.shape[2])
-        )
+        if self._sparse is not None:
+            cells = self._sparse[0] @ loads
+            cells += self._sparse[1] @ faces.reshape(-1, faces.shape[2])
+            return cells
+        system, cells = self.system, np.empty(loads.shape)
         given, found = system.cell_views(loads), system.cell_views(cells)
 
         def recover(n: int) -> None:
-            found[n] += self.inverses[n] @ given[n]
-            if joined is None:
-                found[n] += self.couplings[n] @ system.on_sides(n, faces)
+            np.matmul(self.inverses[n], given[n], out=found[n])
+            found[n] += self.couplings[n] @ system.on_sides(n, faces)
 
         in_threads(recover, range(len(given)), loads.size > _MANY)
         return cells
