@@ -157,10 +157,11 @@ def set_keys(rows: Ragged) -> Array:
     return rows.reduce(np.add, scramble(rows.values))
 
 
-def summation(targets: Array, count: int) -> sparse.csr_matrix:
+def summation(targets: Array, count: int) -> sparse.csc_matrix:
     """The matrix that adds item i to row `targets[i]`, or drops it if that is `count` or more."""
-    kept = np.flatnonzero(targets < count)
-    return sparse.csr_matrix((np.ones(len(kept)), (targets[kept], kept)), (count, len(targets)))
+    kept = targets < count
+    starts = np.append(0, np.cumsum(kept))
+    return sparse.csc_matrix((np.ones(starts[-1]), targets[kept], starts), (count, len(targets)))
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -80,12 +80,12 @@ def square_root(matrices: Array) -> Array:
         return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
-def gram(rows: Array, signs: Array | None = None) -> Array:
+def gram(rows: Array, signs: Array | None = None, out: Array | None = None) -> Array:
     """GᵀG, or Gᵀ s G with a column of signs, for each G of a stack."""
     if signs is not None:
-        return transposed(rows) @ (signs * rows)
+        return np.matmul(transposed(rows), signs * rows, out=out)
     # Without the copy NumPy calls syrk, which is several times slower on small matrices.
-    return transposed(rows) @ (rows.copy() if rows.shape[-1] < 48 else rows)
+    return np.matmul(transposed(rows), rows.copy() if rows.shape[-1] < 48 else rows, out=out)
 
 
 def determinant(matrices: Array) -> Array:

@@ -43,7 +43,7 @@ class System:
         self.unit = float(speed / length(mesh.bounds[1] - mesh.bounds[0]) ** 2)
 
     @cached_property
-    def _adder(self) -> sparse.csr_matrix:
+    def _adder(self) -> sparse.csc_matrix:
         every = np.concatenate([each.ravel() for each in self.slots] + [np.zeros(0, dtype=int)])
         return summation(every, self.numbering.local)
 

@@ -86,6 +86,7 @@ def eliminate(
     half, outer = root @ transposed(rows[..., :size]), rows[..., size:]
     if (np.einsum("cio,cio->co", half, half).ravel() > limits.ravel()).any():
         raise SingularShift
-    np.subtract(outer, gram(half, signs), out=matrices.reshape(outer.shape))
+    matrices = gram(half, signs, out=matrices.reshape(outer.shape))
+    np.subtract(outer, matrices, out=matrices)
     kind = _Multiplied if size <= _MOST_MULTIPLIED else _Triangular
     return kind(root, half, signs, room), 0 if signs is None else int((signs < 0).sum())
