@@ -92,6 +92,11 @@ class Ragged:
         """Reduce data, given per value, over each (non-empty) row."""
         return operation.reduceat(data, self.offsets[:-1], axis=0) if len(self) else data[:0]
 
+    def means(self, table: Array) -> Array:
+        """For each (non-empty) row, the mean of the table's rows that it lists."""
+        listed = np.ones(len(self.values)), self.values, self.offsets
+        return sparse.csr_matrix(listed, (len(self), len(table))) @ table / self.sizes[:, None]
+
 
 def spans(starts: Array, sizes: Array) -> Array:
     """The concatenation of `range(start, start + size)`."""

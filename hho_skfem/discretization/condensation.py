@@ -83,7 +83,7 @@ class Condensed:
         root, signs = _invert_cell_blocks(local[:, :size, :size], self.shift, batch)
         half = root @ local[:, :size, size:]
         weighted = root if batch.mass_root is None else root @ batch.mass_root
-        self.inverses[number][...] = gram(weighted, signs)
+        gram(weighted, signs, out=self.inverses[number])
         negated = -half if signs is None else -signs * half
         np.matmul(transposed(weighted), negated, out=self.couplings[number])
         np.subtract(local[:, size:, size:], gram(half, signs), out=self.matrix.local[number])

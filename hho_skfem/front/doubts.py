@@ -6,8 +6,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import warn
+from ..discretization.local import Batch
 from ..discretization.system import System
-from ..solvers.finish import Pairs
 
 # A mode draws a warning with more than these shares outside the resolved polynomials, and of its
 # energy in barriers that it should not enter.
@@ -15,28 +15,62 @@ UNRESOLVED, LEAKING = 0.1, 2e-3
 _ADVICE = "refine the mesh or raise the degree"
 
 
-def _shares(system: System, pairs: Pairs) -> tuple[Array, Array]:
-    """Per mode, the unresolved share and the leaking one.
+class Doubts:
+    """Sums over the cells, taken while the modes are reconstructed, and the warning they give."""
 
-    The first is the share of the energy in the stabilization, plus that of the mass in degree
-    k + 1. Both fall as h^(2k+2), as the eigenvalue's error does.
-    """
-    degrees, sums = system.degrees, np.zeros((4, len(pairs.values)))
-    top = min(degrees.gradient_size, degrees.cell_size)
-    for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
+    def __init__(self, system: System, values: Array) -> None:
+        self.system, self.values, self._sums = system, values, np.zeros((4, len(values)))
+
+    def note(self, batch: Batch, unknowns: Array, reconstructed: Array) -> None:
+        degrees, sizes = self.system.degrees, self.system.mesh.diameters[batch.cells]
+        top = min(degrees.gradient_size, degrees.cell_size)
         # In these cells a mode decays within a layer that no polynomial of the degree can follow.
-        decay = (batch.ratio - pairs.values.max()) / batch.speed
-        steep = decay * system.mesh.diameters[batch.cells] ** 2 > (degrees.face + 2) ** 4
+        decay = (batch.ratio - self.values.max()) / batch.speed
+        steep = decay * sizes**2 > (degrees.face + 2) ** 4
         parts = (
             batch.stabilizing @ unknowns,
-            batch.reconstruction.beyond(top) @ unknowns,
+            reconstructed[:, top:],
             unknowns[:, :top],
             batch.rows[steep] @ unknowns[steep],
         )
-        sums += [np.einsum("crn,crn->n", part, part) for part in parts]
-    stabilized, rough, smooth, leaking = system.team.sum(sums)
-    energy = np.maximum(abs(pairs.values - system.floor), system.unit)
-    return stabilized / energy + rough / (rough + smooth), leaking / energy
+        self._sums += [np.einsum("crn,crn->n", part, part) for part in parts]
+
+    def _shares(self) -> tuple[Array, Array]:
+        """Per mode, the unresolved share and the leaking one.
+
+        The first is the share of the energy in the stabilization, plus that of the mass in degree
+        k + 1. Both fall as h^(2k+2), as the eigenvalue's error does.
+        """
+        stabilized, rough, smooth, leaking = self.system.team.sum(self._sums)
+        energy = np.maximum(abs(self.values - self.system.floor), self.system.unit)
+        return stabilized / energy + rough / (rough + smooth), leaking / energy
+
+    def warn_if_unresolved(self, reach: float | None) -> None:
+        """`reach` is the end of the interval that was searched. Collective."""
+        message = self._about_modes() if len(self.values) else _about_range(self.system, reach)
+        if message and self.system.team.rank == 0:
+            warn(message)
+
+    def _about_modes(self) -> str:
+        unresolved, leaking = self._shares()
+        poor = self.values[unresolved > UNRESOLVED]
+        if len(poor):
+            return (
+                f"{len(poor)} of {len(self.values)} modes, the first at λ = {poor[0]:.6g}, are "
+                f"not resolved by this mesh and degree, and may be off by 10% or more: {_ADVICE}"
+            )
+        if leaking.max() > LEAKING:
+            return (
+                "the modes' decay into a high potential is not resolved, and eigenvalues may be "
+                f"{leaking.max():.1%} too low: use adapt, or Dirichlet() for a hard wall"
+            )
+        return ""
+
+
+def _about_range(system: System, reach: float | None) -> str:
+    if reach is not None and _too_short_waves(system, reach):
+        return f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {_ADVICE}"
+    return ""
 
 
 def _too_short_waves(system: System, value: float) -> bool:
@@ -47,27 +81,3 @@ def _too_short_waves(system: System, value: float) -> bool:
         for batch in system.batches
     ]
     return bool(value > system.team.min(min(limits, default=np.inf)))
-
-
-def warn_if_unresolved(system: System, pairs: Pairs, reach: float | None) -> None:
-    """`reach` is the end of the interval that was searched. Collective."""
-    message = ""
-    if len(pairs.values):
-        unresolved, leaking = _shares(system, pairs)
-        poor = pairs.values[unresolved > UNRESOLVED]
-        if len(poor):
-            message = (
-                f"{len(poor)} of {len(pairs.values)} modes, the first at λ = {poor[0]:.6g}, are "
-                f"not resolved by this mesh and degree, and may be off by 10% or more: {_ADVICE}"
-            )
-        elif leaking.max() > LEAKING:
-            message = (
-                "the modes' decay into a high potential is not resolved, and eigenvalues may be "
-                f"{leaking.max():.1%} too low: use adapt, or Dirichlet() for a hard wall"
-            )
-    elif reach is not None and _too_short_waves(system, reach):
-        message = (
-            f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {_ADVICE}"
-        )
-    if message and system.team.rank == 0:
-        warn(message)

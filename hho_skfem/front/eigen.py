@@ -12,13 +12,13 @@ from ..base.progress import stage
 from ..discretization.conditions import Dirichlet
 from ..discretization.problem import Problem, checked_degrees
 from ..discretization.system import System
-from ..results.modes import Modes
+from ..results.modes import Modes, Observer
 from ..results.spectrum import Spectrum
 from ..solvers.choice import choose_backend
 from ..solvers.finish import Pairs, finish
 from ..solvers.interface import Backend
 from ..solvers.search import Search
-from .doubts import warn_if_unresolved
+from .doubts import Doubts
 from .inputs import own_part
 
 
@@ -96,8 +96,10 @@ def eigensolve(
     else:
         pairs = lowest_pairs(system, engine, n)
     with stage("modes"):
-        warn_if_unresolved(system, pairs, interval and interval[1])
-        return as_spectrum(system, pairs)
+        doubts = Doubts(system, pairs.values)
+        spectrum = as_spectrum(system, pairs, observe=doubts.note)
+        doubts.warn_if_unresolved(interval and interval[1])
+        return spectrum
 
 
 def _checked_interval(interval: Any) -> tuple[float, float]:
@@ -141,8 +143,10 @@ def _within(system: System, backend: Backend, low: float, high: float) -> Pairs:
     return finish(system, Search(system, backend).within(low, high), select)
 
 
-def as_spectrum(system: System, pairs: Pairs, estimates: Array | None = None) -> Spectrum:
+def as_spectrum(
+    system: System, pairs: Pairs, estimates: Array | None = None, observe: Observer | None = None
+) -> Spectrum:
     unknowns = system.unknowns(pairs.cells, pairs.faces)
-    modes = Modes.from_unknowns(system.mesh, system.degrees, len(pairs.values), unknowns)
+    modes = Modes.from_unknowns(system.mesh, system.degrees, len(pairs.values), unknowns, observe)
     total = system.total + system.numbering.total * system.degrees.face_size
     return Spectrum(pairs.values, modes, total, estimates)

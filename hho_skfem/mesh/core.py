@@ -121,13 +121,12 @@ class Mesh:
 
     @cached_property
     def face_centres(self) -> Array:
-        return self.faces.reduce(np.add, self.points[self.faces.values]) / self.faces.sizes[:, None]
+        return self.faces.means(self.points)
 
     @cached_property
     def centres(self) -> Array:
         """The mean of each cell's corners."""
-        corners = self.corners
-        return corners.reduce(np.add, self.points[corners.values]) / corners.sizes[:, None]
+        return self.corners.means(self.points)
 
     @cached_property
     def diameters(self) -> Array:
@@ -151,7 +150,7 @@ class Mesh:
     @cached_property
     def bounds(self) -> Array:
         """The lowest and highest coordinates of the whole mesh, (2, dim). Collective."""
-        used = self.points[self.corners.values].T.copy()
+        used = self.points.T.take(self.corners.values, axis=1)
         low, high = used.min(axis=1, initial=np.inf), used.max(axis=1, initial=-np.inf)
         return np.array([self.team.min(low), self.team.max(high)])
 
@@ -196,7 +195,7 @@ class Mesh:
         slots = self.cell_faces.positions(cells).reshape(len(cells), -1)
         faces = self.cell_faces.values[slots]
         scale = self.signs[slots] / self.face_measures[faces]
-        return faces, self.face_vectors[faces] * scale[..., None]
+        return faces, self.face_vectors.take(faces, 0) * scale[..., None]
 
     def thicknesses(self, cells: Array, faces: Array, normals: Array) -> Array:
         """The extent of like cells along each normal that `outward` gives."""

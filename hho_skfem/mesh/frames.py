@@ -15,9 +15,9 @@ def cell_frames(
 ) -> Frames:
     """A simplex maps onto the unit simplex; any other cell into a box that hugs it."""
     dim = points.shape[1]
-    origins, axes = points[corners.first], np.empty((len(corners), dim, dim))
+    origins, axes = points.take(corners.first, 0), np.empty((len(corners), dim, dim))
     for count, cells in groups(np.where(simplex, 0, cell_faces.sizes)):
-        spokes = points[corners.table(cells)] - origins[cells, None]
+        spokes = points.take(corners.table(cells), 0) - origins.take(cells, 0)[:, None]
         if count == 0:
             axes[cells] = dual_rows(spokes[:, 1:])
         else:

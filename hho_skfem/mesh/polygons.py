@@ -23,7 +23,7 @@ def diameters(points: Array, rows: Ragged) -> Array:
     squares = np.zeros(len(rows))
     for members, table in rows.tables():
         for batch in batches(len(members), table.shape[1] * 3):
-            corners = np.ascontiguousarray(points[table[batch]].transpose(2, 1, 0))
+            corners = np.ascontiguousarray(points.take(table[batch], 0).transpose(2, 1, 0))
             largest = np.zeros(corners.shape[2])
             for step in range(1, table.shape[1]):
                 chords = ((corners[:, step:] - corners[:, :-step]) ** 2).sum(axis=0)

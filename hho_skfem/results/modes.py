@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,9 @@ from ..mesh.curved import pull_back
 from ..mesh.integration import cell_batches, cell_points, in_reference_family
 from ..mesh.locate import locate
 
+# Is shown each batch with its unknowns, and their reconstructions in its orthonormal bases.
+Observer = Callable[[Batch, Array, Array], None]
+
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -32,20 +35,24 @@ class Modes:
 
     @staticmethod
     def from_unknowns(
-        mesh: Mesh, degrees: Degrees, count: int, unknowns: Iterable[tuple[Batch, Array]]
+        mesh: Mesh,
+        degrees: Degrees,
+        count: int,
+        unknowns: Iterable[tuple[Batch, Array]],
+        observe: Observer | None = None,
     ) -> Modes:
         cell_values = np.empty((mesh.ncells, degrees.cell_size, count))
         face_values = np.zeros((mesh.nfaces, degrees.face_size, count))
         coefficients = np.empty((mesh.ncells, degrees.reconstruction_size, count))
         for batch, local in unknowns if count else ():
-            cells = batch.cells
+            cells, reconstructed = batch.cells, batch.reconstruction @ local
+            if observe:
+                observe(batch, local, reconstructed)
             cell_values[cells] = local[:, : degrees.cell_size]
             face_values[batch.faces] = local[:, degrees.cell_size :].reshape(
                 *batch.faces.shape, -1, count
             )
-            coefficients[cells] = in_reference_family(
-                mesh, cells, batch.change, batch.reconstruction @ local
-            )
+            coefficients[cells] = in_reference_family(mesh, cells, batch.change, reconstructed)
         reconstruction = Piecewise(mesh.frames, degrees.face + 1, coefficients)
         return Modes(mesh, degrees, cell_values, face_values, reconstruction)
 
