@@ -63,7 +63,7 @@ class Condensed:
         inverses = np.empty((system.size, size))
         self.inverses = system.cell_views(inverses)
         shapes = [(len(local), size, local.shape[2]) for local in self.matrix.local]
-        numbers, self.couplings = end_to_end(shapes)
+        self._numbers, self.couplings = end_to_end(shapes)
         try:
             negatives = in_threads(self._condense, range(len(system.batches)))
         except SingularShift:
@@ -74,7 +74,7 @@ class Condensed:
         # With blocks this small, one sparse product is twice as fast as one for each cell.
         self._sparse = None
         if system.size and size <= 4:
-            self._sparse = _block_diagonal(inverses), self._sparse_coupling(numbers)
+            self._sparse = _block_diagonal(inverses), self._sparse_coupling()
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
@@ -89,7 +89,11 @@ class Condensed:
         np.subtract(local[:, size:, size:], gram(half, signs), out=self.matrix.local[number])
         return 0 if signs is None else int((signs < 0).sum())
 
-    def _sparse_coupling(self, numbers: Array) -> sparse.csr_matrix:
+    def coupling(self) -> sparse.csr_matrix:
+        """−W, with a column for each entry of a face vector."""
+        return self._sparse_coupling() if self._sparse is None else self._sparse[1]
+
+    def _sparse_coupling(self) -> sparse.csr_matrix:
         system, width = self.system, self.system.degrees.face_size
         shapes = [each.shape for each in self.couplings]
         columns, parts = end_to_end(shapes, dtype=np.int32)
@@ -97,7 +101,7 @@ class Condensed:
             part[...] = (width * slots[..., None] + np.arange(width)).reshape(len(slots), 1, -1)
         sizes = np.concatenate([np.full(count * rows, each) for count, rows, each in shapes])
         shape = (system.size, (system.numbering.local + 1) * width)
-        return sparse.csr_matrix((numbers, columns, np.append(0, np.cumsum(sizes))), shape)
+        return sparse.csr_matrix((self._numbers, columns, np.append(0, np.cumsum(sizes))), shape)
 
     def _on_faces(self, loads: Array) -> Array:
         """−Wᵀ loads, as rows of the face system."""

@@ -14,7 +14,7 @@ from ..base.progress import stage
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
 from ..discretization.system import System
-from .fronts import numbers_needed, plan
+from .fronts import plan
 from .interface import FaceSolver, Inverse, Ritz
 from .lanczos import lanczos
 from .multifrontal import Multifrontal
@@ -32,20 +32,26 @@ Matrix: TypeAlias = "FaceMatrix | sparse.bsr_matrix"
 def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     if len(matrix.numbers) < LEAST_NUMBERS:
         return None
-    levels = plan(matrix.system)
-    needed = numbers_needed(levels, matrix.system.degrees.face_size)
+    merges = plan(matrix.system)
+    needed = merges.numbers_needed(matrix.system.degrees.face_size)
     if needed > MOST_FILL * len(matrix.numbers):
         return None
     require_room(needed, matrix.size)
-    factor = Multifrontal(matrix, levels)
-    return Factored(matrix, matrix.row_norms, (factor.solve, factor.negatives))
+    factor = Multifrontal(matrix, merges)
+    return Factored(matrix, matrix.row_norms, (factor.solve, factor.negatives), factor)
 
 
 class Factored:
     """A factorization whose solutions, and so whose inertia, have been found sound."""
 
-    def __init__(self, matrix: Matrix, row_norms: Array, factorization: Factorization) -> None:
-        self._solve, negatives = factorization
+    def __init__(
+        self,
+        matrix: Matrix,
+        row_norms: Array,
+        factorization: Factorization,
+        multifrontal: Multifrontal | None = None,
+    ) -> None:
+        (self._solve, negatives), self.multifrontal = factorization, multifrontal
         self.negatives: int | None = negatives
         # None pivots freely, so an indefinite matrix may need its solutions refined.
         self._matrix: Matrix | None = None

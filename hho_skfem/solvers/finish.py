@@ -11,7 +11,7 @@ from scipy.linalg import eigh
 from ..base.arrays import Array
 from ..base.errors import ILL_CONDITIONED, ConvergenceError
 from ..discretization.system import System
-from .search import Found
+from .purify import Found
 
 RESIDUAL_LIMIT = 1e-5
 _SAME = 1e-10

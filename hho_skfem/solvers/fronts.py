@@ -42,35 +42,41 @@ class Stack(NamedTuple):
 
 class Level(NamedTuple):
     stacks: list[Stack]
-    #: How many seats each patch has.
+    #: The patches' labels in the order of their seats, and how many seats each has.
+    labels: Array
     rooms: Array
+
+
+class Plan(NamedTuple):
+    #: From the smallest patches to the whole mesh.
+    levels: list[Level]
+    #: Each cell's smallest patch, batch after batch. A label loses its last bit at every level.
+    labels: Array
+
+    def numbers_needed(self, width: int) -> int:
+        """For the factors, and for the patches' matrices on two levels."""
+        factors = sum(stack.blocks for level in self.levels for stack in level.stacks)
+        return (factors + 2 * max(int(each.rooms @ each.rooms) for each in self.levels)) * width**2
 
 
 def cell_rooms(system: System) -> Array:
     return np.concatenate([np.full(len(slots), slots.shape[1]) for slots in system.slots])
 
 
-def plan(system: System) -> list[Level]:
-    """The levels, from the smallest patches to the whole mesh."""
+def plan(system: System) -> Plan:
     total, width = system.numbering.total, system.degrees.face_size
     cells = np.concatenate([batch.cells for batch in system.batches])
     seats = _cell_seats(np.concatenate([slots.ravel() for slots in system.slots]), total)
     owners = np.repeat(np.arange(len(cells)), cell_rooms(system))
     beside = owners[np.where(seats < 0, seats[0], seats)]
     depth = max(round(np.log2(min(total * width / _LEAF, len(cells)))), 0)
-    beside = dissect(system.mesh.centres[cells], beside, depth)[beside]
-    faces, levels = np.arange(total), []
+    labels = dissect(system.mesh.centres.take(cells, 0), beside, depth)
+    faces, beside, levels = np.arange(total), labels[beside], []
     for bits in range(depth, -1, -1):
         level, faces, seats, beside = _merge(1 << bits, faces, seats, beside, width)
         beside >>= 1
         levels.append(level)
-    return levels
-
-
-def numbers_needed(levels: list[Level], width: int) -> int:
-    """For the factors, and for the patches' matrices on two levels."""
-    factors = sum(stack.blocks for level in levels for stack in level.stacks)
-    return (factors + 2 * max(int(each.rooms @ each.rooms) for each in levels)) * width**2
+    return Plan(levels, labels)
 
 
 def _cell_seats(slots: Array, total: int) -> Array:
@@ -102,7 +108,7 @@ def _merge(
     inside, around = np.vstack([faces[inner], seats[:, inner]]), np.full((2, rooms.sum()), -1)
     around[0, taken], around[1, taken] = faces[outer], seats[:, outer]
     stacks = list(_stacks(inners, rooms, inside, around, width))
-    return Level(stacks, rooms), faces[outer], taken, beside
+    return Level(stacks, order, rooms), faces[outer], taken, beside
 
 
 def _stacks(

@@ -6,10 +6,14 @@ of b vectors cannot miss a copy of an eigenvalue that has fewer than b.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..base.arrays import Array, scramble
 from ..base.progress import log
+from ..base.team import Team
 from ..discretization.system import System
 from .interface import TIE, Inverse, Ritz
 from .krylov_basis import KrylovBasis
@@ -39,7 +43,7 @@ def dimensions(system: System, count: int) -> tuple[int, int]:
     return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
 
-def _as_ritz(inverse: Inverse, theta: Array, vectors: Array, converged: bool, sure: float) -> Ritz:
+def as_ritz(inverse: Inverse, theta: Array, vectors: Array, converged: bool, sure: float) -> Ritz:
     return Ritz(inverse.shift + 1 / np.where(theta == 0, 1e-300, theta), vectors, converged, sure)
 
 
@@ -50,9 +54,7 @@ def dense(inverse: Inverse) -> Ritz:
     matrix = team.gather(inverse(np.eye(system.size, system.total, first)))
     theta, vectors = map(team.agree, np.linalg.eigh((matrix + matrix.T) / 2))
     order = np.argsort(-abs(theta))
-    return _as_ritz(
-        inverse, theta[order], vectors[first : first + system.size, order], True, np.inf
-    )
+    return as_ritz(inverse, theta[order], vectors[first : first + system.size, order], True, np.inf)
 
 
 def _random_block(system: System, width: int, count: int, rng: np.random.Generator) -> Array:
@@ -73,16 +75,29 @@ def _random_block(system: System, width: int, count: int, rng: np.random.Generat
     return block
 
 
-def _wanted(theta: Array, count: int, below: int | None) -> tuple[Array, int]:
-    """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
-    order = np.argsort(-abs(theta))
-    if below is not None:
-        # Ritz values ascend, and those of the eigenvalues below the shift are the negative ones.
-        order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
-        if count == below:
-            return order, count
-    sizes = abs(theta[order[count - 1 :]])
-    return order, count - 1 + int(np.cumprod(sizes[: count + 32] >= (1 - TIE) * sizes[0]).sum())
+@dataclass(frozen=True)
+class Goal:
+    """What an iteration is to find, and what it may spend."""
+
+    count: int
+    #: If given, the pairs are this many below the shift, and then the nearest above it.
+    below: int | None
+    residual: float
+    capacity: int
+    restarts: int
+    tie: float = TIE
+
+    def ranking(self, theta: Array) -> tuple[Array, int]:
+        """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
+        order, count, below = np.argsort(-abs(theta)), self.count, self.below
+        if below is not None:
+            # Ritz values ascend, and those of eigenvalues below the shift are the negative ones.
+            order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
+            if count == below:
+                return order, count
+        sizes = abs(theta[order[count - 1 :]])
+        ties = np.cumprod(sizes[: count + 32] >= (1 - self.tie) * sizes[0]).sum()
+        return order, count - 1 + int(ties)
 
 
 def lanczos(
@@ -97,15 +112,30 @@ def lanczos(
 
     With `lowest`, the pairs are all those below the shift, and then the nearest above it.
     """
-    system, team, known = inverse.system, inverse.system.team, locked.shape[1]
-    rng = np.random.default_rng([team.rank, known])
+    system = inverse.system
+    rng = np.random.default_rng([system.team.rank, locked.shape[1]])
     randoms, capacity = dimensions(system, count)
     randoms = randoms if start is None else 2
     block = _random_block(system, randoms, count, rng)
     if start is not None:
         block = np.hstack([start, block / np.sqrt(system.total / 6)])
-    width, limit = block.shape[1], tolerance(system, count)
-    capacity = min(max(capacity, 8 * width), system.total - known - width)
+    below = inverse.below if lowest else None
+    goal = Goal(count, below, tolerance(system, count), capacity, restarts)
+    return as_ritz(inverse, *block_lanczos(inverse, system.team, block, locked, goal, rng), randoms)
+
+
+def block_lanczos(
+    operator: Callable[[Array], Array],
+    team: Team,
+    block: Array,
+    locked: Array,
+    goal: Goal,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, bool]:
+    """Eigenvalues θ and vectors of a symmetric operator, and whether all have converged."""
+    count, limit, restarts = goal.count, goal.residual, goal.restarts
+    total, width, known = int(team.sum(len(block))), block.shape[1], locked.shape[1]
+    capacity = min(max(goal.capacity, 8 * width), total - known - width)
     basis, projected = (
         KrylovBasis(team, locked, capacity + width, rng),
         np.zeros((capacity, capacity)),
@@ -113,13 +143,13 @@ def lanczos(
     block = basis.append(block, basis.remove_from(block, 0)[1], 1e-10)
     recent, next_check = known, max(2 * count, count + width)
     while True:
-        block, size = inverse(block), basis.size - known
+        block, size = operator(block), basis.size - known
         overlaps, products = basis.remove_from(block, recent, 1e-3 * limit)
         projected[size - width : size, :size] = overlaps[known:].T
         recent, full = basis.size - width, size + width > capacity
         if size >= next_check or full:
             theta, mix = map(team.agree, np.linalg.eigh(projected[:size, :size]))
-            order, wanted = _wanted(theta, count, inverse.below if lowest else None)
+            order, wanted = goal.ranking(theta)
             theta, mix = theta[order], mix[:, order]
             tail = mix[-width:, :wanted]
             errors = np.sqrt(abs(np.sum(tail * (products @ tail), axis=0)))
@@ -127,9 +157,9 @@ def lanczos(
             log.info("iteration: %d of %d modes", max(count - left, 0), count)
             if not left or (full and restarts == 0):
                 vectors = basis.combine(mix[:, :wanted])
-                return _as_ritz(inverse, theta[:wanted], vectors, not left, randoms)
+                return theta[:wanted], vectors, not left
             # On small problems the projected eigenproblem costs more than a step.
-            next_check = size + (left + width) * (size**2 > system.total)
+            next_check = size + (left + width) * (size**2 > total)
         block = basis.append(block, products, 1e-15 * abs(overlaps).max())
         if full:
             kept = min(wanted + max(width, (size - wanted) // 3), size - width)

@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Array, end_to_end
 from ..discretization.face_matrix import FaceMatrix
 from .elimination import Factors, eliminate
-from .fronts import Level, Stack, cell_rooms
+from .fronts import Plan, Stack, cell_rooms
 
 # An index beyond any array. A gather clips it to the last entry, which is kept at zero.
 _NOTHING = 1 << 60
@@ -25,7 +25,7 @@ _MOST_GROWTH = 1e4
 class _Step(NamedTuple):
     stack: Stack
     factors: Factors
-    #: With the faces in the order of their elimination: the inner ones, and each whole front.
+    #: Places in `Multifrontal.order`: of the inner faces, and of each whole front.
     own: slice
     front: Array
 
@@ -73,27 +73,28 @@ class _Children:
 
 
 class Multifrontal:
-    """For one rank. Python threads would only slow it: the calls on a stack are too short."""
+    """For one rank. Python threads would only slow it: the calls on a stack are too short.
 
-    def __init__(self, matrix: FaceMatrix, levels: list[Level]) -> None:
-        width, self.faces = matrix.system.degrees.face_size, matrix.system.numbering.total
-        stacks = [stack for level in levels for stack in level.stacks]
-        # The last place is that of face −1, and holds zeros.
-        self.order = np.concatenate([stack.inner.ravel() for stack in stacks] + [[-1]])
-        self.places = np.empty_like(self.order)
-        self.places[self.order] = np.arange(len(self.order))
-        seats = [int(level.rooms.sum()) for level in levels]
-        self.seats = max(seats[1::2], default=0), max(seats[::2])
+    `order` lists the faces from the last eliminated to the first, so that those between the
+    patches of any level come first.
+    """
+
+    def __init__(self, matrix: FaceMatrix, plan: Plan) -> None:
+        self.plan, self.width = plan, matrix.system.degrees.face_size
+        stacks, width = [stack for level in plan.levels for stack in level.stacks], self.width
+        self.order = np.concatenate([stack.inner.ravel() for stack in stacks[::-1]] + [[-1]])
+        self.places = np.full(len(self.order), -1)
+        self.places[self.order[:-1]] = np.arange(len(self.order) - 1)
         children = _Children(matrix.numbers, cell_rooms(matrix.system), width)
-        pairs = max(int(level.rooms @ level.rooms) for level in levels)
+        pairs = max(int(level.rooms @ level.rooms) for level in plan.levels)
         matrices, spare = np.zeros((2, pairs + 1, width**2))
         limits = _MOST_GROWTH * matrix.row_norms.reshape(-1, width)
         # One large array gets large pages from the system, where many small ones would not.
         storage = iter(end_to_end([(stack.blocks * width**2,) for stack in stacks])[1])
-        self.levels: list[list[_Step]] = []
-        self.negatives = done = 0
-        for level in levels:
-            self.levels.append([])
+        self._steps: list[list[_Step]] = []
+        self.negatives, left = 0, len(self.order) - 1
+        for level in plan.levels:
+            self._steps.append([])
             for stack in level.stacks:
                 factors, negatives = eliminate(
                     *children.fronts(stack),
@@ -101,37 +102,62 @@ class Multifrontal:
                     next(storage),
                     matrices[stack.pairs],
                 )
-                own = slice(done, done + stack.inner.size)
+                own = slice(left - stack.inner.size, left)
                 front = self.places[np.hstack([stack.inner, stack.outer])]
-                self.levels[-1].append(_Step(stack, factors, own, front))
-                self.negatives, done = self.negatives + negatives, own.stop
+                self._steps[-1].append(_Step(stack, factors, own, front))
+                self.negatives, left = self.negatives + negatives, own.start
             children, matrices, spare = _Children(matrices, level.rooms, width), spare, matrices
 
     def solve(self, right: Array) -> Array:
-        work, count = right.reshape(self.faces, -1).take(self.order, axis=0), right.shape[1]
-        work[-1] = 0
-        self._forward(work, count)
-        for level in reversed(self.levels):
-            for _, factors, own, front in level:
-                factors.backward(
-                    _gather(work, front, count), work[own].reshape(len(front), -1, count)
-                )
+        return self.solve_within(right, len(self._steps) - 1)
+
+    def solve_within(self, right: Array, level: int, passed: Array | None = None) -> Array:
+        """The solution that is zero between this level's patches. Fills in what they pass on."""
+        count, levels = right.shape[1], range(level + 1)
+        work = right.reshape(-1, self.width * count).take(self.order, axis=0)
+        self._forward(work, levels, passed)
+        work[: len(self.faces_between(level))] = 0
+        self._backward(work, levels)
         return work.take(self.places[:-1], axis=0).reshape(-1, count)
 
-    def _forward(self, work: Array, count: int) -> None:
-        below, above = (np.empty((seats + 1, work.shape[1])) for seats in self.seats)
+    def faces_between(self, level: int) -> Array:
+        return self.order[
+            : sum(each.stack.inner.size for steps in self._steps[level + 1 :] for each in steps)
+        ]
+
+    def solve_between(self, right: Array, level: int) -> Array:
+        """With loads on `faces_between` alone, the solution there."""
+        count, levels = right.shape[1], range(level + 1, len(self._steps))
+        work = np.vstack([right.reshape(-1, self.width * count), np.empty(self.width * count)])
+        self._forward(work, levels)
+        self._backward(work, levels)
+        return work[:-1].reshape(-1, count)
+
+    def _forward(self, work: Array, levels: range, last: Array | None = None) -> None:
+        count = work.shape[1] // self.width
+        seats = [int(self.plan.levels[level].rooms.sum()) for level in levels]
+        above, below = (np.empty((max(seats[n::2], default=0) + 1, work.shape[1])) for n in (0, 1))
         below[-1] = above[-1] = 0  # seat −1
-        for number, level in enumerate(self.levels):
-            for stack, factors, own, front in level:
+        for level in levels:
+            for stack, factors, own, front in self._steps[level]:
                 loads = work[own].reshape(len(front), -1, count)
                 passed = above[stack.seats].reshape(len(front), -1, count)
-                if number:
+                if level > levels.start:
                     loads += _gather(below, stack.first, count)
                     loads += _gather(below, stack.second, count)
                 factors.forward(loads, passed)
-                if number:
+                if level > levels.start:
                     passed += _gather(below, stack.passed, count)
             below, above = above, below
+        if last is not None:
+            last[...] = below[: len(last)]
+
+    def _backward(self, work: Array, levels: range) -> None:
+        count, work[-1] = work.shape[1] // self.width, 0  # face −1
+        for level in reversed(levels):
+            for _, factors, own, front in self._steps[level]:
+                found = work[own].reshape(len(front), -1, count)
+                factors.backward(_gather(work, front, count), found)
 
 
 def _gather(values: Array, table: Array, count: int) -> Array:

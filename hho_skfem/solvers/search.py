@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,25 +13,14 @@ from ..base.progress import stage
 from ..discretization.system import System
 from .interface import TIE, Backend, Inverse, Ritz
 from .lanczos import dense, dimensions, lanczos
+from .patches import compress
+from .purify import Found, face_room, purified
 
 DENSE_UNKNOWNS = 250
 SLICE = 120
 _PATIENCE, _LAST_PATIENCE = 4, 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
 _MOST_SPREAD = 3e5
-# A solve needs four times the room of its right side, so long vectors go in parts of about this
-# many numbers. A narrow part costs nearly as much time as a wider one, hence a least width.
-_SOLVED_AT_ONCE, _LEAST_WIDTH = 16_000_000, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """Eigenvectors with their face parts, and the residuals ‖Tx − θx‖/|θ| of the inverse T."""
-
-    values: Array
-    cells: Array
-    faces: Array
-    residuals: Array
 
 
 class Search:
@@ -83,6 +71,9 @@ class Search:
         self._require_room(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
             inverse = self._inverse(self.system.guess_below(count))
+            if found := self._on_patches(inverse, count):
+                inverse.faces.close()
+                return found
             if not inverse.below:
                 return self._around(inverse, None, count, None)
             with inverse:
@@ -105,6 +96,17 @@ class Search:
             "until the cells on that boundary are smaller than A/|alpha|, or raise the degree"
         )
 
+    def _on_patches(self, inverse: Inverse, count: int) -> Found | None:
+        """The lowest pairs from a far smaller problem, if the modes prove smooth enough."""
+        below = self._known(inverse.below)
+        with stage("iteration"):
+            if below > 2 * count + 8 or not (smaller := compress(inverse, max(count, below))):
+                return None
+            ritz = smaller.lowest(_PATIENCE)
+            if _are_lowest(inverse, ritz) and not self._is_remote(inverse, ritz.values):
+                return smaller.expanded(ritz)
+        return None
+
     def _from_inside(self, inverse: Inverse, count: int) -> Found | None:
         """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
         below = self._known(inverse.below)
@@ -112,14 +114,13 @@ class Search:
             return None
         with stage("iteration"):
             ritz = lanczos(inverse, max(count, below), self._nothing, None, _PATIENCE, lowest=True)
-            gaps = ritz.values - inverse.shift
-            above = gaps[gaps > 0]
-            counted = len(gaps) - len(above) == below
-            balanced = abs(gaps).max() < _MOST_SPREAD * abs(gaps).min()
-            whole = _crowd(above, TIE * above.max(initial=0)) < ritz.sure_multiplicity
-            if ritz.converged and counted and balanced and whole:
-                return self._purified(inverse, ritz.values, ritz.vectors)
+            if _are_lowest(inverse, ritz):
+                return purified(inverse, ritz.values, ritz.vectors)
         return None
+
+    def _is_remote(self, inverse: Inverse, values: Array) -> bool:
+        """From afar, eigenvalues look alike: convergence is slow, and residuals say too little."""
+        return bool(abs(values - inverse.shift).min() > 30 * self._scale(abs(values).max()))
 
     def nearest(self, count: int, target: float) -> Found:
         """At least the `count` pairs nearest to `target`."""
@@ -161,7 +162,7 @@ class Search:
                 )
             parts.append([each[..., chosen] for each in vars(part).values()])
         if not parts:
-            return Found(np.zeros(0), self._nothing, self._face_room(0), np.zeros(0))
+            return Found(np.zeros(0), self._nothing, face_room(self.system, 0), np.zeros(0))
         return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
 
     def _around(
@@ -191,7 +192,7 @@ class Search:
                 inverse, _converged(ritz), centre, count, target is not None
             )
             with stage("iteration"):
-                return self._purified(inverse, values, vectors)
+                return purified(inverse, values, vectors)
         finally:
             inverse.faces.close()
 
@@ -202,10 +203,8 @@ class Search:
         shift, distances = inverse.shift, abs(values - inverse.shift)
         if distances[-1] > _MOST_SPREAD * distances[0]:
             return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
-        # From afar, eigenvalues look alike: convergence is slow, and the residual says too little.
-        remote = distances[0] > 30 * self._scale(abs(values).max())
         slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
-        if inverse.below in (0, self.system.total) and (remote or slow):
+        if inverse.below in (0, self.system.total) and (slow or self._is_remote(inverse, values)):
             return values[0] + 0.02 * (shift - values[0])
         return None
 
@@ -282,24 +281,15 @@ class Search:
 
         return missing
 
-    def _purified(self, inverse: Inverse, values: Array, vectors: Array) -> Found:
-        """One more solve gives the face unknowns, and the true residuals. Reuses `vectors`."""
-        gaps, squares = values - inverse.shift, np.empty(len(values))
-        vectors, faces = np.ascontiguousarray(vectors), self._face_room(len(values))
-        width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // self.system.total)
-        for first in range(0, len(values), width):
-            part = slice(first, first + width)
-            own = vectors[:, part]
-            cells, faces[..., part] = inverse.solve(own)
-            cells *= gaps[part]
-            own -= cells
-            squares[part] = np.einsum("ij,ij->j", own, own)
-            own[:] = cells
-        faces *= gaps
-        return Found(values, vectors, faces, np.sqrt(self.system.team.sum(squares)))
 
-    def _face_room(self, count: int) -> Array:
-        return np.empty((self.system.numbering.local + 1, self.system.degrees.face_size, count))
+def _are_lowest(inverse: Inverse, ritz: Ritz) -> bool:
+    """Whether pairs found around a shift among the lowest are accurate, with none left out."""
+    gaps = ritz.values - inverse.shift
+    above = gaps[gaps > 0]
+    counted = len(gaps) - len(above) == inverse.below
+    balanced = abs(gaps).max() < _MOST_SPREAD * abs(gaps).min()
+    whole = _crowd(above, TIE * above.max(initial=0)) < ritz.sure_multiplicity
+    return bool(ritz.converged and counted and balanced and whole)
 
 
 def _crowd(values: Array, margin: float) -> int:
