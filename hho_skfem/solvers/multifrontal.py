@@ -121,9 +121,13 @@ class Multifrontal:
         return work.take(self.places[:-1], axis=0).reshape(-1, count)
 
     def faces_between(self, level: int) -> Array:
-        return self.order[
-            : sum(each.stack.inner.size for steps in self._steps[level + 1 :] for each in steps)
-        ]
+        above = (stack for each in self.plan.levels[level + 1 :] for stack in each.stacks)
+        return self.order[: sum(stack.inner.size for stack in above)]
+
+    def places_of_seats(self, level: int) -> Array:
+        """Where each seat's face is in `order`. That of a spare seat is last."""
+        faces = np.concatenate([stack.outer.ravel() for stack in self.plan.levels[level].stacks])
+        return self.places[faces] % len(self.order)
 
     def solve_between(self, right: Array, level: int) -> Array:
         """With loads on `faces_between` alone, the solution there."""
@@ -150,7 +154,7 @@ class Multifrontal:
                     passed += _gather(below, stack.passed, count)
             below, above = above, below
         if last is not None:
-            last[...] = below[: len(last)]
+            last[...] = below[: seats[-1]].reshape(last.shape)
 
     def _backward(self, work: Array, levels: range) -> None:
         count, work[-1] = work.shape[1] // self.width, 0  # face −1

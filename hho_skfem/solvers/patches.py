@@ -19,123 +19,70 @@ from scipy import sparse
 
 from ..base.arrays import Array, summation, transposed
 from ..base.team import ALONE
-from ..discretization.system import System
-from .fronts import Plan
 from .interface import Inverse, Ritz
 from .lanczos import Goal, as_ritz, block_lanczos, tolerance
 from .multifrontal import Multifrontal
+from .patch_basis import by_patch, coarsest_level, long_waves, orthonormal_by_patch, patch_products
 from .purify import Found, purified
 
-# With fewer cell unknowns than this for each one that is kept, compression does not pay.
-LEAST_COMPRESSION = 6
-# Random vectors that test whether T is small on all that P leaves out.
-_PROBES = 4
-# If it is this small, compression moves no eigenvalue of T by over 1.2 %, and so cannot put a mode
-# out of order unless it is within `_TIE` of the last one.
+# Random vectors test whether T is small on all that P leaves out. The test errs only if each has
+# under 1/30 of the usual part along the worst vector: once in two million times.
+_PROBES, _BAD_LUCK = 4, 30
+# If ‖T Q‖ is this small beside the last wanted eigenvalue of T, compression moves none near that
+# by over 1.2 %. Only a mode within the tie of the last could then be out of order.
 _MOST_DAMPING, _TIE = 0.1, 0.02
 
 
 def compress(inverse: Inverse, count: int) -> Compressed | None:
     """For the lowest `count` modes; nothing if the mesh is too coarse for them."""
     factor: Multifrontal | None = getattr(inverse.faces, "multifrontal", None)
-    if factor is None or (level := _coarsest_level(inverse.system, factor.plan, count)) is None:
+    if factor is None or (level := coarsest_level(inverse.system, factor.plan, count)) is None:
         return None
     return Compressed(inverse, factor, level, count)
 
 
-def _coarsest_level(system: System, plan: Plan, count: int) -> int | None:
-    """Whose patches are small enough for the modes of a Laplacian, with a margin for others."""
-    mesh, chosen = system.mesh, None
-    needed = count * (4 * tolerance(system, count) ** -0.1) ** mesh.dim
-    slow = [mesh.measures[each.cells] * each.speed ** (-mesh.dim / 2) for each in system.batches]
-    shares = np.bincount(plan.labels, np.concatenate(slow), len(plan.levels[0].labels))
-    for level in range(len(plan.levels) - 1):
-        shares = shares / shares.sum()
-        # The error comes from the largest patches, so a graded mesh counts as having fewer.
-        if np.sum(shares**4) ** (-1 / 3) < needed:
-            break
-        if LEAST_COMPRESSION * len(shares) * _functions_per_patch(system) <= system.total:
-            chosen = level
-        shares = shares[::2] + shares[1::2]
-    return chosen
-
-
-def _functions_per_patch(system: System) -> int:
-    """Two more than the quadratics (one in 1D), as random ones can be locally dependent."""
-    return 4 * system.mesh.dim
-
-
-def _smooth_functions(inverse: Inverse, count: int, rng: np.random.Generator) -> Array:
-    """Responses to long waves. They have the modes' kinks, layers and corner singularities."""
-    system, mesh, number = inverse.system, inverse.system.mesh, _functions_per_patch(inverse.system)
-    numbers = np.arange(1, number + 1)
-    directions = np.cos(
-        np.outer([2.4, 2.4, 1.3][: mesh.dim], numbers) - np.c_[: mesh.dim] * np.pi / 2
-    )
-    waves = (
-        directions * np.sqrt(numbers / number) * 2 * (count / mesh.measures.sum()) ** (1 / mesh.dim)
-    )
-    loads, phases = np.zeros((system.size, number)), rng.uniform(0, 2 * np.pi, number)
-    for batch, own in zip(system.batches, system.cell_views(loads)):
-        weights = np.sqrt(mesh.measures[batch.cells, None] * batch.mass(1)[:, 0, :1])
-        own[:, 0] = weights * np.cos(mesh.centres.take(batch.cells, 0) @ waves + phases)
-    responses = inverse(loads)
-    return np.matmul(responses, _whitening(responses.T @ responses, 1e-15), out=loads)
-
-
-def _whitening(products: Array, noise: float) -> Array:
-    """Combinations that are orthonormal, or zero where the functions are dependent."""
-    squares, axes = np.linalg.eigh(products)
-    kept = squares > noise * squares[..., -1:]
-    return axes * (kept / np.sqrt(np.where(kept, squares, 1)))[..., None, :]
-
-
-def _by_patch(functions: Array, patches: Array, count: int) -> sparse.csr_matrix:
-    """A column for each function on each of `count` patches, given the patch of each row."""
-    width = functions.shape[1]
-    columns = np.arange(count * width, dtype=np.int32).reshape(-1, width).take(patches, axis=0)
-    starts = np.arange(0, functions.size + 1, width)
-    return sparse.csr_matrix(
-        (functions.ravel(), columns.ravel(), starts), (len(patches), count * width)
-    )
-
-
 class Compressed:
-    """Pᵀ T P on the patches of one level."""
+    """Pᵀ T P on the patches of one level. It serves one call of `lowest`, and one of `expanded`."""
 
     def __init__(self, inverse: Inverse, factor: Multifrontal, level: int, count: int) -> None:
         self.inverse, self.factor, self.level, self.count = inverse, factor, level, count
-        self.rng = np.random.default_rng(0)
-        functions = _smooth_functions(inverse, count, self.rng)
-        patches = np.repeat(factor.plan.labels >> level, inverse.system.degrees.cell_size)
-        self.basis = _by_patch(functions, patches, len(factor.plan.levels[level].labels))
-        change = _whitening(self._blocks(functions), 1e-12)
-        functions = self.basis @ change.reshape(-1, functions.shape[1])
-        self.basis.data = functions.ravel()
-        self._condense(functions)
-        # The response to noise serves twice: as a random start, and as the probes' first step.
-        self._probes = inverse(self.rng.standard_normal((len(functions), _PROBES)))
+        self.limit, self.rng = tolerance(inverse.system, count), np.random.default_rng(0)
+        self.basis, self._probes = self._responses()
+        self.local, self.loads = self._condensed()
 
-    def _blocks(self, functions: Array) -> Array:
-        """On each patch, the products of the basis with these functions."""
-        return (self.basis.T @ functions).reshape(-1, *[functions.shape[1]] * 2)
+    def _responses(self) -> tuple[sparse.csr_matrix, Array]:
+        """P from T applied to waves, which gives it the modes' kinks and singularities; T noise."""
+        system, plan = self.inverse.system, self.factor.plan
+        responses = self.inverse(
+            np.hstack(
+                [
+                    self.rng.standard_normal((system.size, _PROBES)),
+                    long_waves(system, self.count, self.rng),
+                ]
+            )
+        )
+        patches = np.repeat(plan.labels >> self.level, system.degrees.cell_size)
+        count = len(plan.levels[self.level].labels)
+        basis = orthonormal_by_patch(responses[:, _PROBES:], patches, count)
+        return basis, responses[:, :_PROBES].copy()
 
-    def _condense(self, functions: Array) -> None:
-        """Patches with zero on their rims are independent, so one solve serves them all."""
-        factor, condensed, width = self.factor, self.inverse.condensed, self.factor.width
-        seated = factor.plan.levels[self.level]
-        passed = np.empty((seated.rooms.sum(), width * functions.shape[1]))
-        inside = condensed.solve(functions, lambda b: factor.solve_within(b, self.level, passed))[0]
-        blocks = self._blocks(inside)
-        self.local = (blocks + transposed(blocks)) / 2
+    def _condensed(self) -> tuple[Array, sparse.csr_matrix]:
+        """L and G. Patches with zero on their rims are independent, so one solve serves all."""
+        factor, level, condensed = self.factor, self.level, self.inverse.condensed
+        seated, width = factor.plan.levels[level], factor.width
+        functions = self.basis.data.reshape(self.basis.shape[0], -1)
+        passed = np.empty((width * seated.rooms.sum(), functions.shape[1]))
+        inside, _ = condensed.solve(functions, lambda b: factor.solve_within(b, level, passed))
+        local = patch_products(self.basis, inside)
         # The rims get loads from the cells beside them, and from the faces inside the patches.
-        rims = _unknowns(factor.faces_between(self.level), width)
-        faces = _unknowns(np.concatenate([stack.outer.ravel() for stack in seated.stacks]), width)
-        owners = np.repeat(seated.labels, width * seated.rooms)
-        by_seat = _by_patch(passed.reshape(len(faces), -1), owners, len(seated.labels))
-        coupling = condensed.coupling()
-        adder = summation(faces % coupling.shape[1], coupling.shape[1])
-        self.loads = coupling[:, rims].T.tocsr() @ self.basis + adder.tocsr()[rims] @ by_seat
+        rims, seats = (
+            (width * faces[:, None] + np.arange(width)).ravel()
+            for faces in (factor.faces_between(level), factor.places_of_seats(level))
+        )
+        by_seat = by_patch(passed, np.repeat(seated.labels, width * seated.rooms), len(local))
+        loads = condensed.coupling()[:, rims].T.tocsr() @ self.basis
+        loads += summation(seats, len(rims)).tocsr() @ by_seat
+        return (local + transposed(local)) / 2, loads
 
     def __call__(self, vectors: Array) -> Array:
         result = self.loads.T @ self.factor.solve_between(self.loads @ vectors, self.level)
@@ -145,43 +92,33 @@ class Compressed:
     def lowest(self, restarts: int) -> Ritz:
         """The pairs below the shift and the nearest above it, with vectors on the patches."""
         count, inverse = self.count, self.inverse
-        block = self.basis.T @ self._probes
-        if count >= 16:
-            block = self.rng.standard_normal((len(block), 16))
-        residual = tolerance(inverse.system, count) / 2
-        goal = Goal(count, inverse.below, residual, 3 * count + 128, restarts, _TIE)
+        block = self.rng.standard_normal((self.basis.shape[1], 8 if count < 16 else 16))
+        goal = Goal(count, inverse.below, self.limit / 2, 3 * count + 128, restarts, _TIE)
         pairs = block_lanczos(self, ALONE, block, block[:, :0], goal, self.rng)
+        del self.local, self.loads
         return as_ritz(inverse, *pairs, block.shape[1])
 
     def expanded(self, ritz: Ritz) -> Found | None:
         """The pairs on the whole mesh; nothing if they fall short, or if others could be missed."""
-        inverse, limit = self.inverse, tolerance(self.inverse.system, self.count)
-        damping = self._rough_damping(abs(ritz.values - inverse.shift).max())
+        damping = self._rough_damping(abs(ritz.values - self.inverse.shift).max())
         if damping is None:
             return None
-        found = purified(inverse, ritz.values, self.basis @ ritz.vectors)
+        found = purified(self.inverse, ritz.values, self.basis @ ritz.vectors)
+        # Of the residual before that solve, the part in P may remain, and the rest is damped.
         smooth = np.linalg.norm(self.basis.T @ found.cells - ritz.vectors, axis=0)
         found = replace(found, residuals=smooth + damping * found.residuals)
-        if not found.residuals.max() < limit and smooth.max() < limit:
-            found = purified(inverse, ritz.values, found.cells)
-        return found if found.residuals.max() < limit else None
+        if smooth.max() < self.limit <= found.residuals.max():
+            found = purified(self.inverse, ritz.values, found.cells)
+        return found if found.residuals.max() < self.limit else None
 
     def _rough_damping(self, gap: float) -> float | None:
-        """A bound on gap·‖T Q‖, by power steps with T Q T; nothing if it is too large.
-
-        It is wrong only if every probe's part along the worst vector is under 1/30 of the usual:
-        once in two million times.
-        """
+        """A bound on gap·‖T Q‖, by power steps with T Q T; nothing if it is too large."""
         probes = vars(self).pop("_probes")
         for power in (2, 4):
+            probes = probes if power == 2 else self.inverse(probes)
             probes -= self.basis @ (self.basis.T @ probes)
             probes = self.inverse(probes)
-            bound = gap * (30 * np.sqrt(np.einsum("ij,ij->j", probes, probes).max())) ** (1 / power)
-            if bound < _MOST_DAMPING:
+            largest = np.sqrt(np.einsum("ij,ij->j", probes, probes).max())
+            if (bound := gap * (_BAD_LUCK * largest) ** (1 / power)) < _MOST_DAMPING:
                 return float(bound)
-            probes = self.inverse(probes)
         return None
-
-
-def _unknowns(faces: Array, width: int) -> Array:
-    return (width * faces[:, None] + np.arange(width)).ravel()
