@@ -178,7 +178,7 @@ def length(vectors: Array) -> Array:
 
 
 def transposed(matrices: Array) -> Array:
-    return np.swapaxes(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def first_largest(values: Array) -> Array:

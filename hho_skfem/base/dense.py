@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from .arrays import Array, dot, transposed
 
 _SMALL, _LARGE = 10, 40
+# Up to this many matrices, a call of LAPACK for each is quicker than an elimination of them all.
+_FEW = 32
 
 
 def inverse_cholesky(matrices: Array) -> Array:
     """L⁻¹ for each matrix L Lᵀ of a stack; `LinAlgError` if one is not positive definite."""
     count, size, _ = matrices.shape
-    if size <= _LARGE and count * size < 200:
-        return np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
+    if size <= _LARGE and count <= min(2 * size + 8, _FEW):
+        return _one_by_one(matrices)
     if size > _SMALL:
         return _by_halves(matrices)
     # Elimination on [M | I], with the stack along the last, contiguous axis.
@@ -27,6 +30,13 @@ def inverse_cholesky(matrices: Array) -> Array:
         work[row, active] /= np.sqrt(work[row, row])
         work[row + 1 :, active] -= work[row, row + 1 : size, None] * work[row, active]
     return np.ascontiguousarray(work[:, size:].transpose(2, 0, 1))
+
+
+def _one_by_one(matrices: Array) -> Array:
+    factors = np.linalg.cholesky(matrices)
+    for factor in factors if factors.size else ():
+        factor[...] = dtrtri(factor, lower=True)[0]
+    return factors
 
 
 def _by_halves(matrices: Array) -> Array:

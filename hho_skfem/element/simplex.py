@@ -53,5 +53,7 @@ def simplex_neumann_problem(
         (metric @ tensor.reshape(metric.shape[1], -1)).reshape(count, *tensor.shape[2:])
         for tensor in _reference_tensors(degrees)
     )
-    load[..., degrees.cell_size :] *= np.repeat(face_ratios**-0.5, degrees.face_size, 1)[:, None]
+    scales = np.ones((count, 1, load.shape[2]))
+    scales[:, 0, degrees.cell_size :] = np.repeat(1 / np.sqrt(face_ratios), degrees.face_size, 1)
+    load *= scales
     return stiffness, load

@@ -17,7 +17,7 @@ from ..discretization.system import System
 from .dissection import dissect
 
 # Face unknowns for each of the smallest patches. Larger ones fill in; smaller ones add a level.
-_LEAF = 24
+_LEAF = 12
 
 
 class Stack(NamedTuple):

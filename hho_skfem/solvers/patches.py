@@ -98,17 +98,17 @@ class Compressed:
         del self.local, self.loads
         return as_ritz(inverse, *pairs, block.shape[1])
 
-    def expanded(self, ritz: Ritz) -> Found | None:
+    def expanded(self, ritz: Ritz, width: int) -> Found | None:
         """The pairs on the whole mesh; nothing if they fall short, or if others could be missed."""
         damping = self._rough_damping(abs(ritz.values - self.inverse.shift).max())
         if damping is None:
             return None
-        found = purified(self.inverse, ritz.values, self.basis @ ritz.vectors)
+        found = purified(self.inverse, ritz.values, self.basis @ ritz.vectors, width)
         # Of the residual before that solve, the part in P may remain, and the rest is damped.
         smooth = np.linalg.norm(self.basis.T @ found.cells - ritz.vectors, axis=0)
         found = replace(found, residuals=smooth + damping * found.residuals)
         if smooth.max() < self.limit <= found.residuals.max():
-            found = purified(self.inverse, ritz.values, found.cells)
+            found = purified(self.inverse, ritz.values, found.cells, width)
         return found if found.residuals.max() < self.limit else None
 
     def _rough_damping(self, gap: float) -> float | None:

@@ -10,10 +10,6 @@ from ..base.arrays import Array
 from ..discretization.system import System
 from .interface import Inverse
 
-# A solve needs four times the room of its right side, so long vectors go in parts of about this
-# many numbers. A narrow part costs nearly as much time as a wider one, hence a least width.
-_SOLVED_AT_ONCE, _LEAST_WIDTH = 16_000_000, 5
-
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -25,11 +21,10 @@ class Found:
     residuals: Array
 
 
-def purified(inverse: Inverse, values: Array, vectors: Array) -> Found:
-    """One more solve gives the face unknowns, and the true residuals. Reuses `vectors`."""
+def purified(inverse: Inverse, values: Array, vectors: Array, width: int) -> Found:
+    """Solves for `width` at a time give the face unknowns and true residuals. Reuses `vectors`."""
     gaps, squares = values - inverse.shift, np.empty(len(values))
     vectors, faces = np.ascontiguousarray(vectors), face_room(inverse.system, len(values))
-    width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // inverse.system.total)
     for first in range(0, len(values), width):
         part = slice(first, first + width)
         own = vectors[:, part]

@@ -21,6 +21,9 @@ SLICE = 120
 _PATIENCE, _LAST_PATIENCE = 4, 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
 _MOST_SPREAD = 3e5
+# A solve needs four times the room of its right side, so long vectors go in parts of about this
+# many numbers. A narrow part costs nearly as much time as a wider one, hence a least width.
+_SOLVED_AT_ONCE, _LEAST_WIDTH = 16_000_000, 5
 
 
 class Search:
@@ -29,6 +32,7 @@ class Search:
     def __init__(self, system: System, backend: Backend) -> None:
         self.system, self.backend = system, backend
         self._nothing = np.zeros((system.size, 0))
+        self._width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // system.total)
 
     def _scale(self, value: float) -> float:
         return max(abs(value), self.system.unit)
@@ -104,7 +108,7 @@ class Search:
                 return None
             ritz = smaller.lowest(_PATIENCE)
             if _are_lowest(inverse, ritz) and not self._is_remote(inverse, ritz.values):
-                return smaller.expanded(ritz)
+                return smaller.expanded(ritz, self._width)
         return None
 
     def _from_inside(self, inverse: Inverse, count: int) -> Found | None:
@@ -115,7 +119,7 @@ class Search:
         with stage("iteration"):
             ritz = lanczos(inverse, max(count, below), self._nothing, None, _PATIENCE, lowest=True)
             if _are_lowest(inverse, ritz):
-                return purified(inverse, ritz.values, ritz.vectors)
+                return purified(inverse, ritz.values, ritz.vectors, self._width)
         return None
 
     def _is_remote(self, inverse: Inverse, values: Array) -> bool:
@@ -192,7 +196,7 @@ class Search:
                 inverse, _converged(ritz), centre, count, target is not None
             )
             with stage("iteration"):
-                return purified(inverse, values, vectors)
+                return purified(inverse, values, vectors, self._width)
         finally:
             inverse.faces.close()
 
