@@ -1,0 +1,118 @@
+"""The lowest modes from the small problem on patches, and its refusal where some could hide."""
+
+import numpy as np
+import pytest
+import skfem
+from support import PI2, grid, jittered, moved, side_by_side, solve, values
+
+import hho_skfem as hho
+from hho_skfem import meshes
+from hho_skfem.discretization.problem import Problem
+from hho_skfem.discretization.system import System
+from hho_skfem.element.operators import Degrees
+from hho_skfem.front.inputs import as_mesh
+from hho_skfem.solvers import embedded, patches, search
+from hho_skfem.solvers.interface import Inverse
+
+SHAKEN = jittered(grid("tri", 128), 0.001)
+
+
+@pytest.fixture
+def outcomes(monkeypatch):
+    """For each compression that is made, whether its pairs are accepted."""
+    seen, attempt = [], search.Search._on_patches
+    made, compress = [], search.compress
+
+    def watched(*job):
+        found = attempt(*job)
+        if made and made.pop():
+            seen.append(found is not None)
+        return found
+
+    monkeypatch.setattr(search, "compress", lambda *job: made.append(compress(*job)) or made[-1])
+    monkeypatch.setattr(search.Search, "_on_patches", watched)
+    return seen
+
+
+def counted(mesh, highest, **options):
+    """All eigenvalues up to this one: counted by inertia, and found on the whole mesh."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "compress", lambda *job: None)
+        return values(mesh, interval=(-1e9, highest + 1e-4 * abs(highest)), **options)
+
+
+@pytest.mark.parametrize("shift", [-3.0, 61.7])
+@pytest.mark.parametrize("mesh", [grid("tri", 24), meshes.voronoi(700), meshes.interval(900)])
+def test_the_small_problem_is_the_compression_of_the_whole(monkeypatch, mesh, shift):
+    monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
+    mesh = as_mesh(mesh)
+    inverse = Inverse(System(Problem(mesh, Degrees(mesh.dim, 1, 1))), embedded.Embedded(), shift, 0)
+    factor = inverse.faces.multifrontal
+    for level in range(len(factor.plan.levels) - 1):
+        small = patches.Compressed(inverse, factor, level, 4)
+        vectors = np.random.default_rng(level).standard_normal((small.basis.shape[1], 3))
+        expected = small.basis.T @ inverse(small.basis @ vectors)
+        np.testing.assert_allclose(small(vectors), expected, atol=1e-9 * abs(expected).max())
+
+
+def test_values_and_modes_meet_their_closed_forms(outcomes):
+    spectrum = solve(SHAKEN, 6)
+    assert outcomes == [True]
+    np.testing.assert_allclose(spectrum.eigenvalues, hho.exact.square(6).eigenvalues, rtol=5e-8)
+    points = np.random.default_rng(0).random((2, 500))
+    np.testing.assert_allclose(spectrum[0](points), 2 * np.sin(np.pi * points).prod(0), atol=1e-5)
+    vectors = np.array([mode.cell_values.ravel() for mode in spectrum])
+    np.testing.assert_allclose(vectors @ vectors.T, np.eye(6), atol=1e-12)
+
+
+def _inclusion(x):
+    return np.where((abs(x[0] - 0.4) < 0.2) & (abs(x[1] - 0.3) < 0.1), 30.0, 1.0)
+
+
+@pytest.mark.parametrize(
+    "mesh, options",
+    [
+        (meshes.square(190), {}),
+        (meshes.lshape(110), {}),
+        (SHAKEN, {"boundary": hho.Neumann()}),
+        (SHAKEN, {"boundary": hho.Robin(-2), "potential": lambda x: 50 * x[0]}),
+        (SHAKEN, {"diffusion": _inclusion(SHAKEN.p[:, SHAKEN.t].mean(axis=1))}),
+    ],
+    ids=["double", "corner", "free", "robin", "kinks"],
+)
+def test_patches_agree_with_the_whole_mesh(outcomes, mesh, options):
+    found = values(mesh, 4, **options)
+    assert outcomes == [True]
+    np.testing.assert_allclose(found, counted(mesh, found[-1], **options), rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("doublings", [1, 3])
+def test_copies_are_all_found(outcomes, doublings):
+    mesh = grid("tri", int(160 / 2 ** (doublings / 2)))
+    for doubling in range(doublings):
+        mesh = side_by_side(mesh, [2.0 ** (doubling + 1), 0])
+    expected = np.repeat(hho.exact.square(5).eigenvalues, 2**doublings)[:9]
+    np.testing.assert_allclose(values(mesh, 9), expected, rtol=1e-6)
+    # Eight copies fill a block, so only inertia can vouch for them.
+    assert outcomes == [doublings == 1]
+
+
+@pytest.mark.parametrize("hidden", [15.0, 55.0], ids=["below the shift", "above the shift"])
+def test_a_mode_that_no_patch_holds_is_not_missed(outcomes, hidden):
+    """A free speck is so light that the patches' functions vanish on it."""
+    square, speck = grid("tri", 190), moved(grid("tri", 1), lambda p: 0.005 * p + [[1.001], [0.5]])
+    cells = np.hstack([square.t, speck.t + square.p.shape[1]])
+    mesh = skfem.MeshTri(np.hstack([square.p, speck.p]), cells)
+    on_speck = np.arange(mesh.nelements) >= square.nelements
+    weight = np.where(on_speck, 1e-30, 1.0)
+    options = {"diffusion": weight, "density": weight, "potential": hidden * weight * on_speck}
+    found = values(mesh, 9, boundary=hho.Neumann(), **options)
+    expected = np.sort([hidden, *PI2 * np.array([0, 1, 1, 2, 4, 4, 5, 5])])
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+    assert outcomes == [False]
+
+
+def test_coarse_meshes_are_solved_whole(outcomes):
+    found = values(grid("tri", 64), 30)
+    assert outcomes == []
+    np.testing.assert_allclose(found, hho.exact.square(30).eigenvalues, rtol=1e-5)
