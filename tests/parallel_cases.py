@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from numpy.testing import assert_allclose
-from support import PI2, dense_values, grid, jittered
+from support import PI2, deep_well, dense_values, grid, jittered
 
 import hho_skfem as hho
 from hho_skfem import Neumann, Robin, meshes
@@ -79,6 +79,13 @@ def problems():
         shared = hho.solve_source(mesh, lambda x: x[0], backend="slepc", solver=solver, **options)
         assert_allclose(shared(mesh.p), alone(mesh.p), atol=1e-7)
         assert_allclose(shared.h1_error(), alone.h1_error(), rtol=1e-7)
+
+
+def far_above_a_well():
+    mesh, potential = deep_well()
+    found = hho.eigensolve(mesh, 4, potential=potential, backend="slepc")
+    nearby = hho.eigensolve(mesh, 3, potential=potential, target=0, backend="scipy")
+    assert_allclose(found.eigenvalues[1:], nearby.eigenvalues, rtol=1e-9)
 
 
 def iterative():

@@ -88,6 +88,13 @@ def side_by_side(mesh, shift):
     return type(mesh)(p, np.hstack([mesh.t, mesh.t + mesh.p.shape[1]]))
 
 
+def deep_well():
+    """A fine mesh, and a potential whose one bound state lies far below the next modes."""
+    mesh = grid("tri", 92)
+    distances = np.linalg.norm(mesh.p[:, mesh.t].mean(axis=1).T - [0.31, 0.43], axis=1)
+    return mesh, np.where(distances < 0.02, -1e4, 0)
+
+
 def slit_square(n):
     """(−1, 1)² with the vertices on (0, 1] × {0} doubled."""
     mesh = moved(grid("tri", 2 * n), lambda p: 2 * p - 1)

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.slepc
         ("multiplicity", 1),
         ("problems", 1),
         ("problems", 3),
+        ("far_above_a_well", 2),
         ("iterative", 1),
         ("iterative", 2),
         ("without_mumps", 1),

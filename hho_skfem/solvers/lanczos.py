@@ -17,21 +17,13 @@ from ..base.team import Team
 from ..discretization.system import System
 from .interface import TIE, Inverse, Ritz
 from .krylov_basis import KrylovBasis
+from .tolerance import Tolerance, tolerance
 
 # Beyond this many cell unknowns, memory counts for more than a few steps.
 _LONG_VECTORS = 2_000_000
 # In 2D the factors are small. Beyond this many, a step's cost is mostly that of its vectors, and
 # narrow blocks need a third fewer of those.
 _LONG_BESIDE_FACTORS = 100_000
-
-
-def tolerance(system: System, count: int) -> float:
-    """The relative residual to reach. An eigenvalue's relative error is well below its square.
-
-    Large problems stop when that is far below the best that their mesh and degree can give.
-    """
-    best = (count / system.total) ** ((system.degrees.face + 1) / system.mesh.dim)
-    return 1e-8 if system.total < 50_000 else float(np.clip(0.3 * best, 1e-8, 7e-6))
 
 
 def dimensions(system: System, count: int) -> tuple[int, int]:
@@ -43,8 +35,12 @@ def dimensions(system: System, count: int) -> tuple[int, int]:
     return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
 
+def _eigenvalues(shift: float, theta: Array) -> Array:
+    return shift + 1 / np.where(theta == 0, 1e-300, theta)
+
+
 def as_ritz(inverse: Inverse, theta: Array, vectors: Array, converged: bool, sure: float) -> Ritz:
-    return Ritz(inverse.shift + 1 / np.where(theta == 0, 1e-300, theta), vectors, converged, sure)
+    return Ritz(_eigenvalues(inverse.shift, theta), vectors, converged, sure)
 
 
 def dense(inverse: Inverse) -> Ritz:
@@ -82,7 +78,8 @@ class Goal:
     count: int
     #: If given, the pairs are this many below the shift, and then the nearest above it.
     below: int | None
-    residual: float
+    shift: float
+    tolerance: Tolerance
     capacity: int
     restarts: int
     tie: float = TIE
@@ -120,7 +117,7 @@ def lanczos(
     if start is not None:
         block = np.hstack([start, block / np.sqrt(system.total / 6)])
     below = inverse.below if lowest else None
-    goal = Goal(count, below, tolerance(system, count), capacity, restarts)
+    goal = Goal(count, below, inverse.shift, tolerance(system, count), capacity, restarts)
     return as_ritz(inverse, *block_lanczos(inverse, system.team, block, locked, goal, rng), randoms)
 
 
@@ -133,7 +130,8 @@ def block_lanczos(
     rng: np.random.Generator,
 ) -> tuple[Array, Array, bool]:
     """Eigenvalues θ and vectors of a symmetric operator, and whether all have converged."""
-    count, limit, restarts = goal.count, goal.residual, goal.restarts
+    count, shift, restarts = goal.count, goal.shift, goal.restarts
+    overlap = 1e-3 * float(goal.tolerance.at(shift, np.zeros(1))[0])
     total, width, known = int(team.sum(len(block))), block.shape[1], locked.shape[1]
     capacity = min(max(goal.capacity, 8 * width), total - known - width)
     basis, projected = (
@@ -144,7 +142,7 @@ def block_lanczos(
     recent, next_check = known, max(2 * count, count + width)
     while True:
         block, size = operator(block), basis.size - known
-        overlaps, products = basis.remove_from(block, recent, 1e-3 * limit)
+        overlaps, products = basis.remove_from(block, recent, overlap)
         projected[size - width : size, :size] = overlaps[known:].T
         recent, full = basis.size - width, size + width > capacity
         if size >= next_check or full:
@@ -153,7 +151,8 @@ def block_lanczos(
             theta, mix = theta[order], mix[:, order]
             tail = mix[-width:, :wanted]
             errors = np.sqrt(abs(np.sum(tail * (products @ tail), axis=0)))
-            left = int(team.max(int(np.sum(errors > limit * abs(theta[:wanted])))))
+            limits = goal.tolerance.at(shift, _eigenvalues(shift, theta[:wanted]))
+            left = int(team.max(int(np.sum(errors > limits * abs(theta[:wanted])))))
             log.info("iteration: %d of %d modes", max(count - left, 0), count)
             if not left or (full and restarts == 0):
                 vectors = basis.combine(mix[:, :wanted])

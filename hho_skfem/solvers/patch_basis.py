@@ -8,7 +8,7 @@ from scipy import sparse
 from ..base.arrays import Array
 from ..discretization.system import System
 from .fronts import Plan
-from .lanczos import tolerance
+from .tolerance import tolerance
 
 # With fewer cell unknowns than this for each function, the whole problem is as quick to solve.
 LEAST_COMPRESSION = 6
@@ -22,7 +22,7 @@ def functions_per_patch(system: System) -> int:
 def coarsest_level(system: System, plan: Plan, count: int) -> int | None:
     """Whose patches are small enough for `count` modes of a Laplacian, with room for others."""
     mesh, chosen = system.mesh, None
-    needed = count * (4 * tolerance(system, count) ** -0.1) ** mesh.dim
+    needed = count * (4 * tolerance(system, count).usual ** -0.1) ** mesh.dim
     slow = [mesh.measures[each.cells] * each.speed ** (-mesh.dim / 2) for each in system.batches]
     shares = np.bincount(plan.labels, np.concatenate(slow), len(plan.levels[0].labels))
     shares = shares / shares.sum()

@@ -20,10 +20,11 @@ from scipy import sparse
 from ..base.arrays import Array, summation, transposed
 from ..base.team import ALONE
 from .interface import Inverse, Ritz
-from .lanczos import Goal, as_ritz, block_lanczos, tolerance
+from .lanczos import Goal, as_ritz, block_lanczos
 from .multifrontal import Multifrontal
 from .patch_basis import by_patch, coarsest_level, long_waves, orthonormal_by_patch, patch_products
 from .purify import Found, purified
+from .tolerance import tolerance
 
 # Random vectors test whether T is small on all that P leaves out. The test errs only if each has
 # under 1/30 of the usual part along the worst vector: once in two million times.
@@ -46,7 +47,7 @@ class Compressed:
 
     def __init__(self, inverse: Inverse, factor: Multifrontal, level: int, count: int) -> None:
         self.inverse, self.factor, self.level, self.count = inverse, factor, level, count
-        self.limit, self.rng = tolerance(inverse.system, count), np.random.default_rng(0)
+        self.tolerance, self.rng = tolerance(inverse.system, count), np.random.default_rng(0)
         self.basis, self._probes = self._responses()
         self.local, self.loads = self._condensed()
 
@@ -93,7 +94,8 @@ class Compressed:
         """The pairs below the shift and the nearest above it, with vectors on the patches."""
         count, inverse = self.count, self.inverse
         block = self.rng.standard_normal((self.basis.shape[1], 8 if count < 16 else 16))
-        goal = Goal(count, inverse.below, self.limit / 2, 3 * count + 128, restarts, _TIE)
+        half = replace(self.tolerance, usual=self.tolerance.usual / 2)
+        goal = Goal(count, inverse.below, inverse.shift, half, 3 * count + 128, restarts, _TIE)
         pairs = block_lanczos(self, ALONE, block, block[:, :0], goal, self.rng)
         del self.local, self.loads
         return as_ritz(inverse, *pairs, block.shape[1])
@@ -107,9 +109,10 @@ class Compressed:
         # Of the residual before that solve, the part in P may remain, and the rest is damped.
         smooth = np.linalg.norm(self.basis.T @ found.cells - ritz.vectors, axis=0)
         found = replace(found, residuals=smooth + damping * found.residuals)
-        if smooth.max() < self.limit <= found.residuals.max():
+        limits = self.tolerance.at(self.inverse.shift, ritz.values)
+        if (smooth < limits).all() and not (found.residuals < limits).all():
             found = purified(self.inverse, ritz.values, found.cells, width)
-        return found if found.residuals.max() < self.limit else None
+        return found if (found.residuals < limits).all() else None
 
     def _rough_damping(self, gap: float) -> float | None:
         """A bound on gap·‖T Q‖, by power steps with T Q T; nothing if it is too large."""

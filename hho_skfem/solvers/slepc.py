@@ -16,10 +16,10 @@ from ..discretization.blocks import face_stiffness, schur_product
 from ..discretization.face_matrix import FaceMatrix
 from ..discretization.system import System
 from .interface import FaceSolver, Inverse, Ritz, face_solver
-from .lanczos import tolerance
 from .petsc_faces import PetscFaces, has_mumps
 from .petsc_loader import load
 from .petsc_matrix import communicator
+from .tolerance import tolerance
 
 # Face unknowns per rank in 3D beyond which multigrid beats a factorization.
 _DIRECT_LIMIT = 200_000
@@ -83,6 +83,17 @@ class Slepc:
     def iterate(
         self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
     ) -> Ritz:
+        # SLEPc takes one limit for all pairs, so those that prove to need less cost a second run.
+        wanted = tolerance(inverse.system, count)
+        ritz, errors = self._run(inverse, count, locked, restarts, wanted.usual)
+        limits = wanted.at(inverse.shift, ritz.values)
+        if ritz.converged and self.team.any(((limits < wanted.usual) & (limits < errors)).any()):
+            ritz, _ = self._run(inverse, count, locked, restarts, limits.min())
+        return ritz
+
+    def _run(
+        self, inverse: Inverse, count: int, locked: Array, restarts: int, limit: float
+    ) -> tuple[Ritz, Array]:
         _, petsc, slepc = load()
         system, comm, shell = inverse.system, communicator(self.team), _Shell(inverse)
         with shell.stack as stack:
@@ -107,7 +118,7 @@ class Slepc:
             )
             eps.setTarget(inverse.shift)
             eps.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
-            eps.setTolerances(tolerance(system, count), 4 * restarts)
+            eps.setTolerances(limit, 4 * restarts)
             eps.setPurify(False)
             st = owned(eps.getST())
             st.setType("sinvert")
@@ -134,4 +145,5 @@ class Slepc:
             for number in range(found):
                 values[number] = eps.getEigenpair(number, room).real
                 vectors[:, number] = room.getArray(readonly=True)
-        return Ritz(values, vectors, found == count, 1)
+            errors = np.array([eps.getErrorEstimate(number) for number in range(found)])
+        return Ritz(values, vectors, found == count, 1), errors
