@@ -79,8 +79,10 @@ def compare(name: str, threads: int, repeats: int, libraries: list[str]) -> None
     for library in libraries:
         run, (size, degree) = median_run(runs[library]), workload.choices[library]
         missed = "  (misses the error)" if run["error"] > (workload.error or 1) else ""
+        times = [each["seconds"] for each in runs[library]]
         print(
             f"  {library:21} n={size:<4} degree={degree:<3} {run['seconds']:7.2f} s "
+            f"({min(times):5.2f} to {max(times):5.2f}) "
             f"{run['seconds'] / ours['seconds']:6.2f}x {run['megabytes']:6.0f} MB  "
             f"error {run['error']:.1e}{missed}"
         )
