@@ -14,7 +14,7 @@ _TIGHTEST, _LOOSEST = 1e-8, 7e-6
 
 @dataclass(frozen=True)
 class Tolerance:
-    """An eigenvalue's relative error is well below the square of `usual`."""
+    """Near the shift, an eigenvalue's relative error is well below the square of `usual`."""
 
     usual: float
     #: Eigenvalues nearer to zero than this count as being this large.
