@@ -169,6 +169,14 @@ def summation(targets: Array, count: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((np.ones(starts[-1]), targets[kept], starts), (count, len(targets)))
 
 
+def in_block_columns(rows: Array, blocks: Array, count: int) -> sparse.csr_matrix:
+    """The matrix of `count` block columns that has row i in block `blocks[i]`. Shares `rows`."""
+    total, width = rows.shape
+    columns = np.arange(count * width, dtype=np.int32).reshape(-1, width).take(blocks, axis=0)
+    starts = np.arange(0, rows.size + 1, width)
+    return sparse.csr_matrix((rows.ravel(), columns.ravel(), starts), (total, count * width))
+
+
 def dot(left: Array, right: Array) -> Array:
     return np.einsum("...i,...i->...", left, right)
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, end_to_end, transposed
+from ..base.arrays import Array, end_to_end, in_block_columns, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
 from .face_matrix import FaceMatrix
@@ -47,13 +47,6 @@ def _invert_cell_blocks(blocks: Array, shift: float, batch: Batch) -> tuple[Arra
     return transposed(vectors) / np.sqrt(abs(values))[..., None], np.sign(values)[..., None]
 
 
-def _block_diagonal(rows: Array) -> sparse.csr_matrix:
-    total, size = rows.shape
-    columns = np.arange(total, dtype=np.int32).reshape(-1, size).repeat(size, axis=0)
-    starts = np.arange(0, rows.size + 1, size)
-    return sparse.csr_matrix((rows.ravel(), columns.ravel(), starts), (total, total))
-
-
 class Condensed:
     """D⁻¹, −W and S in the coordinates of cell vectors. Collective."""
 
@@ -74,7 +67,10 @@ class Condensed:
         # With blocks this small, one sparse product is twice as fast as one for each cell.
         self._sparse = None
         if system.size and size <= 4:
-            self._sparse = _block_diagonal(inverses), self._sparse_coupling()
+            diagonal = in_block_columns(
+                inverses, np.arange(system.size) // size, system.mesh.ncells
+            )
+            self._sparse = diagonal, self._sparse_coupling()
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""

@@ -53,10 +53,15 @@ class Plan(NamedTuple):
     #: Each cell's smallest patch, batch after batch. A label loses its last bit at every level.
     labels: Array
 
+    @property
+    def most_pairs(self) -> int:
+        """The pairs of seats in one patch, on the level that has most."""
+        return max(int(level.rooms @ level.rooms) for level in self.levels)
+
     def numbers_needed(self, width: int) -> int:
         """For the factors, and for the patches' matrices on two levels."""
         factors = sum(stack.blocks for level in self.levels for stack in level.stacks)
-        return (factors + 2 * max(int(each.rooms @ each.rooms) for each in self.levels)) * width**2
+        return (factors + 2 * self.most_pairs) * width**2
 
 
 def cell_rooms(system: System) -> Array:

@@ -86,8 +86,7 @@ class Multifrontal:
         self.places = np.full(len(self.order), -1)
         self.places[self.order[:-1]] = np.arange(len(self.order) - 1)
         children = _Children(matrix.numbers, cell_rooms(matrix.system), width)
-        pairs = max(int(level.rooms @ level.rooms) for level in plan.levels)
-        matrices, spare = np.zeros((2, pairs + 1, width**2))
+        matrices, spare = np.zeros((2, plan.most_pairs + 1, width**2))
         limits = _MOST_GROWTH * matrix.row_norms.reshape(-1, width)
         # One large array gets large pages from the system, where many small ones would not.
         storage = iter(end_to_end([(stack.blocks * width**2,) for stack in stacks])[1])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array
+from ..base.arrays import Array, in_block_columns
 from ..discretization.system import System
 from .fronts import Plan
 from .tolerance import tolerance
@@ -49,24 +49,16 @@ def long_waves(system: System, count: int, rng: np.random.Generator) -> Array:
     return loads
 
 
-def by_patch(functions: Array, patches: Array, count: int) -> sparse.csr_matrix:
-    """A column for each function on each of `count` patches, given the patch of each row."""
-    rows, width = functions.shape
-    columns = np.arange(count * width, dtype=np.int32).reshape(-1, width).take(patches, axis=0)
-    starts = np.arange(0, functions.size + 1, width)
-    return sparse.csr_matrix((functions.ravel(), columns.ravel(), starts), (rows, count * width))
-
-
 def patch_products(basis: sparse.csr_matrix, functions: Array) -> Array:
-    """(patches, n, n): the products of a `by_patch` basis with as many functions."""
+    """(patches, n, n): the products of each patch's part of a basis with as many functions."""
     return (basis.T @ functions).reshape(-1, *[functions.shape[1]] * 2)
 
 
 def orthonormal_by_patch(functions: Array, patches: Array, count: int) -> sparse.csr_matrix:
-    """As `by_patch`. Where the functions are dependent, some columns are zero."""
+    """A block column for each patch. Where the functions are dependent, some columns are zero."""
     # One mode near the shift can outweigh all else in every function.
     functions = functions @ _whitening(functions.T @ functions, 1e-15)
-    basis = by_patch(functions, patches, count)
+    basis = in_block_columns(functions, patches, count)
     change = _whitening(patch_products(basis, functions), 1e-12)
     basis.data = (basis @ change.reshape(-1, functions.shape[1])).ravel()
     return basis

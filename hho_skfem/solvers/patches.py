@@ -17,12 +17,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, summation, transposed
+from ..base.arrays import Array, in_block_columns, summation, transposed
 from ..base.team import ALONE
 from .interface import Inverse, Ritz
 from .lanczos import Goal, as_ritz, block_lanczos
 from .multifrontal import Multifrontal
-from .patch_basis import by_patch, coarsest_level, long_waves, orthonormal_by_patch, patch_products
+from .patch_basis import coarsest_level, long_waves, orthonormal_by_patch, patch_products
 from .purify import Found, purified
 from .tolerance import tolerance
 
@@ -80,7 +80,9 @@ class Compressed:
             (width * faces[:, None] + np.arange(width)).ravel()
             for faces in (factor.faces_between(level), factor.places_of_seats(level))
         )
-        by_seat = by_patch(passed, np.repeat(seated.labels, width * seated.rooms), len(local))
+        by_seat = in_block_columns(
+            passed, np.repeat(seated.labels, width * seated.rooms), len(local)
+        )
         loads = condensed.coupling()[:, rims].T.tocsr() @ self.basis
         loads += summation(seats, len(rims)).tocsr() @ by_seat
         return (local + transposed(local)) / 2, loads

@@ -75,13 +75,8 @@ class Search:
         self._require_room(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
             inverse = self._inverse(self.system.guess_below(count))
-            if found := self._on_patches(inverse, count):
-                inverse.faces.close()
-                return found
-            if not inverse.below:
-                return self._around(inverse, None, count, None)
             with inverse:
-                if found := self._from_inside(inverse, count):
+                if found := self._from_guess(inverse, count):
                     return found
         distance = self.system.unit
         for _ in range(24):
@@ -100,11 +95,22 @@ class Search:
             "until the cells on that boundary are smaller than A/|alpha|, or raise the degree"
         )
 
+    def _from_guess(self, inverse: Inverse, count: int) -> Found | None:
+        """The lowest pairs from a shift meant to lie among them; nothing if it is too high."""
+        below = self._known(inverse.below)
+        if below > 2 * count + 8:
+            return None
+        wanted = max(count, below)
+        if found := self._on_patches(inverse, wanted):
+            return found
+        if below:
+            return self._from_inside(inverse, wanted)
+        return self._around(inverse, None, count, None)
+
     def _on_patches(self, inverse: Inverse, count: int) -> Found | None:
         """The lowest pairs from a far smaller problem, if the modes prove smooth enough."""
-        below = self._known(inverse.below)
         with stage("iteration"):
-            if below > 2 * count + 8 or not (smaller := compress(inverse, max(count, below))):
+            if not (smaller := compress(inverse, count)):
                 return None
             ritz = smaller.lowest(_PATIENCE)
             if _are_lowest(inverse, ritz) and not self._is_remote(inverse, ritz.values):
@@ -113,11 +119,8 @@ class Search:
 
     def _from_inside(self, inverse: Inverse, count: int) -> Found | None:
         """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
-        below = self._known(inverse.below)
-        if below > 2 * count + 8:
-            return None
         with stage("iteration"):
-            ritz = lanczos(inverse, max(count, below), self._nothing, None, _PATIENCE, lowest=True)
+            ritz = lanczos(inverse, count, self._nothing, None, _PATIENCE, lowest=True)
             if _are_lowest(inverse, ritz):
                 return purified(inverse, ritz.values, ritz.vectors, self._width)
         return None
