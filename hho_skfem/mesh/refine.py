@@ -162,7 +162,7 @@ def _add_means(mesh: Mesh, tables: list[Array]) -> tuple[Array, Array, list[Arra
             numbers[slot] = own
         distinct.append(Ragged.from_table(rows[first]))
     supports = Ragged.join(distinct)
-    means = supports.reduce(np.add, mesh.points[supports.values]) / supports.sizes[:, None]
+    means = supports.means(mesh.points)
     points, keys, place_of = _append(mesh, means, _new_keys(mesh, supports))
     return points, keys, [place_of[each] for each in numbers]
 

@@ -54,7 +54,7 @@ def _clipped_diagram(sites: Array) -> Mesh:
     normals = diagram.points[diagram.ridge_points[ridge, 1 - side]] - sites[owners]
     across = np.cross(normals, np.eye(3)[abs(normals).argmin(axis=1)])
     along = np.cross(normals / length(normals)[:, None], across)
-    middles = loops.reduce(np.add, points[vertices]) / loops.sizes[:, None]
+    middles = loops.means(points)
     spokes = points[vertices] - middles[loops.owners]
     loops = _by_angle(loops, dot(spokes, across[loops.owners]), dot(spokes, along[loops.owners]))
     return build_mesh(points, Cells.polyhedra(np.bincount(owners), loops))
