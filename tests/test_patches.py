@@ -97,19 +97,31 @@ def test_copies_are_all_found(outcomes, doublings):
     assert outcomes == [doublings == 1]
 
 
+def _beside_a_light_square(side, cuts, weight, hidden, count=9):
+    """Found and exact values for a free square, beside a small one whose lowest is `hidden`."""
+    large, small = grid("tri", 190), moved(grid("tri", cuts), lambda p: side * p + [[1.001], [0.5]])
+    cells = np.hstack([large.t, small.t + large.p.shape[1]])
+    mesh = skfem.MeshTri(np.hstack([large.p, small.p]), cells)
+    on_small = np.arange(mesh.nelements) >= large.nelements
+    weight = np.where(on_small, weight, 1.0)
+    options = {"diffusion": weight, "density": weight, "potential": hidden * weight * on_small}
+    found = values(mesh, count, boundary=hho.Neumann(), **options)
+    return found, np.sort([hidden, *PI2 * np.array([0, 1, 1, 2, 4, 4, 5, 5])])[:count]
+
+
 @pytest.mark.parametrize("hidden", [15.0, 55.0], ids=["below the shift", "above the shift"])
 def test_a_mode_that_no_patch_holds_is_not_missed(outcomes, hidden):
     """A free speck is so light that the patches' functions vanish on it."""
-    square, speck = grid("tri", 190), moved(grid("tri", 1), lambda p: 0.005 * p + [[1.001], [0.5]])
-    cells = np.hstack([square.t, speck.t + square.p.shape[1]])
-    mesh = skfem.MeshTri(np.hstack([square.p, speck.p]), cells)
-    on_speck = np.arange(mesh.nelements) >= square.nelements
-    weight = np.where(on_speck, 1e-30, 1.0)
-    options = {"diffusion": weight, "density": weight, "potential": hidden * weight * on_speck}
-    found = values(mesh, 9, boundary=hho.Neumann(), **options)
-    expected = np.sort([hidden, *PI2 * np.array([0, 1, 1, 2, 4, 4, 5, 5])])
+    found, expected = _beside_a_light_square(0.005, 1, 1e-30, hidden)
     np.testing.assert_allclose(found, expected, atol=1e-5)
     assert outcomes == [False]
+
+
+def test_a_mode_that_the_smooth_start_lacks_is_found_on_patches(outcomes):
+    """An island has patches of its own, but is so light that the waves leave it at rest."""
+    found, expected = _beside_a_light_square(0.1, 16, 1e-26, 48.0, count=7)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+    assert outcomes == [True]
 
 
 def test_coarse_meshes_are_solved_whole(outcomes):

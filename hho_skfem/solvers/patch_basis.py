@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, in_block_columns
+from ..base.arrays import Array, in_block_columns, transposed
 from ..discretization.system import System
 from .fronts import Plan
 from .tolerance import tolerance
@@ -54,14 +54,20 @@ def patch_products(basis: sparse.csr_matrix, functions: Array) -> Array:
     return (basis.T @ functions).reshape(-1, *[functions.shape[1]] * 2)
 
 
-def orthonormal_by_patch(functions: Array, patches: Array, count: int) -> sparse.csr_matrix:
-    """A block column for each patch. Where the functions are dependent, some columns are zero."""
+def orthonormal_by_patch(
+    functions: Array, patches: Array, count: int
+) -> tuple[sparse.csr_matrix, Array]:
+    """A block column for each patch; and in that basis, orthonormal vectors with the same span.
+
+    Where the functions are dependent, some columns are zero.
+    """
     # One mode near the shift can outweigh all else in every function.
     functions = functions @ _whitening(functions.T @ functions, 1e-15)
     basis = in_block_columns(functions, patches, count)
-    change = _whitening(patch_products(basis, functions), 1e-12)
+    products = patch_products(basis, functions)
+    change = _whitening(products, 1e-12)
     basis.data = (basis @ change.reshape(-1, functions.shape[1])).ravel()
-    return basis
+    return basis, (transposed(change) @ products).reshape(-1, functions.shape[1])
 
 
 def _whitening(products: Array, noise: float) -> Array:

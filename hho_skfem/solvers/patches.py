@@ -48,11 +48,11 @@ class Compressed:
     def __init__(self, inverse: Inverse, factor: Multifrontal, level: int, count: int) -> None:
         self.inverse, self.factor, self.level, self.count = inverse, factor, level, count
         self.tolerance, self.rng = tolerance(inverse.system, count), np.random.default_rng(0)
-        self.basis, self._probes = self._responses()
+        self.basis, self._smooth, self._probes = self._responses()
         self.local, self.loads = self._condensed()
 
-    def _responses(self) -> tuple[sparse.csr_matrix, Array]:
-        """P from T applied to waves, which gives it the modes' kinks and singularities; T noise."""
+    def _responses(self) -> tuple[sparse.csr_matrix, Array, Array]:
+        """P from T waves, which have the modes' kinks and singularities; those in P; T noise."""
         system, plan = self.inverse.system, self.factor.plan
         responses = self.inverse(
             np.hstack(
@@ -64,8 +64,8 @@ class Compressed:
         )
         patches = np.repeat(plan.labels >> self.level, system.degrees.cell_size)
         count = len(plan.levels[self.level].labels)
-        basis = orthonormal_by_patch(responses[:, _PROBES:], patches, count)
-        return basis, responses[:, :_PROBES].copy()
+        basis, smooth = orthonormal_by_patch(responses[:, _PROBES:], patches, count)
+        return basis, smooth, responses[:, :_PROBES].copy()
 
     def _condensed(self) -> tuple[Array, sparse.csr_matrix]:
         """L and G. Patches with zero on their rims are independent, so one solve serves all."""
@@ -96,6 +96,9 @@ class Compressed:
         """The pairs below the shift and the nearest above it, with vectors on the patches."""
         count, inverse = self.count, self.inverse
         block = self.rng.standard_normal((self.basis.shape[1], 8 if count < 16 else 16))
+        # The smooth part saves a step or two, and the noise makes sure that no mode is overlooked.
+        smooth = self._smooth[:, : block.shape[1]]
+        block[:, : smooth.shape[1]] += 3 * np.sqrt(len(block)) * smooth
         half = replace(self.tolerance, usual=self.tolerance.usual / 2)
         goal = Goal(count, inverse.below, inverse.shift, half, 3 * count + 128, restarts, _TIE)
         pairs = block_lanczos(self, ALONE, block, block[:, :0], goal, self.rng)
