@@ -52,7 +52,10 @@ class Compressed:
         self.local, self.loads = self._condensed()
 
     def _responses(self) -> tuple[sparse.csr_matrix, Array, Array]:
-        """P from T waves, which have the modes' kinks and singularities; those in P; T noise."""
+        """P, a smooth start in its coordinates, and T applied to noise.
+
+        P comes from T applied to waves, which gives it the modes' kinks and singularities.
+        """
         system, plan = self.inverse.system, self.factor.plan
         responses = self.inverse(
             np.hstack(
