@@ -57,7 +57,7 @@ def patch_products(basis: sparse.csr_matrix, functions: Array) -> Array:
 def orthonormal_by_patch(
     functions: Array, patches: Array, count: int
 ) -> tuple[sparse.csr_matrix, Array]:
-    """A block column for each patch; and in that basis, orthonormal vectors with the same span.
+    """A block column for each patch; and in that basis, the functions made orthonormal.
 
     Where the functions are dependent, some columns are zero.
     """
