@@ -7,13 +7,13 @@ from . import exact, meshes
 from .accuracy.adaptivity import adapt
 from .accuracy.convergence import Convergence, convergence
 from .accuracy.enclosure import Enclosure, enclose
+from .api.basis import Blocks, HHOBasis, assemble, interpolate
+from .api.eigen import eigensolve
+from .api.inputs import distribute
+from .api.source import solve_source
 from .base.errors import ConvergenceError, MeshError
-from .discretization.conditions import Dirichlet, Neumann, Robin
+from .equations.conditions import Dirichlet, Neumann, Robin
 from .formats.read import read_mesh
-from .front.basis import Blocks, HHOBasis, assemble, interpolate
-from .front.eigen import eigensolve
-from .front.inputs import distribute
-from .front.source import solve_source
 from .mesh.polytopal import PolytopalMesh
 from .results.field import Field
 from .results.spectrum import Spectrum, load_spectrum

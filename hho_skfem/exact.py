@@ -15,7 +15,7 @@ import numpy as np
 
 from .base.arrays import Array
 from .base.errors import real_number, whole_number
-from .discretization.conditions import Dirichlet, Neumann
+from .equations.conditions import Dirichlet, Neumann
 
 __all__ = ["ball", "box", "cube", "disk", "interval", "lshape", "square"]
 

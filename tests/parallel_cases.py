@@ -103,9 +103,9 @@ def iterative():
 
 
 def without_mumps():
-    from hho_skfem.solvers import petsc_faces, slepc
+    from hho_skfem.solvers.petsc import ksp, slepc
 
-    slepc.has_mumps = petsc_faces.has_mumps = lambda: False
+    slepc.has_mumps = ksp.has_mumps = lambda: False
     same(meshes.square(12), 3)
     if WORLD.size > 1:
         with pytest.raises(ImportError, match="MUMPS"):

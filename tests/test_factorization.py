@@ -7,17 +7,18 @@ from support import dense_values, grid, jittered, moved, rotation, side_by_side,
 
 import hho_skfem as hho
 from hho_skfem import meshes
+from hho_skfem.api.inputs import as_mesh
 from hho_skfem.base.dense import signed_root
 from hho_skfem.discretization.condensation import Condensed
-from hho_skfem.discretization.problem import Problem
-from hho_skfem.discretization.system import System
+from hho_skfem.discretization.pencil import Pencil
 from hho_skfem.element.operators import Degrees
-from hho_skfem.front.inputs import as_mesh
-from hho_skfem.solvers import embedded, lanczos
-from hho_skfem.solvers.dissection import dissect
-from hho_skfem.solvers.fronts import plan
-from hho_skfem.solvers.multifrontal import Multifrontal
-from hho_skfem.solvers.search import Search
+from hho_skfem.equations.problem import Problem
+from hho_skfem.solvers import embedded
+from hho_skfem.solvers.eigen import lanczos
+from hho_skfem.solvers.eigen.spectrum_slicing import Slicing
+from hho_skfem.solvers.factorization.assembly_tree import plan
+from hho_skfem.solvers.factorization.dissection import dissect
+from hho_skfem.solvers.factorization.multifrontal import Multifrontal
 
 MESHES = {
     "one cell": (meshes.square(1), 2),
@@ -46,10 +47,10 @@ def libraries_called(monkeypatch):
 def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
     mesh, k = as_mesh(MESHES[name][0]), MESHES[name][1]
     boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
-    system = System(Problem(mesh, Degrees(mesh.dim, k, k), boundary=boundary))
-    matrix = Condensed(system, shift).matrix
-    factor = Multifrontal(matrix, plan(system))
-    dense = Condensed(system, shift).matrix.assembled().toarray()
+    pencil = Pencil(Problem(mesh, Degrees(mesh.dim, k, k), boundary=boundary))
+    matrix = Condensed(pencil, shift).matrix
+    factor = Multifrontal(matrix, plan(pencil))
+    dense = Condensed(pencil, shift).matrix.assembled().toarray()
     expected = np.random.default_rng(0).standard_normal((matrix.size, 3))
     np.testing.assert_allclose(matrix @ expected, dense @ expected, atol=1e-13 * abs(dense).max())
     np.testing.assert_allclose(factor.solve(dense @ expected), expected, atol=1e-8)
@@ -99,7 +100,7 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    search = Search(System(Problem(as_mesh(mesh), Degrees(2, 1, 1))), embedded.Embedded())
+    search = Slicing(Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1))), embedded.Embedded())
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
         assert search.count_below(point, side) == (count, point)

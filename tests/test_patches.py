@@ -7,12 +7,14 @@ from support import PI2, grid, jittered, moved, side_by_side, solve, values
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.discretization.problem import Problem
-from hho_skfem.discretization.system import System
+from hho_skfem.api.inputs import as_mesh
+from hho_skfem.discretization.pencil import Pencil
 from hho_skfem.element.operators import Degrees
-from hho_skfem.front.inputs import as_mesh
-from hho_skfem.solvers import embedded, patches, search
-from hho_skfem.solvers.interface import Inverse
+from hho_skfem.equations.problem import Problem
+from hho_skfem.solvers import embedded
+from hho_skfem.solvers.eigen import patches
+from hho_skfem.solvers.eigen import spectrum_slicing as search
+from hho_skfem.solvers.interface import ShiftInvert
 
 SHAKEN = jittered(grid("tri", 128), 0.001)
 
@@ -20,7 +22,7 @@ SHAKEN = jittered(grid("tri", 128), 0.001)
 @pytest.fixture
 def outcomes(monkeypatch):
     """For each compression that is made, whether its pairs are accepted."""
-    seen, attempt = [], search.Search._on_patches
+    seen, attempt = [], search.Slicing._on_patches
     made, compress = [], search.compress
 
     def watched(*job):
@@ -30,7 +32,7 @@ def outcomes(monkeypatch):
         return found
 
     monkeypatch.setattr(search, "compress", lambda *job: made.append(compress(*job)) or made[-1])
-    monkeypatch.setattr(search.Search, "_on_patches", watched)
+    monkeypatch.setattr(search.Slicing, "_on_patches", watched)
     return seen
 
 
@@ -46,7 +48,9 @@ def counted(mesh, highest, **options):
 def test_the_small_problem_is_the_compression_of_the_whole(monkeypatch, mesh, shift):
     monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
     mesh = as_mesh(mesh)
-    inverse = Inverse(System(Problem(mesh, Degrees(mesh.dim, 1, 1))), embedded.Embedded(), shift, 0)
+    inverse = ShiftInvert(
+        Pencil(Problem(mesh, Degrees(mesh.dim, 1, 1))), embedded.Embedded(), shift, 0
+    )
     factor = inverse.faces.multifrontal
     for level in range(len(factor.plan.levels) - 1):
         small = patches.Compressed(inverse, factor, level, 4)

@@ -7,7 +7,9 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.solvers import embedded, lanczos, search
+from hho_skfem.solvers import embedded
+from hho_skfem.solvers.eigen import lanczos
+from hho_skfem.solvers.eigen import spectrum_slicing as search
 
 SYMMETRIC = {
     "squares": (meshes.square(12), 1),

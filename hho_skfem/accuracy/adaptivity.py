@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ..api.eigen import as_spectrum, lowest_pairs
+from ..api.inputs import whole_mesh
 from ..base.arrays import Array, length, transposed
 from ..base.errors import ConvergenceError, real_number, warn, whole_number
 from ..base.progress import log
-from ..discretization.conditions import Dirichlet
-from ..discretization.data import data_order
-from ..discretization.problem import Problem, checked_degrees
-from ..discretization.system import System
-from ..front.eigen import as_spectrum, lowest_pairs
-from ..front.inputs import whole_mesh
+from ..discretization.pencil import Pencil
+from ..equations.conditions import Dirichlet
+from ..equations.problem import Problem, checked_degrees
+from ..equations.projections import data_order
 from ..mesh.core import Mesh
 from ..mesh.integration import cell_batches, cell_rule
 from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
 from ..results.spectrum import Spectrum
-from ..solvers.choice import choose_backend
+from ..solvers.backends import choose_backend
 from .estimator import error_shares
 
 # Marked cells hold this part of the estimate (Dörfler's rule).
@@ -88,16 +88,16 @@ def adapt(
     best, least, previous, reason = None, np.inf, None, f"max_steps = {steps} was reached"
     geometry = 10 * core.warp.error if core.warp else 0.0
     for step in range(steps):
-        system = System(problem)
+        pencil = Pencil(problem)
         try:
-            pairs = lowest_pairs(system, engine, n, previous and _transferred(system, *previous))
+            pairs = lowest_pairs(pencil, engine, n, previous and _transferred(pencil, *previous))
         except ConvergenceError as error:
             if best is None:
                 raise
             reason = str(error)
             break
-        spectrum = as_spectrum(system, pairs)
-        shares = error_shares(system, pairs, spectrum._modes)
+        spectrum = as_spectrum(pencil, pairs)
+        shares = error_shares(pencil, pairs, spectrum._modes)
         # On strongly graded meshes, round-off in the factorization shows in the residuals.
         rounding = 1e-14 + 3e3 * pairs.residuals**2
         spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + rounding
@@ -123,7 +123,7 @@ def adapt(
             reason = f"the next mesh would exceed max_unknowns = {budget}"
             break
         problem, previous = problem.refined(finer, parents), (spectrum._modes, parents)
-        del system, pairs
+        del pencil, pairs
     assert best is not None
     warn(f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}")
     return best
@@ -164,16 +164,16 @@ def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
     return np.setdiff1d(np.flatnonzero(strong), corners.values[beaten])
 
 
-def _transferred(system: System, modes: Modes, parents: Array) -> Array:
+def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
     """The last modes as cell vectors on the finer mesh."""
-    mesh, degrees = system.mesh, system.degrees
+    mesh, degrees = pencil.mesh, pencil.degrees
     moments = np.empty((mesh.ncells, degrees.cell_size, modes.count))
     order = data_order(degrees) - 3
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))
-    start = np.empty((system.size, modes.count))
-    for batch, own in zip(system.batches, system.cell_views(start)):
+    start = np.empty((pencil.size, modes.count))
+    for batch, own in zip(pencil.batches, pencil.cell_views(start)):
         root = batch.mass_root
         own[...] = moments[batch.cells] if root is None else transposed(root) @ moments[batch.cells]
     return start

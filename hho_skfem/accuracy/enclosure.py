@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
+from ..api.eigen import as_spectrum, lowest_pairs
+from ..api.inputs import whole_mesh
 from ..base.arrays import Array, dot, length, summation, unique_rows
 from ..base.errors import ConvergenceError, whole_number
-from ..discretization.conditions import Dirichlet
-from ..discretization.problem import Problem, checked_degrees
-from ..discretization.system import System
+from ..discretization.pencil import Pencil
 from ..element.operators import Reconstruction, face_differences
 from ..element.polynomials import reference_polynomials
-from ..front.eigen import as_spectrum, lowest_pairs
-from ..front.inputs import whole_mesh
+from ..equations.conditions import Dirichlet
+from ..equations.problem import Problem, checked_degrees
 from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
 from ..results.tables import Table
-from ..solvers.choice import choose_backend
-from ..solvers.finish import Pairs
+from ..solvers.backends import choose_backend
+from ..solvers.eigen.rayleigh_ritz import Pairs
+from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
-from ..solvers.search import Search
 
 ALPHA = 0.5
 # Round-off is not enclosed, but the bounds are widened by its usual size.
@@ -88,14 +88,14 @@ def enclose(
     problem = problem.refined(*into_simplices(core))
     problem.require_zero_boundary_values()
     problem.warn_of_slips()
-    system, pairs, upper = _solved_where_sharp(problem, engine, n)
-    problem = system.problem
-    discrete = _below_discrete(Search(system, engine), pairs.values) - system.floor
+    pencil, pairs, upper = _solved_where_sharp(problem, engine, n)
+    problem = pencil.problem
+    discrete = _below_discrete(Slicing(pencil, engine), pairs.values) - pencil.floor
     beta = _poincare_constants(problem).max()
-    lower = system.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
+    lower = pencil.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
     return Enclosure(
-        lower - PADDING * np.maximum(abs(lower), system.unit),
-        upper + PADDING * np.maximum(abs(upper), system.unit),
+        lower - PADDING * np.maximum(abs(lower), pencil.unit),
+        upper + PADDING * np.maximum(abs(upper), pencil.unit),
     )
 
 
@@ -104,21 +104,21 @@ def _poincare_constants(problem: Problem) -> Array:
     return problem.density.constants * problem.mesh.diameters**2 / (np.pi**2 * weakest)
 
 
-def _solved_where_sharp(problem: Problem, engine: Backend, n: int) -> tuple[System, Pairs, Array]:
+def _solved_where_sharp(problem: Problem, engine: Backend, n: int) -> tuple[Pencil, Pairs, Array]:
     """The discrete pairs and the upper bounds, after refining cells too large for λ_n."""
     while problem.cell_unknowns < 2 * n:
         problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
     for left in reversed(range(_MOST_REFINEMENTS + 1)):
-        system = System(problem, _bounding_stabilization)
-        pairs = lowest_pairs(system, engine, n)
-        upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(system, pairs)._modes))
-        excess = _poincare_constants(problem) * (pairs.values[-1] - system.floor) / (1 - ALPHA)
+        pencil = Pencil(problem, _bounding_stabilization)
+        pairs = lowest_pairs(pencil, engine, n)
+        upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(pencil, pairs)._modes))
+        excess = _poincare_constants(problem) * (pairs.values[-1] - pencil.floor) / (1 - ALPHA)
         sharp = excess.max() <= 0.75 and np.isfinite(upper).all()
         if sharp or not left or problem.cell_unknowns > 200_000:
             break
         marked = np.flatnonzero(excess >= min(0.4, excess.max() / 2))
         problem = problem.refined(*refine_marked(problem.mesh, marked))
-    return system, pairs, upper
+    return pencil, pairs, upper
 
 
 def _refuse_what_is_not_proved(problem: Problem) -> None:
@@ -159,14 +159,14 @@ def _bounding_stabilization(
     return rows * (np.sqrt(np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
 
 
-def _below_discrete(search: Search, values: Array) -> Array:
+def _below_discrete(search: Slicing, values: Array) -> Array:
     """For each j a number with at most j discrete eigenvalues below it, counted by inertia.
 
     This fixes the index, and makes the bound hold whatever residual the iteration has left.
     """
     proved, last = np.empty(len(values)), -np.inf
     for index, value in enumerate(values):
-        scale = max(abs(value), search.system.unit)
+        scale = max(abs(value), search.pencil.unit)
         for gap in 10.0 ** np.arange(-12, 1):
             if value - last <= 2 * gap * scale:
                 break

@@ -14,10 +14,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array, batches, summation
-from ..discretization.system import System
+from ..discretization.pencil import Pencil
 from ..mesh.integration import face_rules
 from ..results.modes import Modes
-from ..solvers.finish import Pairs
+from ..solvers.eigen.rayleigh_ritz import Pairs
 from .oscillation import oscillation_shares
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
@@ -25,11 +25,11 @@ from .oscillation import oscillation_shares
 SAFETY = 2.5
 
 
-def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
+def error_shares(pencil: Pencil, pairs: Pairs, modes: Modes) -> Array:
     """(cells, modes): each column sums to that eigenvalue's estimated relative error."""
-    mesh, degrees = system.mesh, system.degrees
+    mesh, degrees = pencil.mesh, pencil.degrees
     shares, diffusion = np.empty((mesh.ncells, modes.count)), np.empty(mesh.ncells)
-    for batch, unknowns in system.unknowns(pairs.cells, pairs.faces):
+    for batch, unknowns in pencil.unknowns(pairs.cells, pairs.faces):
         stabilized = batch.stabilizing @ unknowns
         missed = (
             batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size)) @ unknowns
@@ -37,18 +37,18 @@ def error_shares(system: System, pairs: Pairs, modes: Modes) -> Array:
         density = batch.mass(degrees.cell_size)[:, 0, :1]
         shares[batch.cells] = _squares(stabilized) + abs(pairs.values) * density * _squares(missed)
         diffusion[batch.cells] = batch.speed * density[:, 0]
-    shares += _jump_shares(system, modes, diffusion)
-    shares += oscillation_shares(system.problem, pairs.values, modes)
-    return SAFETY * shares / np.maximum(abs(pairs.values), system.unit)
+    shares += _jump_shares(pencil, modes, diffusion)
+    shares += oscillation_shares(pencil.problem, pairs.values, modes)
+    return SAFETY * shares / np.maximum(abs(pairs.values), pencil.unit)
 
 
 def _squares(values: Array) -> Array:
     return np.einsum("crn,crn->cn", values, values)
 
 
-def _jump_shares(system: System, modes: Modes, diffusion: Array) -> Array:
-    mesh, k = system.mesh, system.degrees.face
-    fixed, (left, right) = system.problem.fixed, mesh.face_cells.T
+def _jump_shares(pencil: Pencil, modes: Modes, diffusion: Array) -> Array:
+    mesh, k = pencil.mesh, pencil.degrees.face
+    fixed, (left, right) = pencil.problem.fixed, mesh.face_cells.T
     faces = np.flatnonzero(fixed | (right >= 0))
     right = np.where(right < 0, left, right)
     jumps = np.empty((len(faces), modes.count))

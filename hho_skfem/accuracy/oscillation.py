@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array, dot
-from ..discretization.data import data_order
-from ..discretization.local import sampled_coefficients
-from ..discretization.problem import Problem
+from ..discretization.batch import sampled_coefficients
 from ..element.polynomials import reference_polynomials
 from ..element.quadrature import simplex_rule, simplex_values
+from ..equations.problem import Problem
+from ..equations.projections import data_order
 from ..mesh.integration import cell_batches, cell_rule
 from ..results.modes import Modes
 

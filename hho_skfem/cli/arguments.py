@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..discretization.conditions import Condition, Dirichlet, Neumann, Robin
+from ..equations.conditions import Condition, Dirichlet, Neumann, Robin
 from ..mesh.tags import EVERYWHERE
 from .files import READY
 

@@ -13,10 +13,10 @@ import numpy as np
 import skfem
 
 from ..accuracy.adaptivity import adapt
+from ..api.eigen import eigensolve
 from ..base.arrays import Array
 from ..base.errors import warn, whole_number
 from ..base.team import ALONE
-from ..front.eigen import eigensolve
 from ..mesh.polytopal import PolytopalMesh
 from ..results.export import PICTURES, save_picture
 from ..results.tables import Table

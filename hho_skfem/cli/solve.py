@@ -9,12 +9,12 @@ from typing import Any
 
 from ..accuracy.adaptivity import adapt
 from ..accuracy.enclosure import enclose
-from ..front.eigen import eigensolve
+from ..api.eigen import eigensolve
 from ..mesh.partition import scatter
 from ..mesh.polytopal import wrap
 from ..mesh.tags import EVERYWHERE
 from ..results.export import GRIDS, PICTURES, TABLES, save_picture
-from ..solvers.choice import choose_team
+from ..solvers.backends import choose_team
 from .files import check_output, named_mesh
 from .terminal import show
 

@@ -18,9 +18,9 @@ from scipy import sparse
 from ..base.arrays import Array, end_to_end, in_block_columns, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
+from .batch import Batch
 from .face_matrix import FaceMatrix
-from .local import Batch
-from .system import System
+from .pencil import Pencil
 
 # A solve with fewer numbers than this is slower in threads.
 _MANY = 1_000_000
@@ -50,31 +50,31 @@ def _invert_cell_blocks(blocks: Array, shift: float, batch: Batch) -> tuple[Arra
 class Condensed:
     """D⁻¹, −W and S in the coordinates of cell vectors. Collective."""
 
-    def __init__(self, system: System, shift: float) -> None:
-        self.system, self.shift = system, shift
-        self.matrix, size = FaceMatrix(system), system.degrees.cell_size
-        inverses = np.empty((system.size, size))
-        self.inverses = system.cell_views(inverses)
+    def __init__(self, pencil: Pencil, shift: float) -> None:
+        self.pencil, self.shift = pencil, shift
+        self.matrix, size = FaceMatrix(pencil), pencil.degrees.cell_size
+        inverses = np.empty((pencil.size, size))
+        self.inverses = pencil.cell_views(inverses)
         shapes = [(len(local), size, local.shape[2]) for local in self.matrix.local]
         self._numbers, self.couplings = end_to_end(shapes)
         try:
-            negatives = in_threads(self._condense, range(len(system.batches)))
+            negatives = in_threads(self._condense, range(len(pencil.batches)))
         except SingularShift:
             negatives = []
-        if system.team.any(len(negatives) < len(system.batches)):
+        if pencil.team.any(len(negatives) < len(pencil.batches)):
             raise SingularShift
-        self.negatives = int(system.team.sum(sum(negatives)))
+        self.negatives = int(pencil.team.sum(sum(negatives)))
         # With blocks this small, one sparse product is twice as fast as one for each cell.
         self._sparse = None
-        if system.size and size <= 4:
+        if pencil.size and size <= 4:
             diagonal = in_block_columns(
-                inverses, np.arange(system.size) // size, system.mesh.ncells
+                inverses, np.arange(pencil.size) // size, pencil.mesh.ncells
             )
             self._sparse = diagonal, self._sparse_coupling()
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
-        batch, size = self.system.batches[number], self.system.degrees.cell_size
+        batch, size = self.pencil.batches[number], self.pencil.degrees.cell_size
         local = batch.stiffness()
         root, signs = _invert_cell_blocks(local[:, :size, :size], self.shift, batch)
         half = root @ local[:, :size, size:]
@@ -90,28 +90,28 @@ class Condensed:
         return self._sparse_coupling() if self._sparse is None else self._sparse[1]
 
     def _sparse_coupling(self) -> sparse.csr_matrix:
-        system, width = self.system, self.system.degrees.face_size
+        pencil, width = self.pencil, self.pencil.degrees.face_size
         shapes = [each.shape for each in self.couplings]
         columns, parts = end_to_end(shapes, dtype=np.int32)
-        for slots, part in zip(system.slots, parts):
+        for slots, part in zip(pencil.slots, parts):
             part[...] = (width * slots[..., None] + np.arange(width)).reshape(len(slots), 1, -1)
         sizes = np.concatenate([np.full(count * rows, each) for count, rows, each in shapes])
-        shape = (system.size, (system.numbering.local + 1) * width)
+        shape = (pencil.size, (pencil.numbering.local + 1) * width)
         return sparse.csr_matrix((self._numbers, columns, np.append(0, np.cumsum(sizes))), shape)
 
     def _on_faces(self, loads: Array) -> Array:
         """−Wᵀ loads, as rows of the face system."""
-        system, count = self.system, loads.shape[1]
+        pencil, count = self.pencil, loads.shape[1]
         if self._sparse is not None:
-            local = (self._sparse[1].T @ loads).reshape(system.numbering.local + 1, -1)
-            return system.numbering.collect(local).reshape(-1, count)
-        given, (room, sides) = system.cell_views(loads), system.side_views(count)
+            local = (self._sparse[1].T @ loads).reshape(pencil.numbering.local + 1, -1)
+            return pencil.numbering.collect(local).reshape(-1, count)
+        given, (room, sides) = pencil.cell_views(loads), pencil.side_views(count)
 
         def scatter(n: int) -> None:
             np.matmul(transposed(self.couplings[n]), given[n], out=sides[n])
 
         in_threads(scatter, range(len(given)), loads.size > _MANY)
-        return system.add_sides(room)
+        return pencil.add_sides(room)
 
     def _on_cells(self, loads: Array, faces: Array) -> Array:
         """D⁻¹ loads − W faces."""
@@ -119,12 +119,12 @@ class Condensed:
             cells = self._sparse[0] @ loads
             cells += self._sparse[1] @ faces.reshape(-1, faces.shape[2])
             return cells
-        system, cells = self.system, np.empty(loads.shape)
-        given, found = system.cell_views(loads), system.cell_views(cells)
+        pencil, cells = self.pencil, np.empty(loads.shape)
+        given, found = pencil.cell_views(loads), pencil.cell_views(cells)
 
         def recover(n: int) -> None:
             np.matmul(self.inverses[n], given[n], out=found[n])
-            found[n] += self.couplings[n] @ system.on_sides(n, faces)
+            found[n] += self.couplings[n] @ pencil.on_sides(n, faces)
 
         in_threads(recover, range(len(given)), loads.size > _MANY)
         return cells
@@ -136,5 +136,5 @@ class Condensed:
         loads = np.ascontiguousarray(loads)
         faces = self._on_faces(loads)
         faces = solve_faces(faces if face_loads is None else faces + face_loads)
-        faces = self.system.face_vectors(faces)
+        faces = self.pencil.face_vectors(faces)
         return self._on_cells(loads, faces), faces

@@ -10,7 +10,7 @@ from ..base.arrays import Array, Ragged
 from ..base.errors import MeshError, warn
 from ..mesh.build import Cells
 from ..mesh.core import Mesh
-from .raw import Block, to_mesh
+from .cell_blocks import Block, to_mesh
 from .tokens import counted, integers, numbers, records, table
 
 _WORD = r"(?!(?:nan|inf|infinity)\b)[^\s\d+\-.]\S*"

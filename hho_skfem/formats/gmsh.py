@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Array, groups, spans
 from ..base.errors import MeshError, warn
 from ..mesh.core import Mesh
-from .raw import Block, to_mesh
+from .cell_blocks import Block, to_mesh
 from .tokens import decoded, follow, integers, numbers, successors, too_short
 
 _TYPES = {
@@ -77,7 +77,7 @@ class _Section:
         self.at = found.end()
         return int(found[1])
 
-    def finish(self) -> None:
+    def rayleigh_ritz(self) -> None:
         if len(self.values) > self.at or (self.order and self.body[self.at :].strip()):
             raise MeshError(f"{self.what} holds more than it announces")
 
@@ -148,7 +148,7 @@ def _nodes_2(section: _Section) -> tuple[Array, Array]:
     else:
         rows = section.take(4 * count, "f8").reshape(count, 4)
         labels, points = rows[:, 0], rows[:, 1:]
-    section.finish()
+    section.rayleigh_ritz()
     return integers(labels, section.what), points
 
 
@@ -207,7 +207,7 @@ def _nodes_4(section: _Section) -> tuple[Array, Array]:
         points.append(section.take(count * width, "f8").reshape(count, width)[:, :3])
     if total > sum(map(len, labels)):
         raise too_short(section.what, total)
-    section.finish()
+    section.rayleigh_ritz()
     return np.concatenate(labels), np.concatenate(points)
 
 
@@ -225,5 +225,5 @@ def _elements_4(section: _Section, physical: dict[tuple[int, int], Array]) -> li
         }
     if total > sum(len(block.nodes) for block in blocks):
         raise too_short(section.what, total)
-    section.finish()
+    section.rayleigh_ritz()
     return blocks

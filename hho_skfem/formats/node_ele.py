@@ -10,7 +10,7 @@ from ..base.arrays import Array, Ragged
 from ..base.errors import MeshError
 from ..mesh.build import Cells
 from ..mesh.core import Mesh
-from .raw import Block, to_mesh
+from .cell_blocks import Block, to_mesh
 from .tokens import counted, follow, integers, nested, numbers, successors, table
 
 _MOST_FACES = 4095

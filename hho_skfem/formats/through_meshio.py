@@ -19,7 +19,7 @@ from ..base.arrays import Ragged
 from ..base.errors import MeshError
 from ..mesh.build import Cells
 from ..mesh.core import Mesh
-from .raw import Block, is_tag_name, to_mesh
+from .cell_blocks import Block, is_tag_name, to_mesh
 from .tokens import decoded
 
 # These may refer to files beside them, so they are read where they are.

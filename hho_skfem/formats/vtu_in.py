@@ -15,7 +15,7 @@ from ..base.arrays import Array, Ragged, groups
 from ..base.errors import MeshError
 from ..mesh.build import Cells
 from ..mesh.core import Mesh
-from .raw import Block, is_tag_name, to_mesh
+from .cell_blocks import Block, is_tag_name, to_mesh
 from .tokens import decoded, integers, nested, numbers, table, too_short
 
 _TYPES = {

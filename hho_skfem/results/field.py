@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..discretization.coefficients import sample
+from ..equations.coefficients import sample
 from ..mesh.polytopal import PolytopalMesh, wrap
 from .modes import Modes
 

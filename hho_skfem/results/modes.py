@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array, summation
 from ..base.errors import place
-from ..discretization.local import Batch
+from ..discretization.batch import Batch
 from ..element.operators import Degrees
 from ..element.piecewise import Piecewise
 from ..mesh import partition

@@ -1,1 +1,1 @@
-"""Factorizations and eigensolvers behind one small interface. Only this part imports PETSc."""
+"""Linear algebra on a pencil: two back ends behind one small interface."""

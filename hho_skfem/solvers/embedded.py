@@ -13,12 +13,12 @@ from ..base.arrays import Array
 from ..base.progress import stage
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
-from ..discretization.system import System
-from .fronts import plan
-from .interface import FaceSolver, Inverse, Ritz
-from .lanczos import lanczos
-from .multifrontal import Multifrontal
-from .sparse_libraries import Factorization, require_room, superlu, supernodal
+from ..discretization.pencil import Pencil
+from .eigen.lanczos import lanczos
+from .factorization.assembly_tree import plan
+from .factorization.multifrontal import Multifrontal
+from .factorization.sparse_libraries import Factorization, require_room, superlu, supernodal
+from .interface import FaceSolver, Ritz, ShiftInvert
 
 # With fewer numbers in the cells' matrices, stacks of like patches are too short to pay.
 LEAST_NUMBERS = 100_000
@@ -32,8 +32,8 @@ Matrix: TypeAlias = "FaceMatrix | sparse.bsr_matrix"
 def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     if len(matrix.numbers) < LEAST_NUMBERS:
         return None
-    merges = plan(matrix.system)
-    needed = merges.numbers_needed(matrix.system.degrees.face_size)
+    merges = plan(matrix.pencil)
+    needed = merges.numbers_needed(matrix.pencil.degrees.face_size)
     if needed > MOST_FILL * len(matrix.numbers):
         return None
     require_room(needed, matrix.size)
@@ -80,7 +80,7 @@ class Factored:
 class Embedded:
     shifts_inside = True
 
-    def face_solver(self, system: System, matrix: FaceMatrix) -> FaceSolver:
+    def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver:
         # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
         # symmetric domain do. A library then eliminates in another order.
         with stage("factorization"), suppress(SingularShift):
@@ -88,10 +88,10 @@ class Embedded:
                 return factored
         row_norms, rows = matrix.row_norms, matrix.assembled()
         with stage("factorization"):
-            factors = supernodal(rows, system.mesh.dim) if find_spec("rslab") else superlu(rows)
+            factors = supernodal(rows, pencil.mesh.dim) if find_spec("rslab") else superlu(rows)
             return Factored(rows, row_norms, factors)
 
     def iterate(
-        self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
+        self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
     ) -> Ritz:
         return lanczos(inverse, count, locked, start, restarts)

@@ -11,7 +11,7 @@ from ..base.errors import ConvergenceError
 from ..base.progress import stage
 from ..discretization.condensation import Condensed, SingularShift
 from ..discretization.face_matrix import FaceMatrix
-from ..discretization.system import System
+from ..discretization.pencil import Pencil
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
 TIE = 1e-4
@@ -43,25 +43,25 @@ class Backend(Protocol):
     #: Whether the lowest modes may be found by `lanczos`, from a shift among them.
     shifts_inside: bool
 
-    def face_solver(self, system: System, matrix: FaceMatrix) -> FaceSolver: ...
+    def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver: ...
 
     def iterate(
-        self, inverse: Inverse, count: int, locked: Array, start: Array | None, restarts: int
+        self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
     ) -> Ritz:
         """The `count` pairs nearest to the shift that are orthogonal to the `locked` vectors."""
 
 
-class Inverse(AbstractContextManager):
+class ShiftInvert(AbstractContextManager):
     """(K − σB)⁻¹ on cell vectors. A singular shift is moved by multiples of `nudge`."""
 
-    def __init__(self, system: System, backend: Backend, shift: float, nudge: float) -> None:
-        self.system, self.backend = system, backend
+    def __init__(self, pencil: Pencil, backend: Backend, shift: float, nudge: float) -> None:
+        self.pencil, self.backend = pencil, backend
         for step in (0, 1, 7, 43, 300, 2000):
             self.shift = shift + step * nudge
             try:
                 with stage("assembly"):
-                    self.condensed = Condensed(system, self.shift)
-                self.faces = face_solver(system, backend, vars(self.condensed).pop("matrix"))
+                    self.condensed = Condensed(pencil, self.shift)
+                self.faces = face_solver(pencil, backend, vars(self.condensed).pop("matrix"))
                 break
             except SingularShift:
                 if not nudge:
@@ -82,8 +82,8 @@ class Inverse(AbstractContextManager):
         self.faces.close()
 
 
-def face_solver(system: System, backend: Backend, matrix: FaceMatrix) -> FaceSolver:
-    return backend.face_solver(system, matrix) if system.numbering.total else _NoFaces()
+def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSolver:
+    return backend.face_solver(pencil, matrix) if pencil.numbering.total else _NoFaces()
 
 
 class _NoFaces:

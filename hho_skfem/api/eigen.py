@@ -1,0 +1,152 @@
+"""`eigensolve`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import real_number, whole_number
+from ..base.progress import stage
+from ..discretization.pencil import Pencil
+from ..equations.conditions import Dirichlet
+from ..equations.problem import Problem, checked_degrees
+from ..results.modes import Modes, Observer
+from ..results.spectrum import Spectrum
+from ..solvers.backends import choose_backend
+from ..solvers.eigen.rayleigh_ritz import Pairs, rayleigh_ritz
+from ..solvers.eigen.spectrum_slicing import Slicing
+from ..solvers.interface import Backend
+from .inputs import own_part
+from .resolution import Resolution
+
+
+def eigensolve(
+    mesh: Any,
+    n: int = 6,
+    *,
+    degree: int = 1,
+    cell_degree: int | None = None,
+    eta: float | str = "auto",
+    scaling: str = "cell",
+    target: float | None = None,
+    interval: tuple[float, float] | None = None,
+    diffusion: Any = 1.0,
+    potential: Any = 0.0,
+    density: Any = 1.0,
+    boundary: Any = Dirichlet(),  # noqa: B008
+    backend: str = "auto",
+    solver: str = "auto",
+    comm: Any = None,
+) -> Spectrum:
+    """Eigenvalues and modes of −div(A∇u) + Vu = λρu.
+
+    >>> from hho_skfem import meshes
+    >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
+    [2. 5. 5.]
+
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
+    n, target, interval
+        The lowest n eigenvalues; the n nearest to `target`; or all from a to b, whatever n is.
+    degree, cell_degree
+        The degree k on faces, and on cells k − 1, k (the default) or k + 1.
+    eta, scaling
+        The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
+    diffusion, potential, density
+        A, V and ρ: each a number, a function of x, one value per cell, or a dict of those by
+        subdomain. A may be a symmetric tensor.
+    boundary
+        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, or a dict of them by boundary name or number.
+        Faces left unnamed are Dirichlet.
+    backend, solver, comm
+        "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
+        communicator, by default all ranks that mpirun started.
+    """
+    n = whole_number("n", n, 1)
+    if target is not None and interval is not None:
+        raise ValueError("give a target or an interval, not both")
+    target = None if target is None else real_number("target", target)
+    interval = None if interval is None else _checked_interval(interval)
+    if target is not None or interval is not None:
+        if solver == "iterative":
+            raise ValueError('target and interval need a factorization: use solver="direct"')
+        solver = "direct" if solver == "auto" else solver
+    core = own_part(mesh, backend, comm)
+    engine = choose_backend(backend, solver, core.team)
+    problem = Problem(
+        core,
+        checked_degrees(core.dim, degree, cell_degree),
+        eta=eta,
+        scaling=scaling,
+        diffusion=diffusion,
+        potential=potential,
+        density=density,
+        boundary=boundary,
+    )
+    check_eigenproblem(problem, n if interval is None else 1)
+    pencil = Pencil(problem)
+    if interval is not None:
+        pairs = _within(pencil, engine, *interval)
+    elif target is not None:
+        pairs = _nearest(pencil, engine, n, target)
+    else:
+        pairs = lowest_pairs(pencil, engine, n)
+    with stage("modes"):
+        resolution = Resolution(pencil, pairs.values)
+        spectrum = as_spectrum(pencil, pairs, observe=resolution.note)
+        resolution.warn_if_unresolved(interval and interval[1])
+        return spectrum
+
+
+def _checked_interval(interval: Any) -> tuple[float, float]:
+    if np.shape(interval) != (2,):
+        raise ValueError(f"interval must be a pair (a, b), not {interval!r}")
+    low = -np.inf if interval[0] == -np.inf else real_number("the interval's start", interval[0])
+    high = real_number("the interval's end", interval[1])
+    if low >= high:
+        raise ValueError(f"interval (a, b) must have a < b, not {interval!r}")
+    return low, high
+
+
+def check_eigenproblem(problem: Problem, n: int) -> None:
+    problem.require_zero_boundary_values()
+    if n > problem.cell_unknowns:
+        raise ValueError(
+            f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
+            "unknowns: refine the mesh or raise the degree"
+        )
+    problem.warn_of_slips()
+
+
+def lowest_pairs(pencil: Pencil, backend: Backend, n: int, start: Array | None = None) -> Pairs:
+    found = Slicing(pencil, backend).lowest(n, start)
+    return rayleigh_ritz(pencil, found, lambda values: np.arange(n))
+
+
+def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Pairs:
+    def select(values: Array) -> Array:
+        distances = abs(values - np.clip(target, values[0], values[-1]))
+        return np.sort(np.argsort(distances, kind="stable")[:n])
+
+    return rayleigh_ritz(pencil, Slicing(pencil, backend).nearest(n, target), select)
+
+
+def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Pairs:
+    def select(values: Array) -> Array:
+        slack = 1e-10 * np.maximum(abs(values), pencil.unit)
+        return np.flatnonzero((values >= low - slack) & (values <= high + slack))
+
+    return rayleigh_ritz(pencil, Slicing(pencil, backend).within(low, high), select)
+
+
+def as_spectrum(
+    pencil: Pencil, pairs: Pairs, estimates: Array | None = None, observe: Observer | None = None
+) -> Spectrum:
+    unknowns = pencil.unknowns(pairs.cells, pairs.faces)
+    modes = Modes.from_unknowns(pencil.mesh, pencil.degrees, len(pairs.values), unknowns, observe)
+    total = pencil.total + pencil.numbering.total * pencil.degrees.face_size
+    return Spectrum(pairs.values, modes, total, estimates)

@@ -1,0 +1,1 @@
+"""The equations, each a module. They know nothing of numbering, ranks or solvers."""

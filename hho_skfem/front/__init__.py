@@ -1,1 +1,0 @@
-"""The front doors: the functions that users call to solve and to assemble."""

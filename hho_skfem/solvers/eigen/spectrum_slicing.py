@@ -1,0 +1,310 @@
+"""Finding the wanted part of the spectrum, and making sure that none of it is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.errors import ConvergenceError
+from ...base.machine import require_memory
+from ...base.progress import stage
+from ...discretization.pencil import Pencil
+from ..interface import TIE, Backend, Ritz, ShiftInvert
+from .inverse_iteration import Found, face_room, inverse_iteration
+from .lanczos import dense, dimensions, lanczos
+from .patches import compress
+
+DENSE_UNKNOWNS = 250
+SLICE = 120
+_PATIENCE, _LAST_PATIENCE = 4, 300
+# Round-off from a mode this many times nearer to the shift than another would spoil that one.
+_MOST_SPREAD = 3e5
+# A solve needs four times the room of its right side, so long vectors go in parts of about this
+# many numbers. A narrow part costs nearly as much time as a wider one, hence a least width.
+_SOLVED_AT_ONCE, _LEAST_WIDTH = 16_000_000, 5
+
+
+class Slicing:
+    """All methods are collective, and take the same decisions on every rank."""
+
+    def __init__(self, pencil: Pencil, backend: Backend) -> None:
+        self.pencil, self.backend = pencil, backend
+        self._nothing = np.zeros((pencil.size, 0))
+        self._width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // pencil.total)
+
+    def _scale(self, value: float) -> float:
+        return max(abs(value), self.pencil.unit)
+
+    def _inverse(self, shift: float, direction: int = -1) -> ShiftInvert:
+        return ShiftInvert(self.pencil, self.backend, shift, direction * 3e-7 * self._scale(shift))
+
+    def count_below(self, value: float, direction: int) -> tuple[int, float]:
+        """By inertia; with the point where it was taken, which may have moved in `direction`."""
+        with self._inverse(value, direction) as inverse:
+            return self._known(inverse.below), inverse.shift
+
+    @staticmethod
+    def _known(count: int | None) -> int:
+        if count is None:
+            raise ValueError('target and interval need a factorization: use solver="direct"')
+        return count
+
+    def _is_dense(self, count: int) -> bool:
+        return self.pencil.total <= max(DENSE_UNKNOWNS, 4 * count + 60)
+
+    def _require_room(self, count: int) -> None:
+        pencil = self.pencil
+        vectors = (
+            5 * pencil.total if self._is_dense(count) else dimensions(pencil, count)[1] + 6 * count
+        )
+        with pencil.team.together():
+            require_memory(8.0 * vectors * pencil.size, f"the search for {count} modes")
+
+    def _iterate(
+        self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
+    ) -> Ritz:
+        with stage("iteration"):
+            if self._is_dense(count + locked.shape[1]):
+                return dense(inverse)
+            return self.backend.iterate(inverse, count, locked, start, restarts)
+
+    def lowest(self, count: int, start: Array | None = None) -> Found:
+        """At least the lowest `count` pairs."""
+        self._require_room(count)
+        if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
+            inverse = self._inverse(self.pencil.guess_below(count))
+            with inverse:
+                if found := self._from_guess(inverse, count):
+                    return found
+        distance = self.pencil.unit
+        for _ in range(24):
+            inverse = self._inverse(self.pencil.floor - distance)
+            if inverse.below is None and self.pencil.negative_robin:
+                inverse.faces.close()
+                raise ValueError(
+                    'a negative Robin alpha needs a factorization: use solver="direct"'
+                )
+            if not inverse.below:
+                return self._around(inverse, None, count, start)
+            inverse.faces.close()
+            distance *= 8
+        raise ValueError(
+            "there is no lowest eigenvalue: a Robin alpha is too negative for this mesh. Refine "
+            "until the cells on that boundary are smaller than A/|alpha|, or raise the degree"
+        )
+
+    def _from_guess(self, inverse: ShiftInvert, count: int) -> Found | None:
+        """The lowest pairs from a shift meant to lie among them; nothing if it is too high."""
+        below = self._known(inverse.below)
+        if below > 2 * count + 8:
+            return None
+        wanted = max(count, below)
+        if found := self._on_patches(inverse, wanted):
+            return found
+        if below:
+            return self._from_inside(inverse, wanted)
+        return self._around(inverse, None, count, None)
+
+    def _on_patches(self, inverse: ShiftInvert, count: int) -> Found | None:
+        """The lowest pairs from a far smaller problem, if the modes prove smooth enough."""
+        with stage("iteration"):
+            if not (smaller := compress(inverse, count)):
+                return None
+            ritz = smaller.lowest(_PATIENCE)
+            if _are_lowest(inverse, ritz) and not self._is_remote(inverse, ritz.values):
+                return smaller.expanded(ritz, self._width)
+        return None
+
+    def _from_inside(self, inverse: ShiftInvert, count: int) -> Found | None:
+        """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
+        with stage("iteration"):
+            ritz = lanczos(inverse, count, self._nothing, None, _PATIENCE, lowest=True)
+            if _are_lowest(inverse, ritz):
+                return inverse_iteration(inverse, ritz.values, ritz.vectors, self._width)
+        return None
+
+    def _is_remote(self, inverse: ShiftInvert, values: Array) -> bool:
+        """From afar, eigenvalues look alike: convergence is slow, and residuals say too little."""
+        return bool(abs(values - inverse.shift).min() > 30 * self._scale(abs(values).max()))
+
+    def nearest(self, count: int, target: float) -> Found:
+        """At least the `count` pairs nearest to `target`."""
+        self._require_room(count)
+        # Targets are often eigenvalues, and inverting exactly there would drown the others.
+        inverse = self._inverse(target - 1.3e-4 * self._scale(target))
+        if self._known(inverse.below) == 0 and target < self.pencil.floor:
+            inverse.faces.close()
+            return self.lowest(count)
+        return self._around(inverse, target, count, None)
+
+    def within(self, low: float, high: float) -> Found:
+        """At least all pairs in [low, high]."""
+        upper = self.count_below(high + 1e-6 * self._scale(high), +1)
+        lower = (0, -np.inf)
+        if upper[0] and np.isfinite(low):
+            lower = self.count_below(low - 1e-6 * self._scale(low), -1)
+        self._require_room(upper[0] - lower[0])
+        parts, slices = [], [(lower, upper)]
+        while slices:
+            (before, low), (after, high) = slices.pop()
+            if after == before:
+                continue
+            low = low if before else max(low, min(self.pencil.floor, high - self._scale(high)))
+            wide = high - low > 1e-5 * self._scale(high) and not self._is_dense(after - before)
+            if after - before > SLICE and wide:
+                # Cutting off-centre keeps clear of eigenvalues that are round numbers.
+                middle = self.count_below(low + 0.4937 * (high - low), +1)
+                slices += [(middle, (after, high)), ((before, low), middle)]
+                continue
+            part = self.nearest(after - before, (low + high) / 2) if before else self.lowest(after)
+            slack = 1e-9 * self._scale(high)
+            outside = np.maximum(part.values - high, (low - part.values) if before else -np.inf)
+            chosen = np.argsort(outside)[: after - before]
+            if outside[chosen].max() > slack:
+                raise ConvergenceError(
+                    f"inertia counts {after - before} eigenvalues in ({low:.6g}, {high:.6g}), but "
+                    f"{np.sum(outside <= slack)} were found"
+                )
+            parts.append([each[..., chosen] for each in vars(part).values()])
+        if not parts:
+            return Found(np.zeros(0), self._nothing, face_room(self.pencil, 0), np.zeros(0))
+        return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
+
+    def _around(
+        self, inverse: ShiftInvert, target: float | None, count: int, start: Array | None
+    ) -> Found:
+        """Iterate, moving the shift while it is badly placed; then complete. Closes `inverse`."""
+        try:
+            for attempt in range(16):
+                movable = inverse.below is not None and attempt < 15
+                restarts = _PATIENCE if movable else _LAST_PATIENCE
+                ritz = self._iterate(inverse, count, self._nothing, start, restarts)
+                better = self._better_shift(inverse, ritz, count) if movable else None
+                if better is None:
+                    break
+                outside = inverse.below in (0, self.pencil.total)
+                moved = self._move(inverse, better, outside)
+                # Any point between a target and the end of the spectrum has the same neighbours.
+                if outside and target is not None:
+                    beyond = target > moved.shift if inverse.below else target < moved.shift
+                    target = moved.shift if beyond else target
+                inverse.faces.close()
+                inverse = moved
+            if not ritz.converged and movable:
+                ritz = self._iterate(inverse, count, self._nothing, None, _LAST_PATIENCE)
+            centre = inverse.shift if target is None else target
+            values, vectors = self._complete(
+                inverse, _converged(ritz), centre, count, target is not None
+            )
+            with stage("iteration"):
+                return inverse_iteration(inverse, values, vectors, self._width)
+        finally:
+            inverse.faces.close()
+
+    def _better_shift(self, inverse: ShiftInvert, ritz: Ritz, count: int) -> float | None:
+        values = ritz.values[:count]
+        if not ritz.converged and len(values) < max(count, 4):
+            values = lanczos(inverse, max(count, 4), self._nothing, None, 0).values
+        shift, distances = inverse.shift, abs(values - inverse.shift)
+        if distances[-1] > _MOST_SPREAD * distances[0]:
+            return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
+        slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
+        if inverse.below in (0, self.pencil.total) and (slow or self._is_remote(inverse, values)):
+            return values[0] + 0.02 * (shift - values[0])
+        return None
+
+    def _move(self, inverse: ShiftInvert, shift: float, outside: bool) -> ShiftInvert:
+        """The inverse at a new shift, drawn back if that would enter the spectrum from outside."""
+        for _ in range(12):
+            moved = self._inverse(shift, 1 if inverse.below else -1)
+            if not outside or moved.below == inverse.below:
+                return moved
+            moved.faces.close()
+            shift += 0.4 * (inverse.shift - shift)
+        return self._inverse(inverse.shift)
+
+    def _complete(
+        self, inverse: ShiftInvert, ritz: Ritz, centre: float, count: int, certify: bool
+    ) -> tuple[Array, Array]:
+        """Add pairs until none is missing among the `count` nearest to `centre`."""
+        values, vectors, sure = ritz.values, ritz.vectors, ritz.sure_multiplicity
+        census = self._census(inverse, centre)
+        for _ in range(200):
+            distances = abs(values - centre)
+            radius = np.sort(distances)[count - 1]
+            margin = TIE * max(radius, 10 * abs(centre - inverse.shift))
+            if sure == np.inf or (_crowd(values, margin) < sure and not certify):
+                break
+            certify = True
+            missing = 1 if inverse.below is None else census(distances, radius, margin)
+            if not missing:
+                break
+            more = _converged(
+                self._iterate(inverse, min(missing, 64), vectors, None, _LAST_PATIENCE)
+            )
+            if more.sure_multiplicity == np.inf:
+                values, vectors, sure = more.values, more.vectors, np.inf
+                continue
+            # With no inertia, the proof is that a fresh start finds nothing nearer.
+            # A few ties are taken in as well, so that their basis is the usual one.
+            reach = radius * (1 + (1e-9 if len(values) < count + 8 else -1e-9))
+            if inverse.below is None and abs(more.values[0] - centre) > reach:
+                break
+            values, vectors = np.append(values, more.values), np.hstack([vectors, more.vectors])
+        else:
+            raise ConvergenceError("some eigenvalues that inertia counts were not found")
+        chosen = np.argsort(distances)[: min(np.sum(distances <= radius + margin), count + 64)]
+        return values[chosen], vectors[:, chosen]
+
+    def _census(self, inverse: ShiftInvert, centre: float) -> Callable[[Array, float, float], int]:
+        """A function that says how many eigenvalues within `radius` of the centre are not found."""
+        counted: dict[float, tuple[int, float]] = {}
+
+        def count_within(radius: float) -> tuple[int, float]:
+            if radius not in counted:
+                upper, high = self.count_below(centre + radius, +1)
+                clear = inverse.below == 0 and centre - radius <= inverse.shift
+                lower, low = (
+                    (0, centre - radius) if clear else self.count_below(centre - radius, -1)
+                )
+                counted[radius] = upper - lower, max(high - centre, centre - low)
+            return counted[radius]
+
+        def missing(distances: Array, radius: float, margin: float) -> int:
+            for widening in (1, 10, 100):
+                expected, reach = count_within(radius + widening * margin)
+                if expected >= np.sum(distances < radius + widening * margin * 0.99):
+                    break
+            else:
+                raise ConvergenceError("inertia counts fewer eigenvalues than were found")
+            lacking = expected - np.sum(distances <= reach + 1e-3 * margin)
+            # Copies of the last wanted eigenvalue need not all be found, if they are many.
+            inner = radius - 1e-9 * self._scale(abs(centre) + radius)
+            if lacking > 32 and inner > 0 and count_within(inner)[0] == np.sum(distances < inner):
+                return 0
+            return max(int(lacking), 0)
+
+        return missing
+
+
+def _are_lowest(inverse: ShiftInvert, ritz: Ritz) -> bool:
+    """Whether pairs found around a shift among the lowest are accurate, with none left out."""
+    gaps = ritz.values - inverse.shift
+    above = gaps[gaps > 0]
+    counted = len(gaps) - len(above) == inverse.below
+    balanced = abs(gaps).max() < _MOST_SPREAD * abs(gaps).min()
+    whole = _crowd(above, TIE * above.max(initial=0)) < ritz.sure_multiplicity
+    return bool(ritz.converged and counted and balanced and whole)
+
+
+def _crowd(values: Array, margin: float) -> int:
+    """The size of the largest cluster."""
+    return int((abs(values[:, None] - values) <= margin).sum(axis=1).max(initial=0))
+
+
+def _converged(ritz: Ritz) -> Ritz:
+    if not ritz.converged:
+        raise ConvergenceError("the eigensolver did not converge")
+    return ritz

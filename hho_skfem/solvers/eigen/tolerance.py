@@ -1,0 +1,33 @@
+"""How far an iteration must go: limits on the residuals ‖Tx − θx‖/|θ| of the shifted inverse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...discretization.pencil import Pencil
+
+_TIGHTEST, _LOOSEST = 1e-8, 7e-6
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Near the shift, an eigenvalue's relative error is well below the square of `usual`."""
+
+    usual: float
+    #: Eigenvalues nearer to zero than this count as being this large.
+    least_size: float
+
+    def at(self, shift: float, values: Array) -> Array:
+        """A residual is relative to |λ − σ|, which beside a deep well is far more than |λ|."""
+        sizes = 10 * np.maximum(abs(values), self.least_size)
+        return np.maximum(self.usual * sizes / np.maximum(abs(values - shift), sizes), _TIGHTEST)
+
+
+def tolerance(pencil: Pencil, count: int) -> Tolerance:
+    """Large problems stop when far below the best error that their mesh and degree can give."""
+    best = (count / pencil.total) ** ((pencil.degrees.face + 1) / pencil.mesh.dim)
+    usual = _TIGHTEST if pencil.total < 50_000 else float(np.clip(0.3 * best, _TIGHTEST, _LOOSEST))
+    return Tolerance(usual, 10 * pencil.unit)

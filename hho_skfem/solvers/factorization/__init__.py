@@ -1,0 +1,1 @@
+"""Direct solvers for the face matrix on one process."""

@@ -1,0 +1,63 @@
+"""Factorizations of the assembled face matrix by rslab and by SuperLU."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from scipy import sparse
+
+from ...base.arrays import Array, Ragged
+from ...base.machine import require_memory, thread_count
+from ...discretization.condensation import SingularShift
+
+#: A solver, and the number of negative eigenvalues.
+Factorization = tuple[Callable[[Array], Array], int]
+
+
+def require_room(numbers: float, unknowns: int) -> None:
+    require_memory(
+        8.0 * numbers,
+        f"the factorization of {unknowns} face unknowns",
+        ': use backend="slepc" with solver="iterative"',
+    )
+
+
+def _columns(matrix: sparse.bsr_matrix, lower: bool) -> sparse.csc_matrix:
+    """The rows of a symmetric matrix are its columns. `lower` drops blocks above the diagonal."""
+    if lower:
+        pattern = Ragged(matrix.indptr, matrix.indices)
+        kept = pattern.values >= pattern.owners
+        pattern, blocks = pattern.keep(kept), matrix.data.compress(kept, axis=0)
+        matrix = sparse.bsr_matrix((blocks, pattern.values, pattern.offsets), matrix.shape)
+    columns = matrix.tocsr().T
+    columns.has_canonical_format = True
+    return columns
+
+
+def supernodal(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
+    import rslab
+
+    lower = _columns(matrix, lower=True)
+    # Nested dissection costs more to find than it saves, until the fronts are large.
+    ordering = "metis" if dim == 3 and matrix.shape[0] > 20_000 else "amf"
+    analysis = rslab.analyze(lower, path="ldlt", ordering=ordering, threads=thread_count(), nemin=8)
+    require_room(1.5 * analysis.factor_nnz, matrix.shape[0])
+    try:
+        factor = analysis.factor(lower)
+    except RuntimeError as error:
+        raise SingularShift from error
+    return factor.solve_many, factor.inertia[1]
+
+
+def superlu(matrix: sparse.bsr_matrix) -> Factorization:
+    from scipy.sparse.linalg import splu
+
+    columns = _columns(matrix, lower=False)
+    try:
+        factor = splu(columns, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SingularShift from error
+    # The signs of the pivots give the inertia only if all were taken from the diagonal.
+    if (factor.perm_r != factor.perm_c).any():
+        raise SingularShift
+    return factor.solve, int((factor.U.diagonal() < 0).sum())

@@ -1,0 +1,97 @@
+"""Multigrid for the face system, with memory linear in the unknowns.
+
+The first coarse level is the continuous piecewise linear functions, which have some thirty
+times fewer unknowns than the faces of tetrahedra. Algebraic multigrid takes over from there.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...base.arrays import Array, batches, scramble, transposed
+from ...base.team import Team
+from ...discretization.pencil import Pencil
+from ...mesh.integration import face_rules
+from .loader import load
+from .matrix import petsc_matrix
+
+# Defaults for PETSc's options database; what the user has set there comes first.
+_OPTIONS = {
+    "st_pc_mg_galerkin": "both",
+    "st_mg_levels_ksp_type": "chebyshev",
+    "st_mg_levels_ksp_max_it": "2",
+    "st_mg_levels_pc_type": "pbjacobi",
+    "st_mg_coarse_ksp_type": "preonly",
+    "st_mg_coarse_pc_type": "gamg",
+}
+
+
+def _vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
+    """Global numbers for distinct vertex keys, with the counts of own and of all vertices."""
+    hosts = (scramble(keys) % np.uint64(team.size)).astype(int)
+    order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=team.size)
+    received = team.expected(sent)
+    # The first rank that reports a vertex to its host owns it, and tells the host its number.
+    _, first, copies = np.unique(
+        team.swap(keys[order], sent, received), return_index=True, return_inverse=True
+    )
+    mine = np.empty(len(keys), dtype=bool)
+    mine[order] = team.swap((first[copies] == np.arange(len(copies))).astype(int), received, sent)
+    counts = team.counts(int(mine.sum()))
+    numbers = counts[: team.rank].sum() + np.cumsum(mine) - 1
+    numbers[order] = team.swap(
+        team.swap(numbers[order], sent, received)[first[copies]], received, sent
+    )
+    return numbers, int(counts[team.rank]), int(counts.sum())
+
+
+def _interpolation(pencil: Pencil) -> Any:
+    """Π_F of each vertex's hat function, on the faces that this rank owns."""
+    mesh, degrees = pencil.mesh, pencil.degrees
+    faces, size = pencil.numbering.faces[: pencil.numbering.owned], degrees.face_size
+    vertices = np.unique(mesh.faces.take(faces).values)
+    numbers = np.zeros(len(mesh.points), dtype=np.int64)
+    numbers[vertices], own, total = _vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
+    parts = [sparse.csr_matrix((0, total))]
+    for batch in batches(len(faces), 4 * size):
+        part = sparse.csr_matrix((len(faces[batch]) * size, total))
+        for members, rule in face_rules(mesh, faces[batch], degrees.face, 2 * degrees.face + 1):
+            tiles = mesh.tiles.table(faces[batch][members])
+            tested = (rule.weights[..., None] * rule.values).reshape(*tiles.shape[:2], -1, size)
+            moments = transposed(tested) @ rule.barycentric
+            rows = size * members[:, None, None, None] + np.arange(size)[:, None]
+            rows, columns = (
+                each.ravel() for each in np.broadcast_arrays(rows, numbers[tiles][:, :, None])
+            )
+            part += sparse.csr_matrix((moments.ravel(), (rows, columns)), part.shape)
+        parts.append(part)
+    return petsc_matrix(pencil.team, sparse.vstack(parts), own, (size, 1))
+
+
+def use_multigrid(ksp: Any, pencil: Pencil) -> None:
+    petsc = load().PETSc
+    ksp.setType("cg")
+    ksp.setNormType(petsc.KSP.NormType.NATURAL)
+    ksp.setTolerances(rtol=1e-9, atol=1e-300, max_it=2000)
+    options = petsc.Options()
+    if options.getString("st_pc_type", "mg") != "mg":
+        ksp.setFromOptions()
+        return
+    pc = ksp.getPC()
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    interpolation = _interpolation(pencil)
+    pc.setMGInterpolation(1, interpolation)
+    interpolation.destroy()
+    added = {name: value for name, value in _OPTIONS.items() if not options.hasName(name)}
+    try:
+        for name, value in added.items():
+            options[name] = value
+        ksp.setFromOptions()
+        ksp.setUp()
+    finally:
+        for name in added:
+            del options[name]
