@@ -12,7 +12,9 @@ from .api.eigen import eigensolve
 from .api.inputs import distribute
 from .api.source import solve_source
 from .base.errors import ConvergenceError, MeshError
-from .equations.conditions import Dirichlet, Neumann, Robin
+from .equations.conditions import Dirichlet, Neumann, Robin, Sliding
+from .equations.elasticity import Elasticity
+from .equations.forms import Forms
 from .formats.read import read_mesh
 from .mesh.polytopal import PolytopalMesh
 from .results.field import Field
@@ -25,13 +27,16 @@ __all__ = [
     "Convergence",
     "ConvergenceError",
     "Dirichlet",
+    "Elasticity",
     "Enclosure",
     "Field",
+    "Forms",
     "HHOBasis",
     "MeshError",
     "Neumann",
     "PolytopalMesh",
     "Robin",
+    "Sliding",
     "Spectrum",
     "adapt",
     "assemble",

@@ -19,6 +19,9 @@ from .equations.conditions import Dirichlet, Neumann
 
 __all__ = ["ball", "box", "cube", "disk", "interval", "lshape", "square"]
 
+_Wall = Dirichlet | Neumann
+_FIXED = Dirichlet()
+
 # Betcke and Trefethen, "Reviving the method of particular solutions"; M. Dauge's benchmark.
 _LSHAPE_DIRICHLET = (
     9.639723844021946, 15.197251926454308, 2 * np.pi**2, 29.521481114144848, 31.912635957137752,
@@ -57,6 +60,10 @@ class _Spectrum:
     def __getitem__(self, index: int) -> _Mode:
         return self._known(range(len(self))[index])
 
+    def eigenspace(self, index: int) -> list[_Mode]:
+        members = np.isclose(self._values, self._values[index], rtol=1e-12, atol=0)
+        return [self._known(member) for member in np.flatnonzero(members).tolist()]
+
     def _known(self, index: int) -> _Mode:
         mode = self._mode(int(self._order[index]))
         if mode is None:
@@ -67,7 +74,7 @@ class _Spectrum:
         return f"<exact spectrum {self.eigenvalues}>"
 
 
-def _is_neumann(boundary: Any) -> bool:
+def _is_neumann(boundary: _Wall) -> bool:
     if boundary not in (Dirichlet(), Neumann()):
         raise ValueError(f"exact spectra are for Dirichlet() or Neumann(), not {boundary!r}")
     return bool(boundary == Neumann())
@@ -87,7 +94,7 @@ def _wave(numbers: Array, neumann: bool, scale: float) -> _Mode:
     )
 
 
-def box(sides: Sequence[float], n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def box(sides: Sequence[float], n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on (0, sides[0]) × (0, sides[1]) × ..., with modes."""
     n, neumann = whole_number("n", n, 1), _is_neumann(boundary)
     lengths = np.array([real_number("a side", side, positive=True) for side in sides])
@@ -112,22 +119,22 @@ def box(sides: Sequence[float], n: int = 6, *, boundary: Any = Dirichlet()) -> _
     return _Spectrum(n, values, mode)
 
 
-def interval(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def interval(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on (0, 1), with modes."""
     return box([1], n, boundary=boundary)
 
 
-def square(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def square(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on (0, 1)², with modes."""
     return box([1, 1], n, boundary=boundary)
 
 
-def cube(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def cube(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on (0, 1)³, with modes."""
     return box([1, 1, 1], n, boundary=boundary)
 
 
-def lshape(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def lshape(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """Published values for three unit squares: ten, or six for Neumann. Only `[2]` has a mode."""
     neumann = _is_neumann(boundary)
     values = _LSHAPE_NEUMANN if neumann else _LSHAPE_DIRICHLET
@@ -153,7 +160,7 @@ def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list
     return [(order, root) for order, root in roots if root < reach]
 
 
-def disk(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def disk(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on the unit disk, with modes."""
     from scipy.special import jv, jvp
 
@@ -180,7 +187,7 @@ def disk(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
     return _Spectrum(n, [root**2 for _, root, _ in table], mode)
 
 
-def ball(n: int = 6, *, boundary: Any = Dirichlet()) -> _Spectrum:  # noqa: B008
+def ball(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     """The lowest n on the unit ball, without modes."""
     from scipy.special import spherical_jn
 

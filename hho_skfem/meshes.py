@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .base.arrays import Array, Ragged, length
 from .base.errors import MeshError, real_number, whole_number
@@ -18,7 +18,7 @@ from .base.machine import require_memory
 from .mesh.build import Cells, build_mesh
 from .mesh.core import Mesh
 from .mesh.curved import with_surfaces
-from .mesh.polytopal import PolytopalMesh, snapped, wrap
+from .mesh.polytopal import PolytopalMesh, snapped, unwrap, wrap
 from .mesh.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
 from .mesh.shapes import SIMPLEX, Shape
 from .mesh.tags import Tags
@@ -123,7 +123,7 @@ def voronoi(n: int, dim: int = 2, *, seed: int = 0, smoothing: int = 2) -> Polyt
     return _with_side_names(voronoi_mesh(sites, whole_number("smoothing", smoothing, 0)))
 
 
-def polygon(vertices: Any, size: float | None = None) -> PolytopalMesh:
+def polygon(vertices: ArrayLike, size: float | None = None) -> PolytopalMesh:
     """Triangles in the polygon with these corners, given as (2, n) or as a list of pairs.
 
     No triangle is wider than `size`, which by default is half the root of the area.
@@ -135,7 +135,7 @@ def polygon(vertices: Any, size: float | None = None) -> PolytopalMesh:
             f"a polygon needs three or more points in 2D, not shape {np.shape(vertices)}"
         )
     corners = corners[:, (corners != np.roll(corners, 1, axis=1)).any(axis=0)]
-    mesh = into_simplices(PolytopalMesh(corners, [np.arange(corners.shape[1])])._core)[0]
+    mesh = into_simplices(unwrap(PolytopalMesh(corners, [np.arange(corners.shape[1])])))[0]
     area = float(mesh.measures.sum())
     size = area**0.5 / 2 if size is None else real_number("size", size, positive=True)
     _require_room(4 * area / size / size, 2)

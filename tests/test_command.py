@@ -120,10 +120,10 @@ def test_the_module_runs_as_a_command():
     [
         ("raise ModuleNotFoundError('No module named petsc4py')", "No module named"),
         ("raise OSError('libpetsc.so: cannot open')", "libpetsc.so"),
-        ("class PETSc: ScalarType = complex\ndef init(argv): pass", "complex128"),
+        ("class PETSc: ScalarType = 'complex64'\ndef init(argv): pass", "complex64"),
     ],
 )
-def test_an_absent_broken_or_complex_slepc_says_what_to_install(tmp_path, petsc, message):
+def test_an_absent_broken_or_single_precision_slepc_says_what_to_install(tmp_path, petsc, message):
     (tmp_path / "petsc4py.py").write_text(petsc)
     (tmp_path / "slepc4py.py").write_text("SLEPc = None\ndef init(argv): pass")
     (tmp_path / "mpi4py.py").write_text("MPI = None")

@@ -13,6 +13,7 @@ from hho_skfem.discretization.condensation import Condensed
 from hho_skfem.discretization.pencil import Pencil
 from hho_skfem.element.operators import Degrees
 from hho_skfem.equations.problem import Problem
+from hho_skfem.equations.scalar import Scalar
 from hho_skfem.solvers import embedded
 from hho_skfem.solvers.eigen import lanczos
 from hho_skfem.solvers.eigen.spectrum_slicing import Slicing
@@ -47,9 +48,9 @@ def libraries_called(monkeypatch):
 def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
     mesh, k = as_mesh(MESHES[name][0]), MESHES[name][1]
     boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
-    pencil = Pencil(Problem(mesh, Degrees(mesh.dim, k, k), boundary=boundary))
+    pencil = Pencil(Problem(mesh, Degrees(mesh.dim, k, k), Scalar(), boundary=boundary))
     matrix = Condensed(pencil, shift).matrix
-    factor = Multifrontal(matrix, plan(pencil))
+    factor = Multifrontal(matrix, plan(pencil.skeleton))
     dense = Condensed(pencil, shift).matrix.assembled().toarray()
     expected = np.random.default_rng(0).standard_normal((matrix.size, 3))
     np.testing.assert_allclose(matrix @ expected, dense @ expected, atol=1e-13 * abs(dense).max())
@@ -100,7 +101,9 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    search = Slicing(Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1))), embedded.Embedded())
+    search = Slicing(
+        Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), embedded.Embedded()
+    )
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
         assert search.count_below(point, side) == (count, point)

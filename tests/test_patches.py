@@ -11,6 +11,7 @@ from hho_skfem.api.inputs import as_mesh
 from hho_skfem.discretization.pencil import Pencil
 from hho_skfem.element.operators import Degrees
 from hho_skfem.equations.problem import Problem
+from hho_skfem.equations.scalar import Scalar
 from hho_skfem.solvers import embedded
 from hho_skfem.solvers.eigen import patches
 from hho_skfem.solvers.eigen import spectrum_slicing as search
@@ -49,7 +50,7 @@ def test_the_small_problem_is_the_compression_of_the_whole(monkeypatch, mesh, sh
     monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
     mesh = as_mesh(mesh)
     inverse = ShiftInvert(
-        Pencil(Problem(mesh, Degrees(mesh.dim, 1, 1))), embedded.Embedded(), shift, 0
+        Pencil(Problem(mesh, Degrees(mesh.dim, 1, 1), Scalar())), embedded.Embedded(), shift, 0
     )
     factor = inverse.faces.multifrontal
     for level in range(len(factor.plan.levels) - 1):

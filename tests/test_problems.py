@@ -239,7 +239,7 @@ NOT_FINITE = {"potential": lambda x: np.where(x[0] > 0.7, np.nan, 0)}
         ({"density": np.ones(5)}, "each of the 16 cells"),
         ({"potential": np.inf}, "potential is not finite"),
         ({"potential": lambda x: 1 if x[0] > 0 else 0}, "np.where"),
-        ({"potential": 1j}, "real numbers"),
+        ({"potential": "1j"}, "real numbers"),
         (NOT_FINITE, r"potential is not finite at \(0.7"),
         ({"potential": {"steel": 1}}, "unknown subdomain 'steel'"),
         ({"boundary": {"lft": Neumann()}}, "unknown boundary 'lft'.*'left', 'right'"),

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 from math import ceil, log10
-from typing import Any
 
 import numpy as np
 
 from ..api.eigen import as_spectrum, lowest_pairs
-from ..api.inputs import whole_mesh
-from ..base.arrays import Array, length, transposed
+from ..api.inputs import MeshLike, as_equation, whole_mesh
+from ..base.arrays import Array, length
 from ..base.errors import ConvergenceError, real_number, warn, whole_number
 from ..base.progress import log
 from ..discretization.pencil import Pencil
-from ..equations.conditions import Dirichlet
-from ..equations.problem import Problem, checked_degrees
-from ..equations.projections import data_order
+from ..equations.coefficients import CoefficientLike
+from ..equations.conditions import Boundary, Dirichlet
+from ..equations.equation import Equation
+from ..equations.problem import Eta, Problem, checked_degrees
 from ..mesh.core import Mesh
 from ..mesh.integration import cell_batches, cell_rule
 from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
-from ..results.spectrum import Spectrum
-from ..solvers.backends import choose_backend
-from .estimator import error_shares
+from ..results.spectrum import Spectrum, modes_of
+from ..solvers.backends import BackendName, choose_backend
 
 # Marked cells hold this part of the estimate (Dörfler's rule).
 BULK = 0.7
@@ -31,19 +30,20 @@ _MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
 
 
 def adapt(
-    mesh: Any,
+    mesh: MeshLike,
     n: int = 6,
     *,
     tol: float = 1e-6,
     degree: int | None = None,
-    eta: float | str = "auto",
-    diffusion: Any = 1.0,
-    potential: Any = 0.0,
-    density: Any = 1.0,
-    boundary: Any = Dirichlet(),  # noqa: B008
+    eta: Eta = "auto",
+    equation: Equation | None = None,
+    diffusion: CoefficientLike | None = None,
+    potential: CoefficientLike | None = None,
+    density: CoefficientLike | None = None,
+    boundary: Boundary = Dirichlet(),  # noqa: B008
     max_unknowns: int | None = None,
     max_steps: int = 100,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Spectrum:
     """The lowest n eigenvalues, each with an estimated relative error below `tol`.
 
@@ -69,8 +69,8 @@ def adapt(
     degrees = checked_degrees(
         core.dim, _degree_for(tol, core.dim) if degree is None else degree, None
     )
-    coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
-    problem = Problem(core, degrees, eta=eta, boundary=boundary, **coefficients)
+    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+    problem = Problem(core, degrees, equation, eta=eta, boundary=boundary)
     if problem.automatic:
         # With this weak a stabilization all cells err to the same side, so that errors cannot
         # cancel by luck and the estimate stays close to the truth.
@@ -80,15 +80,18 @@ def adapt(
     problem = problem.refined(*into_simplices(core))
     while problem.cell_unknowns < 4 * n:
         problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
-    while (
-        len(coarse := problem.cells_too_coarse_for_robin()) and problem.cell_unknowns < budget / 4
-    ):
+    while len(coarse := equation.too_coarse(problem)) and problem.cell_unknowns < budget / 4:
         problem = problem.refined(*refine_marked(problem.mesh, coarse))
 
     best, least, previous, reason = None, np.inf, None, f"max_steps = {steps} was reached"
     geometry = 10 * core.warp.error if core.warp else 0.0
     for step in range(steps):
         pencil = Pencil(problem)
+        if not pencil.hermitian:
+            raise ValueError(
+                "adapt needs a selfadjoint problem, and this one is not: use eigensolve on finer "
+                "meshes or at higher degrees"
+            )
         try:
             pairs = lowest_pairs(pencil, engine, n, previous and _transferred(pencil, *previous))
         except ConvergenceError as error:
@@ -96,8 +99,10 @@ def adapt(
                 raise
             reason = str(error)
             break
-        spectrum = as_spectrum(pencil, pairs)
-        shares = error_shares(pencil, pairs, spectrum._modes)
+        spectrum = as_spectrum(problem, pencil, pairs)
+        modes, unknowns = modes_of(spectrum), pencil.unknowns(pairs.cells, pairs.faces)
+        shares = equation.error_shares(problem, pairs.values, unknowns, modes.reconstruction)
+        shares /= pencil.scale(pairs.values)
         # On strongly graded meshes, round-off in the factorization shows in the residuals.
         rounding = 1e-14 + 3e3 * pairs.residuals**2
         spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + rounding
@@ -122,8 +127,8 @@ def adapt(
         if spectrum.unknowns * finer.ncells / mesh_now.ncells > budget:
             reason = f"the next mesh would exceed max_unknowns = {budget}"
             break
-        problem, previous = problem.refined(finer, parents), (spectrum._modes, parents)
-        del pencil, pairs
+        problem, previous = problem.refined(finer, parents), (modes, parents)
+        del pencil, pairs, unknowns
     assert best is not None
     warn(f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}")
     return best
@@ -166,14 +171,14 @@ def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
 
 def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
     """The last modes as cell vectors on the finer mesh."""
-    mesh, degrees = pencil.mesh, pencil.degrees
-    moments = np.empty((mesh.ncells, degrees.cell_size, modes.count))
-    order = data_order(degrees) - 3
+    mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
+    moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
+    order = 2 * degrees.face + 1
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))
-    start = np.empty((pencil.size, modes.count))
+    moments = np.moveaxis(moments.reshape(*moments.shape[:2], modes.count, -1), 3, 1)
+    start = np.empty((pencil.size, modes.count), np.result_type(dtype, pencil.dtype))
     for batch, own in zip(pencil.batches, pencil.cell_views(start)):
-        root = batch.mass_root
-        own[...] = moments[batch.cells] if root is None else transposed(root) @ moments[batch.cells]
+        own[...] = batch.weighted(moments[batch.cells].reshape(own.shape))
     return start

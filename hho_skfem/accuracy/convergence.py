@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
+from ..base.arrays import Array, real_if_exact
 from ..base.errors import one_of
-from ..results.spectrum import Spectrum
+from ..results.spectrum import Spectrum, modes_of
 from ..results.tables import Table
 
 if TYPE_CHECKING:
@@ -65,12 +66,17 @@ class Convergence:
         return figure
 
 
+@runtime_checkable
+class Reference(Protocol):
+    eigenvalues: Array
+
+
 def convergence(
     spectra: Iterable[Spectrum],
-    reference: Any,
+    reference: Reference | ArrayLike,
     *,
     modes: Sequence[int] | None = None,
-    error: str = "eigenvalue",
+    error: Literal["eigenvalue", "h1", "l2"] = "eigenvalue",
 ) -> Convergence:
     """Compare spectra on finer and finer meshes with a reference.
 
@@ -83,11 +89,13 @@ def convergence(
     >>> print(convergence(spectra, exact.square(1)).orders.round(1))
     [[4.]]
     """
-    error, spectra = one_of("error", error, tuple(_NAMES)), list(spectra)
-    values = np.asarray(getattr(reference, "eigenvalues", reference), dtype=float).ravel()
+    one_of("error", error, tuple(_NAMES))
+    spectra = list(spectra)
+    values = np.ravel(reference.eigenvalues if isinstance(reference, Reference) else reference)
+    values = values.astype(complex if np.iscomplexobj(values) else float)
     if not spectra:
         raise ValueError("there are no spectra to compare")
-    if error != "eigenvalue" and not hasattr(reference, "eigenvalues"):
+    if error != "eigenvalue" and not isinstance(reference, Reference):
         raise ValueError(f"the {_NAMES[error]} needs a reference with modes, not only eigenvalues")
     common = min(len(values), *map(len, spectra))
     chosen = np.arange(common) if modes is None else np.ravel(modes)
@@ -112,7 +120,7 @@ def convergence(
             )
             for each in spectra
         ]
-    meshes = [each._modes.mesh for each in spectra]
+    meshes = [modes_of(each).mesh for each in spectra]
     sizes = [(m.team.sum(m.measures.sum()) / m.team.sum(m.ncells)) ** (1 / m.dim) for m in meshes]
     return Convergence(
         error, chosen, np.array(sizes), np.array([s.unknowns for s in spectra]), np.array(errors)
@@ -120,20 +128,21 @@ def convergence(
 
 
 def _eigenspace(reference: Any, mode: int) -> list[Any]:
-    computed = isinstance(reference, Spectrum)
-    values = reference.eigenvalues if computed else reference._values
-    members = np.flatnonzero(
-        np.isclose(values, values[mode], rtol=1e-5 if computed else 1e-12, atol=0)
-    )
-    return [reference[member] if computed else reference._known(member) for member in members]
+    if not isinstance(reference, Spectrum):
+        return reference.eigenspace(mode)
+    values = reference.eigenvalues
+    return list(reference[np.isclose(values, values[mode], rtol=1e-5, atol=0)])
 
 
 def _distance(spectrum: Spectrum, mode: int, space: list[Any], error: str) -> float:
-    field = spectrum[int(mode)]
-    team, moments = field._modes.mesh.team, np.zeros(len(space))
-    for points, weights, values in field._modes.quadrature(gradient=False):
-        moments += [(weights * values[:, 0, 0]) @ each(points.T) for each in space]
-    moments = team.sum(moments)
+    field, modes, moments = (
+        spectrum[mode],
+        modes_of(spectrum[[mode]]),
+        np.zeros(len(space), complex),
+    )
+    for points, weights, values in modes.quadrature(gradient=False):
+        moments += [np.vdot(each(points.T), weights * values[..., 0].T) for each in space]
+    moments = real_if_exact(modes.mesh.team.sum(moments))
     mix = moments / np.linalg.norm(moments) if moments.any() else np.eye(len(space))[0]
     if error == "l2":
         return field.l2_error(lambda x: sum(c * each(x) for c, each in zip(mix, space)))

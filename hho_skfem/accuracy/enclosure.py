@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
 from ..api.eigen import as_spectrum, lowest_pairs
-from ..api.inputs import whole_mesh
+from ..api.inputs import MeshLike, whole_mesh
 from ..base.arrays import Array, dot, length, summation, unique_rows
 from ..base.errors import ConvergenceError, whole_number
 from ..discretization.pencil import Pencil
 from ..element.operators import Reconstruction, face_differences
 from ..element.polynomials import reference_polynomials
-from ..equations.conditions import Dirichlet
+from ..equations.coefficients import CoefficientLike
+from ..equations.conditions import Boundary, Dirichlet, Robin
 from ..equations.problem import Problem, checked_degrees
+from ..equations.scalar import Scalar
+from ..mesh.elements import Elements
 from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
+from ..results.spectrum import modes_of
 from ..results.tables import Table
-from ..solvers.backends import choose_backend
-from ..solvers.eigen.rayleigh_ritz import Pairs
+from ..solvers.backends import BackendName, choose_backend
+from ..solvers.eigen.pairs import Pairs
 from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
 
@@ -42,32 +45,33 @@ class Enclosure:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def _table(self) -> Table:
-        columns = {
-            "mode": range(1, len(self) + 1),
-            "lower bound": self.lower,
-            "upper bound": self.upper,
-        }
-        formats = {"lower bound": "#.14g", "upper bound": "#.14g", "width": ".1e"}
-        return Table("", columns | {"width": self.upper - self.lower}, formats)
-
     def __repr__(self) -> str:
-        return self._table().text(most=40)
+        return bounds_table(self).text(most=40)
 
     def _repr_html_(self) -> str:
-        return self._table().html(most=40)
+        return bounds_table(self).html(most=40)
+
+
+def bounds_table(bounds: Enclosure) -> Table:
+    columns = {
+        "mode": range(1, len(bounds) + 1),
+        "lower bound": bounds.lower,
+        "upper bound": bounds.upper,
+        "width": bounds.upper - bounds.lower,
+    }
+    return Table("", columns, {"lower bound": "#.14g", "upper bound": "#.14g", "width": ".1e"})
 
 
 def enclose(
-    mesh: Any,
+    mesh: MeshLike,
     n: int = 6,
     *,
     degree: int = 1,
-    diffusion: Any = 1.0,
-    potential: Any = 0.0,
-    density: Any = 1.0,
-    boundary: Any = Dirichlet(),  # noqa: B008
-    backend: str = "auto",
+    diffusion: CoefficientLike = 1.0,
+    potential: CoefficientLike = 0.0,
+    density: CoefficientLike = 1.0,
+    boundary: Boundary = Dirichlet(),  # noqa: B008
+    backend: BackendName = "auto",
 ) -> Enclosure:
     """Bounds on the lowest n exact eigenvalues, whose distance falls as h^(2 degree + 2).
 
@@ -82,14 +86,12 @@ def enclose(
     n, core = whole_number("n", n, 1), whole_mesh(mesh, backend, "enclose")
     engine = choose_backend(backend, "direct", core.team)
     degrees = checked_degrees(core.dim, degree, whole_number("degree", degree, 0) + 1)
-    coefficients = {"diffusion": diffusion, "potential": potential, "density": density}
-    problem = Problem(core, degrees, boundary=boundary, **coefficients)
+    problem = Problem(core, degrees, _Bounding(diffusion, potential, density), boundary=boundary)
     _refuse_what_is_not_proved(problem)
     problem = problem.refined(*into_simplices(core))
     problem.require_zero_boundary_values()
     problem.warn_of_slips()
-    pencil, pairs, upper = _solved_where_sharp(problem, engine, n)
-    problem = pencil.problem
+    problem, pencil, pairs, upper = _solved_where_sharp(problem, engine, n)
     discrete = _below_discrete(Slicing(pencil, engine), pairs.values) - pencil.floor
     beta = _poincare_constants(problem).max()
     lower = pencil.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
@@ -100,33 +102,41 @@ def enclose(
 
 
 def _poincare_constants(problem: Problem) -> Array:
-    weakest = np.linalg.eigvalsh(problem.diffusion.constants)[:, 0]
-    return problem.density.constants * problem.mesh.diameters**2 / (np.pi**2 * weakest)
+    weakest = np.linalg.eigvalsh(problem.coefficients["diffusion"].constants)[:, 0]
+    return (
+        problem.coefficients["density"].constants * problem.mesh.diameters**2 / (np.pi**2 * weakest)
+    )
 
 
-def _solved_where_sharp(problem: Problem, engine: Backend, n: int) -> tuple[Pencil, Pairs, Array]:
+def _solved_where_sharp(
+    problem: Problem, engine: Backend, n: int
+) -> tuple[Problem, Pencil, Pairs, Array]:
     """The discrete pairs and the upper bounds, after refining cells too large for λ_n."""
     while problem.cell_unknowns < 2 * n:
         problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
     for left in reversed(range(_MOST_REFINEMENTS + 1)):
-        pencil = Pencil(problem, _bounding_stabilization)
+        pencil = Pencil(problem)
         pairs = lowest_pairs(pencil, engine, n)
-        upper = _rayleigh_ritz(problem, _averaged(problem, as_spectrum(pencil, pairs)._modes))
+        upper = _rayleigh_ritz(
+            problem, _averaged(problem, modes_of(as_spectrum(problem, pencil, pairs)))
+        )
         excess = _poincare_constants(problem) * (pairs.values[-1] - pencil.floor) / (1 - ALPHA)
         sharp = excess.max() <= 0.75 and np.isfinite(upper).all()
         if sharp or not left or problem.cell_unknowns > 200_000:
             break
         marked = np.flatnonzero(excess >= min(0.4, excess.max() / 2))
         problem = problem.refined(*refine_marked(problem.mesh, marked))
-    return pencil, pairs, upper
+    return problem, pencil, pairs, upper
 
 
 def _refuse_what_is_not_proved(problem: Problem) -> None:
     if problem.mesh.warp:
         raise ValueError("enclose does not cover curved cells")
-    if problem.robin.any():
+    if problem.faces_with(Robin).any():
         raise ValueError("enclose does not cover Robin conditions")
-    for coefficient in (problem.diffusion, problem.potential, problem.density):
+    for coefficient in problem.coefficients.values():
+        if coefficient.constants.imag.any():
+            raise ValueError(f"enclose does not cover a complex {coefficient.name}")
         if coefficient.functions:
             raise ValueError(
                 f"enclose does not cover a {coefficient.name} that is a function: give a constant, "
@@ -134,29 +144,26 @@ def _refuse_what_is_not_proved(problem: Problem) -> None:
             )
 
 
-def _bounding_stabilization(
-    problem: Problem,
-    cells: Array,
-    faces: Array,
-    normals: Array,
-    traces: Array,
-    reconstruction: Reconstruction,
-    diffusion: Array,
-) -> Array:
-    """Rows of a h⁻² ((1 − α) π² ‖v_K − Rv‖²_K + σ Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
-    mesh = problem.mesh
-    centres, diameters = mesh.centres[cells, None], mesh.diameters[cells]
-    distances = abs(dot(mesh.face_centres[faces] - centres, normals))
-    radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
-    sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
-    varying = reconstruction.beyond(1)  # v_K and Rv have the same mean
-    in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(varying.shape[1], varying.shape[2], 1) - varying)
-    on_faces = (
-        face_differences(traces, reconstruction, 1)
-        * np.sqrt(sigma[:, None] * distances)[..., None, None]
-    )
-    rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
-    return rows * (np.sqrt(np.linalg.eigvalsh(diffusion)[:, 0]) / diameters)[:, None, None]
+class _Bounding(Scalar):
+    """The scalar equation with the stabilization that the proof needs."""
+
+    def diffusion_stabilization(
+        self, problem: Problem, elements: Elements, reconstruction: Reconstruction, mean: Array
+    ) -> Array:
+        """Rows of a h⁻² ((1 − α) π² ‖v_K − Rv‖²_K + σ Σ_F d_F ‖Π_F(v_F − Rv)‖²_F)."""
+        mesh, cells = problem.mesh, elements.cells
+        centres, diameters = mesh.centres[cells, None], mesh.diameters[cells]
+        distances = abs(dot(mesh.face_centres[elements.faces] - centres, elements.normals))
+        radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
+        sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
+        varying = reconstruction.beyond(1)  # v_K and Rv have the same mean
+        in_cell = (
+            np.pi * np.sqrt(1 - ALPHA) * (np.eye(varying.shape[1], varying.shape[2], 1) - varying)
+        )
+        on_faces = face_differences(elements.traces, reconstruction, 1)
+        on_faces *= np.sqrt(sigma[:, None] * distances)[..., None, None]
+        rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
+        return rows * (np.sqrt(np.linalg.eigvalsh(mean)[:, 0]) / diameters)[:, None, None]
 
 
 def _below_discrete(search: Slicing, values: Array) -> Array:
@@ -193,8 +200,14 @@ def _averaged(problem: Problem, modes: Modes) -> Modes:
     first, nodes = unique_rows(simplices[:, picks].reshape(-1, degree))
     values = (vandermonde @ modes.reconstruction.coefficients).reshape(len(nodes), -1)
     # The cells in which a change would cost the most energy have the most say.
-    excess = problem.potential.constants - problem.potential.constants.min()
-    stiffness = np.einsum("cii->c", problem.diffusion.constants) + excess * mesh.diameters**2
+    excess = (
+        problem.coefficients["potential"].constants
+        - problem.coefficients["potential"].constants.min()
+    )
+    stiffness = (
+        np.einsum("cii->c", problem.coefficients["diffusion"].constants)
+        + excess * mesh.diameters**2
+    )
     say = np.repeat(stiffness, len(picks))
     means = (
         summation(nodes, len(first)) @ (say[:, None] * values) / np.bincount(nodes, say)[:, None]
@@ -204,7 +217,7 @@ def _averaged(problem: Problem, modes: Modes) -> Modes:
     means[nodes[(fixed_sides @ (weights[:, ::-1] == 0).T).ravel()]] = 0
     coefficients = np.linalg.inv(vandermonde) @ means[nodes].reshape(mesh.ncells, len(picks), -1)
     continuous = modes.reconstruction.with_coefficients(coefficients)
-    return Modes(mesh, modes.degrees, modes.cell_values, modes.face_values, continuous)
+    return replace(modes, reconstruction=continuous)
 
 
 def _rayleigh_ritz(problem: Problem, modes: Modes) -> Array:
@@ -213,16 +226,19 @@ def _rayleigh_ritz(problem: Problem, modes: Modes) -> Array:
     slopes = modes.reconstruction.gradient.coefficients.reshape(
         mesh.ncells, -1, modes.count, mesh.dim
     )
-    fluxes = slopes @ (mesh.measures[:, None, None] * problem.diffusion.constants)[:, None]
+    fluxes = (
+        slopes
+        @ (mesh.measures[:, None, None] * problem.coefficients["diffusion"].constants)[:, None]
+    )
 
     def mass(coefficient: Array) -> Array:
         weighted = (mesh.measures * coefficient)[:, None, None] * values
         return np.tensordot(weighted, values, axes=([0, 1], [0, 1]))
 
     energy = np.tensordot(fluxes, slopes, axes=([0, 1, 3], [0, 1, 3])) + mass(
-        problem.potential.constants
+        problem.coefficients["potential"].constants
     )
-    squares, directions = eigh(mass(problem.density.constants))
+    squares, directions = eigh(mass(problem.coefficients["density"].constants))
     independent = directions[:, squares > 1e-3] / np.sqrt(squares[squares > 1e-3])
     upper = np.full(modes.count, np.inf)
     upper[: independent.shape[1]] = np.linalg.eigvalsh(independent.T @ energy @ independent)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import one_of
-from ..discretization.batch import local_batches
 from ..discretization.blocks import cell_rows, face_stiffness
 from ..discretization.pencil import Pencil
-from ..equations.coefficients import sample
-from ..equations.conditions import Dirichlet
-from ..equations.problem import Problem, checked_degrees
+from ..equations.coefficients import CoefficientLike, FunctionLike, sample
+from ..equations.conditions import Boundary, Dirichlet
+from ..equations.equation import Equation
+from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
+from ..equations.scalar import Scalar
 from ..mesh.polytopal import PolytopalMesh, wrap
 from ..results.field import Field
 from ..results.modes import Modes
-from .inputs import as_mesh
+from .inputs import MeshLike, as_equation, as_mesh
 
 
 class HHOBasis:
@@ -30,7 +33,7 @@ class HHOBasis:
     <HHOBasis: 4 cells with 3 unknowns, 12 faces with 2>
     """
 
-    def __init__(self, mesh: Any, degree: int = 1, *, cell_degree: int | None = None) -> None:
+    def __init__(self, mesh: MeshLike, degree: int = 1, *, cell_degree: int | None = None) -> None:
         self._mesh = as_mesh(mesh)
         self._degrees = checked_degrees(self._mesh.dim, degree, cell_degree)
 
@@ -67,7 +70,7 @@ class Blocks(NamedTuple):
     """[[A_KK, A_KF], [A_FK, A_FF]] U = λ [[B_KK, 0], [0, 0]] U.
 
     Cell unknowns follow the mesh's cells. Face unknowns follow `faces`, the faces that are not
-    Dirichlet (under MPI, those that this rank owns).
+    Dirichlet (under MPI, those that this rank owns). Each has one component after another.
     """
 
     A_KK: Any
@@ -75,19 +78,20 @@ class Blocks(NamedTuple):
     A_FK: Any
     A_FF: Any
     B_KK: Any
-    faces: Any
+    faces: Array
 
 
 def assemble(
     basis: HHOBasis,
     *,
-    eta: float | str = "auto",
-    scaling: str = "cell",
-    diffusion: Any = 1.0,
-    potential: Any = 0.0,
-    density: Any = 1.0,
-    boundary: Any = Dirichlet(),  # noqa: B008
-    backend: str = "auto",
+    eta: Eta = "auto",
+    scaling: Scaling = "cell",
+    equation: Equation | None = None,
+    diffusion: CoefficientLike | None = None,
+    potential: CoefficientLike | None = None,
+    density: CoefficientLike | None = None,
+    boundary: Boundary = Dirichlet(),  # noqa: B008
+    backend: Literal["auto", "scipy", "slepc", "petsc"] = "auto",
 ) -> Blocks:
     """The blocks of the paper's matrix problem. The keywords are those of `eigensolve`.
 
@@ -98,57 +102,43 @@ def assemble(
     team, degrees = basis._mesh.team, basis._degrees
     if one_of("backend", backend, ("auto", "scipy", "slepc", "petsc")) == "scipy" and team.size > 1:
         raise ValueError('a distributed mesh cannot use backend="scipy"')
-    problem = Problem(
-        basis._mesh,
-        degrees,
-        eta=eta,
-        scaling=scaling,
-        diffusion=diffusion,
-        potential=potential,
-        density=density,
-        boundary=boundary,
-    )
+    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+    problem = Problem(basis._mesh, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     problem.warn_of_slips()
     pencil = Pencil(problem)
     (cells, coupling, mass), faces = cell_rows(pencil), face_stiffness(pencil).assembled()
-    owned = pencil.numbering.faces[: pencil.numbering.owned]
+    # A_FK is the adjoint of the adjoint pencil's A_KF.
+    back = (coupling if pencil.hermitian else cell_rows(pencil.adjoint())[1]).conj(copy=False)
+    numbering = pencil.skeleton.numbering
+    owned = numbering.faces[: numbering.owned]
     if backend in ("auto", "scipy") and team.size == 1:
-        return Blocks(
-            cells.tocsr(), coupling, coupling.T.tocsr(), faces.tocsr(), mass.tocsr(), owned
-        )
+        return Blocks(cells.tocsr(), coupling, back.T.tocsr(), faces.tocsr(), mass.tocsr(), owned)
     from ..solvers.petsc.matrix import petsc_matrix
 
-    size, width = degrees.cell_size, degrees.face_size
-    coupled = petsc_matrix(team, coupling, faces.shape[0], (size, width))
+    size, width = pencil.layout.cell_size, pencil.layout.face_size
     return Blocks(
         petsc_matrix(team, cells, pencil.size, (size, size)),
-        coupled,
-        coupled.transpose(type(coupled)()),
+        petsc_matrix(team, coupling, faces.shape[0], (size, width)),
+        petsc_matrix(team, back, faces.shape[0], (size, width)).transpose(),
         petsc_matrix(team, faces, faces.shape[0], (width, width)),
         petsc_matrix(team, mass, pencil.size, (size, size)),
         owned,
     )
 
 
-def interpolate(basis: HHOBasis, function: Any) -> Field:
-    """The reduction of a function of x: its L² projections on all cells and faces.
+def interpolate(basis: HHOBasis, function: FunctionLike) -> Field:
+    """The reduction of a scalar function of x: its L² projections on all cells and faces.
 
     The field's reconstruction is the elliptic projection, exact for degree k + 1.
     """
     mesh, degrees = basis._mesh, basis._degrees
-    problem = Problem(mesh, degrees)
+    problem, values = Problem(mesh, degrees, Scalar()), partial(sample, "the function", function)
     with mesh.team.together():
-        cells = cell_moments(
-            mesh, degrees, np.arange(mesh.ncells), lambda _, x: sample("the function", function, x)
-        )
-        faces = face_moments(mesh, degrees, np.arange(mesh.nfaces), "the function", function)
-        unknowns = (
-            (
-                batch,
-                np.hstack([cells[batch.cells], faces[batch.faces].reshape(len(batch.cells), -1)])[
-                    ..., None
-                ],
-            )
-            for batch in local_batches(problem)
-        )
-        return Field(Modes.from_unknowns(mesh, degrees, 1, unknowns))
+        cells = cell_moments(mesh, degrees, lambda _, x: values(x), 1, load=False)
+        faces = face_moments(mesh, degrees, np.arange(mesh.nfaces), values, 1, load=False)
+        unknowns = [
+            (batch, np.hstack([cells[batch.cells], *faces[batch.faces.T]])[..., None])
+            for batch in problem.batches()
+        ]
+    dtype = complex if mesh.team.any(np.iscomplexobj(cells) or np.iscomplexobj(faces)) else float
+    return Field(Modes.from_unknowns(problem, 1, dtype, unknowns))

@@ -7,40 +7,46 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import real_number, whole_number
+from ..base.errors import complex_number, real_number, whole_number
 from ..base.progress import stage
+from ..base.team import Communicator
 from ..discretization.pencil import Pencil
-from ..equations.conditions import Dirichlet
-from ..equations.problem import Problem, checked_degrees
+from ..equations.coefficients import CoefficientLike
+from ..equations.conditions import Boundary, Dirichlet
+from ..equations.equation import Equation
+from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..results.modes import Modes, Observer
 from ..results.spectrum import Spectrum
-from ..solvers.backends import choose_backend
-from ..solvers.eigen.rayleigh_ritz import Pairs, rayleigh_ritz
+from ..solvers.backends import BackendName, SolverName, choose_backend
+from ..solvers.eigen.arnoldi import nearest_pairs
+from ..solvers.eigen.pairs import Pairs
+from ..solvers.eigen.rayleigh_ritz import rayleigh_ritz
 from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
-from .inputs import own_part
+from .inputs import MeshLike, as_equation, own_part
 from .resolution import Resolution
 
 
 def eigensolve(
-    mesh: Any,
+    mesh: MeshLike,
     n: int = 6,
     *,
     degree: int = 1,
     cell_degree: int | None = None,
-    eta: float | str = "auto",
-    scaling: str = "cell",
-    target: float | None = None,
+    eta: Eta = "auto",
+    scaling: Scaling = "cell",
+    target: complex | None = None,
     interval: tuple[float, float] | None = None,
-    diffusion: Any = 1.0,
-    potential: Any = 0.0,
-    density: Any = 1.0,
-    boundary: Any = Dirichlet(),  # noqa: B008
-    backend: str = "auto",
-    solver: str = "auto",
-    comm: Any = None,
+    equation: Equation | None = None,
+    diffusion: CoefficientLike | None = None,
+    potential: CoefficientLike | None = None,
+    density: CoefficientLike | None = None,
+    boundary: Boundary = Dirichlet(),  # noqa: B008
+    backend: BackendName = "auto",
+    solver: SolverName = "auto",
+    comm: Communicator | None = None,
 ) -> Spectrum:
-    """Eigenvalues and modes of −div(A∇u) + Vu = λρu.
+    """Eigenvalues and modes of an `equation`, which by default is −div(A∇u) + Vu = λρu.
 
     >>> from hho_skfem import meshes
     >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
@@ -52,16 +58,20 @@ def eigensolve(
         A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
     n, target, interval
         The lowest n eigenvalues; the n nearest to `target`; or all from a to b, whatever n is.
+        If the problem is not selfadjoint, the target may be complex, and by default is the lowest
+        eigenvalue of the Hermitian part.
     degree, cell_degree
         The degree k on faces, and on cells k − 1, k (the default) or k + 1.
     eta, scaling
         The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
+    equation
+        `Forms(...)` or `Elasticity(...)`.
     diffusion, potential, density
-        A, V and ρ: each a number, a function of x, one value per cell, or a dict of those by
-        subdomain. A may be a symmetric tensor.
+        With no equation, A, V and ρ (by default 1, 0 and 1): each a number, a function of x, one
+        value per cell, or a dict of those by subdomain. A may be a symmetric tensor.
     boundary
-        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, or a dict of them by boundary name or number.
-        Faces left unnamed are Dirichlet.
+        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, or a dict of them by boundary name
+        or number. Faces left unnamed are Dirichlet.
     backend, solver, comm
         "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
         communicator, by default all ranks that mpirun started.
@@ -69,7 +79,7 @@ def eigensolve(
     n = whole_number("n", n, 1)
     if target is not None and interval is not None:
         raise ValueError("give a target or an interval, not both")
-    target = None if target is None else real_number("target", target)
+    target = None if target is None else complex_number("target", target)
     interval = None if interval is None else _checked_interval(interval)
     if target is not None or interval is not None:
         if solver == "iterative":
@@ -77,28 +87,23 @@ def eigensolve(
         solver = "direct" if solver == "auto" else solver
     core = own_part(mesh, backend, comm)
     engine = choose_backend(backend, solver, core.team)
-    problem = Problem(
-        core,
-        checked_degrees(core.dim, degree, cell_degree),
-        eta=eta,
-        scaling=scaling,
-        diffusion=diffusion,
-        potential=potential,
-        density=density,
-        boundary=boundary,
-    )
+    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+    degrees = checked_degrees(core.dim, degree, cell_degree)
+    problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     check_eigenproblem(problem, n if interval is None else 1)
     pencil = Pencil(problem)
-    if interval is not None:
+    if not pencil.hermitian:
+        pairs = _not_selfadjoint(pencil, engine, n, target, interval)
+    elif interval is not None:
         pairs = _within(pencil, engine, *interval)
     elif target is not None:
-        pairs = _nearest(pencil, engine, n, target)
+        pairs = _nearest(pencil, engine, n, target.real)
     else:
         pairs = lowest_pairs(pencil, engine, n)
     with stage("modes"):
-        resolution = Resolution(pencil, pairs.values)
-        spectrum = as_spectrum(pencil, pairs, observe=resolution.note)
-        resolution.warn_if_unresolved(interval and interval[1])
+        resolution = Resolution(problem, pencil, pairs)
+        spectrum = as_spectrum(problem, pencil, pairs, resolution.note)
+        resolution.warn_if_doubtful(interval and interval[1])
         return spectrum
 
 
@@ -143,10 +148,27 @@ def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Pairs:
     return rayleigh_ritz(pencil, Slicing(pencil, backend).within(low, high), select)
 
 
+def _not_selfadjoint(
+    pencil: Pencil, backend: Backend, n: int, target: complex | None, interval: object
+) -> Pairs:
+    if interval is not None:
+        raise ValueError(
+            "an interval needs a selfadjoint problem, and this one is not: give n and a target"
+        )
+    if target is None and not pencil.coercive:
+        raise ValueError(
+            "this problem is not selfadjoint, and its Hermitian part has no lowest eigenvalue: "
+            "give a target"
+        )
+    if target is None:
+        target = float(lowest_pairs(pencil.hermitian_part(), backend, 1).values[0])
+    return nearest_pairs(pencil, backend, n, target)
+
+
 def as_spectrum(
-    pencil: Pencil, pairs: Pairs, estimates: Array | None = None, observe: Observer | None = None
+    problem: Problem, pencil: Pencil, pairs: Pairs, observe: Observer | None = None
 ) -> Spectrum:
     unknowns = pencil.unknowns(pairs.cells, pairs.faces)
-    modes = Modes.from_unknowns(pencil.mesh, pencil.degrees, len(pairs.values), unknowns, observe)
-    total = pencil.total + pencil.numbering.total * pencil.degrees.face_size
-    return Spectrum(pairs.values, modes, total, estimates)
+    modes = Modes.from_unknowns(problem, len(pairs.values), pairs.cells.dtype, unknowns, observe)
+    total = pencil.total + pencil.skeleton.total
+    return Spectrum(pairs.values, modes, total, vibrates=problem.equation.vibrates)

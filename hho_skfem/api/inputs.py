@@ -1,47 +1,71 @@
-"""From whatever a user calls a mesh to this rank's cells."""
+"""From the arguments that all calls share to this rank's cells, and to an equation."""
 
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import TypeAlias
 
 import skfem
 
 from ..base.progress import stage
+from ..base.team import Communicator
+from ..equations.coefficients import CoefficientLike
+from ..equations.equation import Equation
+from ..equations.scalar import Scalar
 from ..mesh.adapters import from_skfem
 from ..mesh.core import Mesh
 from ..mesh.partition import scatter
-from ..mesh.polytopal import PolytopalMesh, wrap
+from ..mesh.polytopal import PolytopalMesh, unwrap, wrap
 from ..solvers.backends import choose_team
 
+MeshLike: TypeAlias = PolytopalMesh | skfem.Mesh | str | os.PathLike[str]
 
-def as_mesh(mesh: Any) -> Mesh:
+
+def as_equation(equation: Equation | None, **scalar: CoefficientLike | None) -> Equation:
+    """The equation, or else the scalar one with the coefficients that are given."""
+    given = {name: value for name, value in scalar.items() if value is not None}
+    if equation is None:
+        return Scalar(**given)
+    if not isinstance(equation, Equation):
+        raise TypeError(
+            "equation must be Forms(...) or Elasticity(...), not "
+            f"{equation if isinstance(equation, type) else type(equation).__name__}"
+        )
+    if given:
+        raise ValueError(
+            f"give equation= or {', '.join(f'{name}=' for name in given)}, not both: an equation "
+            "has its own data"
+        )
+    return equation
+
+
+def as_mesh(mesh: MeshLike) -> Mesh:
     if isinstance(mesh, PolytopalMesh):
-        return mesh._core
+        return unwrap(mesh)
     if isinstance(mesh, skfem.Mesh):
         return from_skfem(mesh)
     if isinstance(mesh, (str, os.PathLike)):
         from ..formats.read import read_mesh
 
-        return read_mesh(mesh)._core
+        return unwrap(read_mesh(mesh))
     raise TypeError(
         f"mesh must be a scikit-fem mesh, a PolytopalMesh or a path, not {type(mesh).__name__}"
     )
 
 
-def own_part(mesh: Any, backend: str, comm: Any) -> Mesh:
+def own_part(mesh: MeshLike, backend: str, comm: Communicator | None) -> Mesh:
     """A distributed mesh stays as it is; of any other, rank 0's is dealt out."""
-    if isinstance(mesh, PolytopalMesh) and mesh._core.part:
-        team = mesh._core.team
+    if isinstance(mesh, PolytopalMesh) and unwrap(mesh).part:
+        team = unwrap(mesh).team
         if comm is not None and choose_team(backend, comm).comm.Compare(team.comm) > 1:
             raise ValueError("the mesh is distributed over another communicator than comm")
-        return mesh._core
+        return unwrap(mesh)
     team = choose_team(backend, comm)
     with stage("mesh"):
         return scatter(team, lambda: as_mesh(mesh))
 
 
-def whole_mesh(mesh: Any, backend: str, who: str) -> Mesh:
+def whole_mesh(mesh: MeshLike, backend: str, who: str) -> Mesh:
     """For work that is not distributed."""
     core = own_part(mesh, backend, None)
     if core.part:
@@ -52,7 +76,7 @@ def whole_mesh(mesh: Any, backend: str, who: str) -> Mesh:
     return core
 
 
-def distribute(mesh: Any, comm: Any = None) -> PolytopalMesh:
+def distribute(mesh: MeshLike, comm: Communicator | None = None) -> PolytopalMesh:
     """Deal rank 0's mesh out to all ranks, and return this rank's part.
 
     Only rank 0 looks at `mesh`, or reads it if it is a path. The part's `refined` then works in

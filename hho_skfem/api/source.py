@@ -3,51 +3,55 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, dot, squared
 from ..base.errors import ILL_CONDITIONED, ConvergenceError
+from ..base.team import Communicator
 from ..discretization.batch import Batch
 from ..discretization.condensation import SingularShift
 from ..discretization.pencil import Pencil
-from ..equations.coefficients import Coefficient
-from ..equations.conditions import Dirichlet
-from ..equations.problem import Problem, checked_degrees
+from ..equations.coefficients import Coefficient, CoefficientLike, Datum, sample
+from ..equations.conditions import Boundary, Dirichlet
+from ..equations.equation import Equation
+from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
 from ..results.field import Field
 from ..results.modes import Modes
-from ..solvers.backends import choose_backend
+from ..solvers.backends import BackendName, SolverName, choose_backend
 from ..solvers.interface import ShiftInvert
-from .inputs import own_part
+from .inputs import MeshLike, as_equation, own_part
 
 _SINGULAR = (
     "the source problem is singular: 0 is an eigenvalue, as when part of the domain has only "
-    "Neumann conditions and no potential"
+    "Neumann conditions and no potential, or a solid is free to move"
 )
 
 
 def solve_source(
-    mesh: Any,
-    f: Any,
+    mesh: MeshLike,
+    f: CoefficientLike,
     *,
     degree: int = 1,
     cell_degree: int | None = None,
-    eta: float | str = "auto",
-    scaling: str = "cell",
-    diffusion: Any = 1.0,
-    potential: Any = 0.0,
-    density: Any = 1.0,
-    boundary: Any = Dirichlet(),  # noqa: B008
-    backend: str = "auto",
-    solver: str = "auto",
-    comm: Any = None,
+    eta: Eta = "auto",
+    scaling: Scaling = "cell",
+    equation: Equation | None = None,
+    diffusion: CoefficientLike | None = None,
+    potential: CoefficientLike | None = None,
+    density: CoefficientLike | None = None,
+    boundary: Boundary = Dirichlet(),  # noqa: B008
+    backend: BackendName = "auto",
+    solver: SolverName = "auto",
+    comm: Communicator | None = None,
 ) -> Field:
-    """The solution of −div(A∇u) + Vu = ρf, by static condensation.
+    """The solution of −div(A∇u) + Vu = ρf; for an `equation`, of a(u, v) = b(f, v).
 
-    `f` takes any form that a coefficient does, and the keywords are those of `eigensolve`.
-    Conditions carry their data: `Dirichlet(value)`, `Neumann(value)`, `Robin(alpha, value)`.
+    `f` takes any form that a coefficient does, and has the shape of u. The keywords are those of
+    `eigensolve`. Conditions carry their data: `Dirichlet(value)`, `Neumann(value)`,
+    `Robin(alpha, value)`.
 
     >>> from hho_skfem import meshes
     >>> u = solve_source(meshes.interval(4), 2.0)  # u = x (1 − x)
@@ -55,80 +59,76 @@ def solve_source(
     [0.25]
     """
     core = own_part(mesh, backend, comm)
-    problem = Problem(
-        core,
-        checked_degrees(core.dim, degree, cell_degree),
-        eta=eta,
-        scaling=scaling,
-        diffusion=diffusion,
-        potential=potential,
-        density=density,
-        boundary=boundary,
-    )
+    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+    degrees = checked_degrees(core.dim, degree, cell_degree)
+    problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     problem.warn_of_slips()
     pencil = Pencil(problem)
     engine = choose_backend(
         backend, "direct" if solver == "auto" and pencil.floor < 0 else solver, core.team
     )
-    source = _Source(pencil, f)
+    source = _Source(problem, pencil, f)
     try:
         with ShiftInvert(pencil, engine, 0.0, nudge=0.0) as inverse:
             _check_regular(inverse)
             cells, faces = source.solve(inverse)
     except SingularShift:
         raise ValueError(_SINGULAR) from None
-    return Field(Modes.from_unknowns(core, pencil.degrees, 1, source.unknowns(cells, faces)))
+    return Field(Modes.from_unknowns(problem, 1, source.dtype, source.unknowns(cells, faces)))
 
 
 class _Source:
     """The data of a source problem: moments of f and of the fluxes, and Dirichlet values."""
 
-    def __init__(self, pencil: Pencil, f: Any) -> None:
+    def __init__(self, problem: Problem, pencil: Pencil, f: CoefficientLike) -> None:
         self.pencil = pencil
-        problem, mesh, degrees = pencil.problem, pencil.mesh, pencil.degrees
-        self.lift, self.fluxes = np.zeros((2, mesh.nfaces, degrees.face_size))
+        mesh, degrees, components = problem.mesh, problem.degrees, problem.components
+        boundary = np.zeros((2, mesh.nfaces, pencil.layout.face_size), complex)
         with pencil.team.together():
-            source = Coefficient("f", f, mesh, pencil.total // degrees.cell_size, 0.0)
+            source = Coefficient("f", Datum(f, 0.0, problem.shape), mesh, problem.total_cells)
 
             def load(cells: Array, x: Array) -> Array:
-                return source(cells, x) * problem.density(cells, x)
+                values = source(cells, x).reshape(len(cells), -1, 1, components)
+                return dot(problem.equation.mass(problem, cells, x), values)
 
-            self.loads = cell_moments(mesh, degrees, np.arange(mesh.ncells), load, load=True)
+            self.loads = cell_moments(mesh, degrees, load, components, load=True)
             for condition, faces in problem.conditions:
                 natural = not isinstance(condition, Dirichlet)
                 name = f"the {type(condition).__name__} value"
-                moments = face_moments(mesh, degrees, faces, name, condition.value, load=natural)
-                (self.fluxes if natural else self.lift)[faces] = moments
+                value = partial(sample, name, condition.value, shape=problem.shape)
+                boundary[int(natural), faces] = face_moments(
+                    mesh, degrees, faces, value, components, natural
+                )
+        imaginary = pencil.team.any(boundary.imag.any() or np.iscomplexobj(self.loads))
+        self.dtype = np.dtype(complex) if imaginary else pencil.dtype
+        self.lift, self.fluxes = boundary if imaginary else boundary.real.copy()
 
     def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
         """As `Pencil.unknowns`, with the Dirichlet values put in."""
         for batch, local in self.pencil.unknowns(cells, faces):
-            local[:, self.pencil.degrees.cell_size :, 0] += self.lift[batch.faces].reshape(
+            local[:, self.pencil.layout.cell_size :, 0] += self.lift[batch.faces].reshape(
                 len(local), -1
             )
             yield batch, local
 
     def residual(self, cells: Array, faces: Array) -> tuple[Array, Array]:
-        pencil, size = self.pencil, self.pencil.degrees.cell_size
-        on_cells, (room, sides) = np.empty(cells.shape), pencil.side_views(1)
+        pencil, size = self.pencil, self.pencil.layout.cell_size
+        on_cells, (room, sides) = np.empty_like(cells), pencil.skeleton.side_views(1, self.dtype)
         parts = zip(self.unknowns(cells, faces), pencil.cell_views(on_cells), sides)
         for (batch, local), own, on_sides in parts:
             forces = batch.apply(local)
             own[...] = batch.weighted_load(self.loads[batch.cells, :, None] - forces[:, :size])
             on_sides[...] = self.fluxes[batch.faces].reshape(on_sides.shape) - forces[:, size:]
-        return on_cells, pencil.add_sides(room)
+        return on_cells, pencil.skeleton.add_sides(room)
 
     def solve(self, inverse: ShiftInvert) -> tuple[Array, Array]:
         """Iterative refinement: at high contrast the residual keeps digits that S has lost."""
         pencil, last = self.pencil, np.inf
-        cells = np.zeros((pencil.size, 1))
-        faces = np.zeros((pencil.numbering.local + 1, pencil.degrees.face_size, 1))
+        cells, faces = np.zeros((pencil.size, 1), self.dtype), pencil.skeleton.zeros(1, self.dtype)
         for _ in range(60):
             steps = inverse.solve(*self.residual(cells, faces))
             cells, faces = cells + steps[0], faces + steps[1]
-            step, size = np.sqrt(
-                pencil.team.sum(np.array([np.sum(steps[0] ** 2), np.sum(cells**2)]))
-            )
+            step, size = np.sqrt(pencil.team.sum(squared("ij->j", np.hstack([steps[0], cells]))))
             if step <= 1e-9 * size or (step > last / 2 and step < 1e-6 * size):
                 return cells, faces
             if not step < last:
@@ -142,12 +142,13 @@ class _Source:
 def _check_regular(inverse: ShiftInvert) -> None:
     """Round-off can hide a zero pivot, but not the growth of a solution that follows from it."""
     pencil = inverse.pencil
-    vector = np.zeros((pencil.size, 1))
+    mesh, components, vector = pencil.mesh, pencil.layout.components, np.zeros((pencil.size, 1))
     for batch, own in zip(pencil.batches, pencil.cell_views(vector)):
-        own[:, 0, 0] = np.sqrt(pencil.mesh.measures[batch.cells]) * (
-            2 + np.cos(pencil.mesh.cell_numbers[batch.cells])
+        noise = np.cos(np.outer(mesh.cell_numbers[batch.cells], 1 + np.arange(components)))
+        own[:, :: own.shape[1] // components, 0] = np.sqrt(mesh.measures[batch.cells, None]) * (
+            2 + noise
         )
-    image = inverse(vector)
-    before, after = pencil.team.sum(np.array([np.sum(vector**2), np.sum(image**2)]))
+    image = inverse(vector.astype(pencil.dtype))
+    before, after = pencil.team.sum(squared("ij->j", np.hstack([vector, image])))
     if not after * (1e-7 * pencil.unit) ** 2 < before:
         raise SingularShift

@@ -8,6 +8,7 @@ from functools import cached_property
 from math import prod
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 Array = np.ndarray
@@ -122,7 +123,7 @@ def batches(count: int, numbers_each: float) -> Iterator[slice]:
 
 
 def end_to_end(
-    shapes: Sequence[tuple[int, ...]], spare: int = 0, dtype: type = float
+    shapes: Sequence[tuple[int, ...]], spare: int = 0, dtype: DTypeLike = float
 ) -> tuple[Array, list[Array]]:
     """A flat array of zeros, and views of it with these shapes. `spare` entries follow them."""
     ends = np.cumsum([0, *map(prod, shapes)])
@@ -187,6 +188,25 @@ def length(vectors: Array) -> Array:
 
 def transposed(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
+
+
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transposes; of real matrices, a view."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrices: Array) -> Array:
+    return (matrices + adjoint(matrices)) / 2
+
+
+def squared(subscripts: str, values: Array) -> Array:
+    """Sums of squared moduli, with `einsum`'s subscripts for the values, as in "ij->j"."""
+    return np.einsum(subscripts.partition("-")[0] + "," + subscripts, values.conj(), values).real
+
+
+def real_if_exact(values: Array) -> Array:
+    """Real numbers, if no imaginary part is lost."""
+    return values if values.dtype.kind != "c" or values.imag.any() else values.real.copy()
 
 
 def first_largest(values: Array) -> Array:

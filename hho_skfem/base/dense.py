@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from .arrays import Array, dot, transposed
+from .arrays import Array, adjoint, dot, transposed
 
 _SMALL, _LARGE = 10, 40
 # Up to this many matrices, a call of LAPACK for each is quicker than an elimination of them all.
@@ -13,8 +13,10 @@ _FEW = 32
 
 
 def inverse_cholesky(matrices: Array) -> Array:
-    """L⁻¹ for each matrix L Lᵀ of a stack; `LinAlgError` if one is not positive definite."""
+    """L⁻¹ for each matrix L Lᴴ of a stack; `LinAlgError` if one is not positive definite."""
     count, size, _ = matrices.shape
+    if matrices.dtype.kind == "c":
+        return np.linalg.inv(np.linalg.cholesky(matrices))
     if size <= _LARGE and count <= min(2 * size + 8, _FEW):
         return _one_by_one(matrices)
     if size > _SMALL:
@@ -90,12 +92,35 @@ def square_root(matrices: Array) -> Array:
         return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
+def is_hermitian(matrices: Array) -> Array:
+    """For each, to round-off in its rows and columns, however these are scaled."""
+    diagonal = np.sqrt(abs(np.einsum("...ii->...i", matrices)))
+    sizes = diagonal[..., None] * diagonal[..., None, :] + abs(matrices)
+    return (abs(matrices - adjoint(matrices)) <= 1e-13 * sizes).all(axis=(-2, -1))
+
+
+def is_definite(matrices: Array, margin: float) -> Array:
+    """Whether each Hermitian matrix has all its eigenvalues above `margin`."""
+    try:
+        np.linalg.cholesky(matrices - margin * np.eye(matrices.shape[-1]))
+    except np.linalg.LinAlgError:
+        return np.linalg.eigvalsh(matrices)[..., 0] > margin
+    return np.ones(matrices.shape[:-2], dtype=bool)
+
+
+def equilibrated(matrices: Array) -> tuple[Array, Array]:
+    """Matrices with a diagonal of modulus 1 or 0, and the scales d that restore them as d M d."""
+    scales = np.sqrt(abs(np.einsum("...ii->...i", matrices)))
+    scales = np.where(scales > 0, scales, 1)
+    return matrices / scales[..., None] / scales[..., None, :], scales
+
+
 def gram(rows: Array, signs: Array | None = None, out: Array | None = None) -> Array:
-    """GᵀG, or Gᵀ s G with a column of signs, for each G of a stack."""
+    """GᴴG, or Gᴴ s G with a column of signs, for each G of a stack."""
     if signs is not None:
-        return np.matmul(transposed(rows), signs * rows, out=out)
+        return np.matmul(adjoint(rows), signs * rows, out=out)
     # Without the copy NumPy calls syrk, which is several times slower on small matrices.
-    return np.matmul(transposed(rows), rows.copy() if rows.shape[-1] < 48 else rows, out=out)
+    return np.matmul(adjoint(rows), rows.copy() if rows.shape[-1] < 48 else rows, out=out)
 
 
 def determinant(matrices: Array) -> Array:

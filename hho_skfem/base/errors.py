@@ -50,6 +50,17 @@ def real_number(name: str, value: Any, *, positive: bool = False) -> float:
     return float(value)
 
 
+def complex_number(name: str, value: Any) -> complex:
+    """A float, unless there is an imaginary part."""
+    if (
+        not isinstance(value, numbers.Complex)
+        or isinstance(value, bool)
+        or not np.isfinite(complex(value))
+    ):
+        raise ValueError(f"{name} must be a finite complex or real number, not {value!r}")
+    return complex(value) if value.imag else float(value.real)
+
+
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

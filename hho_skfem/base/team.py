@@ -6,7 +6,7 @@ import builtins
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from . import errors
 from .arrays import Array
 
 Parcel = dict[str, Array]
+
+
+class Communicator(Protocol):
+    """An mpi4py communicator, described without importing MPI."""
+
+    def Get_rank(self) -> int: ...
+
+    def Get_size(self) -> int: ...
 
 
 class Team:

@@ -9,16 +9,22 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..equations.conditions import Condition, Dirichlet, Neumann, Robin
+from ..equations.conditions import Condition, Dirichlet, Neumann, Robin, Sliding
 from ..mesh.tags import EVERYWHERE
 from .files import READY
 
 _PETSC_OPTION = re.compile(r"-([a-z][a-z0-9]*_\w+|info)")
-_NEGATIVE = re.compile(r"-(\.?\d[\d.,eE+-]*|inf)")
+_NEGATIVE = re.compile(r"-(\.?\d[\d.,eEj+-]*|inf)")
+_PLAIN_CONDITIONS: dict[str, Condition] = {
+    "dirichlet": Dirichlet(),
+    "neumann": Neumann(),
+    "sliding": Sliding(),
+}
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
   hho-skfem solve plate.msh --boundary rim=neumann --diffusion steel=200 -o modes.vtu
+  hho-skfem solve part.msh --equation elasticity --young 200e9 --poisson 0.3 --density 7850
   mpirun -n 4 hho-skfem solve part.msh --refine 2 -eps_monitor"""
 
 
@@ -38,21 +44,26 @@ def _by_tag(convert: Callable[[str], Any], form: str) -> Callable[[str], tuple[A
     return parse_pair
 
 
-def _condition(text: str) -> Condition:
-    kind, colon, alpha = text.lower().partition(":")
-    if kind == "robin":
-        return Robin(float(alpha))
-    if colon or kind not in ("dirichlet", "neumann"):
-        raise ValueError(text)
-    return Dirichlet() if kind == "dirichlet" else Neumann()
+def _number(text: str) -> complex:
+    """Real, unless it is written as in 1+2j."""
+    return complex(text) if "j" in text else float(text)
 
 
-def _tensor(text: str) -> float | list[list[float]]:
-    entries = [float(entry) for entry in text.split(",")]
+def _tensor(text: str) -> complex | list[list[complex]]:
+    entries = [_number(entry) for entry in text.split(",")]
     size = {1: 1, 4: 2, 9: 3}.get(len(entries))
     if size is None:
         raise ValueError(text)
     return entries[0] if size == 1 else [entries[size * row :][:size] for row in range(size)]
+
+
+def _condition(text: str) -> Condition:
+    kind, colon, alpha = text.lower().partition(":")
+    if kind == "robin":
+        return Robin(_tensor(alpha))
+    if colon or kind not in _PLAIN_CONDITIONS:
+        raise ValueError(text)
+    return _PLAIN_CONDITIONS[kind]
 
 
 def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
@@ -73,23 +84,32 @@ def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
 
 def _add_solve(commands: Any) -> None:
     parser = _command(
-        commands, "solve", "eigenvalues of -div(A grad u) + V u = lambda rho u", epilog=_EXAMPLES
+        commands,
+        "solve",
+        "eigenvalues of -div(A grad u) + V u = lambda rho u, or of a solid",
+        epilog=_EXAMPLES,
     )
     add = parser.add_argument_group("which eigenvalues").add_argument
     add("-n", type=int, default=6, help="how many (default 6)")
-    add("--target", type=float, metavar="X", help="those nearest to X, not the lowest")
+    add("--target", type=_number, metavar="X", help="those nearest to X, not the lowest")
     add("--interval", type=float, nargs=2, metavar=("A", "B"), help="all from A to B")
 
     add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
-    condition = _by_tag(_condition, "[TAG=]dirichlet, [TAG=]neumann or [TAG=]robin:ALPHA")
+    add("--equation", choices=("scalar", "elasticity"), default="scalar", help="default scalar")
+    condition = _by_tag(
+        _condition, "[TAG=]dirichlet, [TAG=]neumann, [TAG=]sliding or [TAG=]robin:ALPHA"
+    )
     add("--boundary", type=condition, action="append", metavar="[TAG=]KIND",
-        help="dirichlet (default), neumann or robin:ALPHA")  # fmt: skip
+        help="dirichlet (default), neumann, sliding or robin:ALPHA")  # fmt: skip
     tensor = _by_tag(_tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
     add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
         help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
-    number = _by_tag(float, "[TAG=]NUMBER")
+    number = _by_tag(_number, "[TAG=]NUMBER")
     add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
     add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
+    add("--young", type=number, action="append", metavar="[TAG=]E", help="a solid's modulus")
+    add("--poisson", type=number, action="append", metavar="[TAG=]NU", help="and its ratio")
+    add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
 
     add = parser.add_argument_group("the method").add_argument
     add("-k", "--degree", type=int, metavar="K", help="on faces (default 1, or to suit --tol)")

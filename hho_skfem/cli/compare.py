@@ -17,7 +17,7 @@ from ..api.eigen import eigensolve
 from ..base.arrays import Array
 from ..base.errors import warn, whole_number
 from ..base.team import ALONE
-from ..mesh.polytopal import PolytopalMesh
+from ..mesh.polytopal import PolytopalMesh, unwrap
 from ..results.export import PICTURES, save_picture
 from ..results.tables import Table
 from .files import check_output, named_mesh
@@ -60,7 +60,7 @@ _METHODS: dict[str, Callable[[skfem.Mesh, int], tuple[Array, int]]] = {
 
 def _straight_simplices(mesh: PolytopalMesh, n: int) -> PolytopalMesh:
     """Refined until P1 has room for n modes."""
-    if mesh._core.warp:
+    if unwrap(mesh).warp:
         warn("curvature was dropped: all methods are compared on the straight-sided domain")
     plain = mesh.triangulated().to_skfem()
     mesh = PolytopalMesh.from_skfem(plain)

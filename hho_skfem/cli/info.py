@@ -12,6 +12,7 @@ from ..base.errors import place, warn
 from ..mesh.core import Mesh
 from ..mesh.locate import hidden_walls
 from ..mesh.partition import cell_graph
+from ..mesh.polytopal import unwrap
 from ..mesh.shapes import Shape
 from .files import named_mesh
 from .terminal import show
@@ -72,7 +73,7 @@ def _text(mesh: Mesh, facts: dict[str, Any]) -> str:
 
 
 def info(options: Namespace) -> None:
-    mesh = named_mesh(options.mesh).refined(options.refine)._core
+    mesh = unwrap(named_mesh(options.mesh).refined(options.refine))
     facts = _facts(mesh)
     show(_text(mesh, facts), facts, options.json)
     if message := hidden_walls(mesh):

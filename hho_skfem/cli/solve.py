@@ -8,12 +8,14 @@ from math import isfinite
 from typing import Any
 
 from ..accuracy.adaptivity import adapt
-from ..accuracy.enclosure import enclose
+from ..accuracy.enclosure import bounds_table, enclose
 from ..api.eigen import eigensolve
+from ..equations.elasticity import Elasticity
 from ..mesh.partition import scatter
-from ..mesh.polytopal import wrap
+from ..mesh.polytopal import unwrap, wrap
 from ..mesh.tags import EVERYWHERE
 from ..results.export import GRIDS, PICTURES, TABLES, save_picture
+from ..results.spectrum import record_of, table_of
 from ..solvers.backends import choose_team
 from .files import check_output, named_mesh
 from .terminal import show
@@ -23,6 +25,10 @@ _EXCLUDED = {
     "bounds": ("target", "interval"),
 }
 _NEEDED = {"max_unknowns": "tol", "plane": "plot"}
+_ONLY_FOR = {
+    "scalar": ("diffusion", "potential", "bounds"),
+    "elasticity": ("young", "poisson", "plane_stress"),
+}
 
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -39,16 +45,27 @@ def _check_combination(options: Namespace) -> None:
     for name in _given(options, *_NEEDED):
         if not _given(options, _NEEDED[name]):
             raise ValueError(f"--{name.replace('_', '-')} needs --{_NEEDED[name]}")
+    for equation, names in _ONLY_FOR.items():
+        for name in _given(options, *names) if equation != options.equation else ():
+            raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
+    if options.equation == "elasticity" and not (options.young and options.poisson):
+        raise ValueError("--equation elasticity needs --young and --poisson")
     if options.plane and options.plane[0] not in ("x", "y", "z"):
         raise ValueError("--plane takes an axis and a position, such as z=0.5")
 
 
 def _equation(options: Namespace) -> dict[str, Any]:
     """A value with no tag comes first, so that it holds wherever no tag says otherwise."""
-    given = _given(options, "boundary", "diffusion", "potential", "density")
-    return {
+    given = _given(options, "boundary", "diffusion", "potential", "density", "young", "poisson")
+    data = {
         name: dict(sorted(pairs, key=lambda pair: pair[0] is not EVERYWHERE))
         for name, pairs in given.items()
+    }
+    if options.equation == "scalar":
+        return data
+    boundary = {"boundary": data.pop("boundary")} if options.boundary else {}
+    return boundary | {
+        "equation": Elasticity(**data, plane="stress" if options.plane_stress else "strain")
     }
 
 
@@ -60,17 +77,17 @@ def solve(options: Namespace) -> None:
             check_output(path, GRIDS + TABLES + PICTURES, options.mesh)
         if options.plot:
             check_output(options.plot, PICTURES, options.mesh)
-    mesh = wrap(scatter(team, lambda: named_mesh(options.mesh)._core)).refined(options.refine)
+    mesh = wrap(scatter(team, lambda: unwrap(named_mesh(options.mesh)))).refined(options.refine)
     common = _equation(options) | {"n": options.n, "backend": options.backend}
     if options.tol is None:
         names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
         spectrum = eigensolve(mesh, **common, **_given(options, *names))
     else:
         spectrum = adapt(mesh, **common, **_given(options, "tol", "degree", "eta", "max_unknowns"))
-    table, record = spectrum._table(), spectrum._record()
+    table, record = table_of(spectrum), record_of(spectrum)
     if options.bounds:
         bounds = enclose(spectrum.mesh, degree=spectrum.degree, **common)
-        more = bounds._table()
+        more = bounds_table(bounds)
         table = replace(
             table, columns=table.columns | more.columns, formats=table.formats | more.formats
         )

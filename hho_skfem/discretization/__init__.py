@@ -1,1 +1,1 @@
-"""From a mesh and an equation to local matrices, a numbering and the condensed face system."""
+"""Any local matrices on any mesh become one pencil: numbered, condensed and assembled."""

@@ -1,56 +1,91 @@
-"""The local matrices of a problem, batch by batch."""
+"""What a pencil is made of: the local matrices of like cells, and the problem that gives them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
-from ..base.arrays import BATCH_NUMBERS, Array, batches, dot, groups, transposed
-from ..base.dense import determinant, gram, inverse_cholesky
-from ..base.errors import place, warn
-from ..base.machine import in_threads
-from ..element import operators
+from ..base.arrays import Array, adjoint, hermitian_part, real_if_exact, squared
+from ..base.dense import gram, inverse_cholesky
 from ..element.operators import Reconstruction
-from ..element.quadrature import simplex_rule
-from ..element.simplex import simplex_neumann_problem, simplex_traces
-from ..equations.conditions import Robin
-from ..equations.problem import Problem
-from ..equations.projections import data_order, face_masses
-from ..mesh.curved import pull_back
-from ..mesh.integration import Rule, cell_rule, polytope_traces
+from ..mesh.core import Mesh
 
-# Well-shaped cells stay below 10 at any degree; a simplex of aspect ratio 35 reaches this.
-_MOST_CANCELLATION = 300
 
-# (problem, cells, faces, normals, traces, reconstruction, mean diffusion) -> stabilizing rows
-Stabilization = Callable[[Problem, Array, Array, Array, Array, Reconstruction, Array], Array]
+@dataclass(frozen=True)
+class Layout:
+    """A cell's unknowns are its own and then each face's, all of them component after component."""
+
+    components: int
+    #: Unknowns of all components together.
+    cell_size: int
+    face_size: int
+    #: That at which smooth eigenvalues converge.
+    order: int
+
+    def positions(self, faces: int) -> Array:
+        """(components, unknowns of one): where each component's are, in a cell of so many faces."""
+        own = np.arange(self.cell_size).reshape(self.components, -1)
+        sides = np.arange(faces * self.face_size).reshape(faces, self.components, -1)
+        return np.hstack([own, *(self.cell_size + sides)])
+
+    def by_component(self, unknowns: Array) -> Array:
+        """(cells, unknowns, n) as scalar functions: column i · components + c is part c of i."""
+        if self.components == 1:
+            return unknowns
+        positions = self.positions((unknowns.shape[1] - self.cell_size) // self.face_size)
+        parts = unknowns[:, positions.T].swapaxes(2, 3)
+        return parts.reshape(*parts.shape[:2], -1)
+
+
+class Dispersion(NamedTuple):
+    """In each cell, the slowest wave of wavenumber κ has about λ = cutoff + speed κ²."""
+
+    cutoff: Array
+    speed: Array
+    #: The cells' measure, each weighted by speed^(−dim/2) summed over all waves.
+    slow_measure: float
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Like cells with a_K(v, v) = |rows v|² + v·extra v, and b_K(v, v) = |mass_rootᵀ v_K|².
+    """Like cells with a_K(v, v) = |rows v|² + vᴴ extra v, and b_K(v, v) = v_Kᴴ Z J Zᴴ v_K.
 
     The stiffness is kept as a sum of squares because a Rayleigh quotient in this form loses no
     digits on fine meshes. `extra` covers the leading unknowns: the cell's, or all of them.
+    Z is `mass_root`, and J is `mass_factor`. None stands for zero in `extra`, else the identity.
     """
 
     cells: Array
     faces: Array
     rows: Array
-    stabilizing: Array  # the last of the rows
     extra: Array | None
     mass_root: Array | None
+    mass_factor: Array | None
+    #: How many of the last rows are the stabilization.
+    stabilizers: int
     reconstruction: Reconstruction
     change: Array | None
-    speed: Array  # in each cell a typical A/ρ,
-    ratio: Array  # and the least V/ρ
-    slow_measure: float  # the integral of det(A/ρ)^(−½)
-    negative_robin: bool
+    dispersion: Dispersion
+    #: If so, `extra` is Hermitian and there is no `mass_factor`.
+    hermitian: bool = True
+    #: Whether the Hermitian part has a lowest eigenvalue, and whether none is below the cutoff.
+    coercive: bool = True
+    above_cutoff: bool = True
+
+    @property
+    def stabilizing(self) -> Array:
+        return self.rows[:, -self.stabilizers :]
+
+    @property
+    def dtype(self) -> np.dtype:
+        parts = (self.rows, self.extra, self.mass_root, self.mass_factor)
+        return np.result_type(*(part for part in parts if part is not None))
 
     def stiffness(self) -> Array:
-        matrices = gram(self.rows)
+        matrices = gram(self.rows).astype(self.dtype, copy=False)
         if self.extra is not None:
             size = self.extra.shape[1]
             matrices[:, :size, :size] += self.extra
@@ -58,197 +93,75 @@ class Batch:
 
     def mass(self, size: int) -> Array:
         root = self.mass_root
-        return np.eye(size)[None] if root is None else root @ transposed(root)
+        if root is None:
+            return np.eye(size)[None]
+        return (root if self.mass_factor is None else root @ self.mass_factor) @ adjoint(root)
+
+    def mean_mass(self, layout: Layout) -> Array:
+        """(cells or 1, components): about the modulus of the mass on each."""
+        if self.mass_root is None:
+            return np.ones((1, layout.components))
+        return squared("cij->ci", self.mass_root[:, :: layout.cell_size // layout.components])
 
     def apply(self, unknowns: Array) -> Array:
         """The local stiffness times unknowns (cells, size, n)."""
-        result = transposed(self.rows) @ (self.rows @ unknowns)
+        result = adjoint(self.rows) @ (self.rows @ unknowns)
         if self.extra is not None:
             size = self.extra.shape[1]
+            result = result.astype(np.result_type(result, self.extra), copy=False)
             result[:, :size] += self.extra @ unknowns[:, :size]
         return result
 
+    def _inverse_root(self) -> Array:
+        assert self.mass_root is not None
+        return inverse_cholesky(self.mass_root @ adjoint(self.mass_root))
+
+    def weighted(self, own: Array) -> Array:
+        """Zᴴ v_K."""
+        return own if self.mass_root is None else adjoint(self.mass_root) @ own
+
     def unweighted(self, weighted: Array) -> Array:
-        """Cell unknowns v_K from mass_rootᵀ v_K."""
-        if self.mass_root is None:
-            return weighted
-        return transposed(inverse_cholesky(self.mass(weighted.shape[1]))) @ weighted
+        """v_K from Zᴴ v_K."""
+        return weighted if self.mass_root is None else adjoint(self._inverse_root()) @ weighted
 
     def weighted_load(self, load: Array) -> Array:
-        """A right side on the cell unknowns, for the unknowns mass_rootᵀ v_K."""
-        return load if self.mass_root is None else inverse_cholesky(self.mass(load.shape[1])) @ load
+        """A right side on the cell unknowns, for the unknowns Zᴴ v_K."""
+        return load if self.mass_root is None else self._inverse_root() @ load
+
+    def adjoint(self) -> Batch:
+        extra, factor = (m if m is None else adjoint(m) for m in (self.extra, self.mass_factor))
+        return replace(self, extra=extra, mass_factor=factor)
+
+    def hermitian_part(self) -> Batch:
+        """For a coercive batch."""
+        extra = None if self.extra is None else real_if_exact(hermitian_part(self.extra))
+        root = self.mass_root
+        if self.mass_factor is not None:
+            mass = hermitian_part(self.mass(self.mass_factor.shape[1]))
+            root = np.linalg.cholesky(real_if_exact(mass))
+        return replace(self, extra=extra, mass_root=root, mass_factor=None, hermitian=True)
 
 
-def paper_stabilization(
-    problem: Problem,
-    cells: Array,
-    faces: Array,
-    normals: Array,
-    traces: Array,
-    reconstruction: Reconstruction,
-    diffusion: Array,
-) -> Array:
-    tau = problem.penalty(cells, faces, normals) * dot(normals @ diffusion, normals)
-    return operators.stabilize(problem.degrees, traces, reconstruction, tau)
+class Indefiniteness(NamedTuple):
+    """For messages: what can put eigenvalues below the cutoff, and what to do if it is too much."""
+
+    cause: str
+    remedy: str
 
 
-def local_batches(
-    problem: Problem, stabilization: Stabilization = paper_stabilization
-) -> list[Batch]:
-    """The operators of this rank's cells."""
-    mesh, degrees = problem.mesh, problem.degrees
-    sampled = mesh.is_curved | problem.has_functions
-    robin = mesh.cell_faces.reduce(np.logical_or, problem.robin[mesh.cell_faces.values])
-    labels = (
-        16 * mesh.cell_faces.sizes + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + robin
-    )
-    work = []
-    for _, cells in groups(labels):
-        nfaces, simplex = mesh.cell_faces.sizes[cells[0]], mesh.is_simplex[cells[0]]
-        unknowns = degrees.cell_size + nfaces * degrees.face_size
-        points = len(simplex_rule(mesh.dim, data_order(degrees))[1]) * (1 if simplex else nfaces)
-        numbers = (
-            points * degrees.reconstruction_size / 4 if sampled[cells[0]] or not simplex else 0
-        )
-        # A few cells at a time share one pass over the reference tensors, however large they are.
-        numbers = max(min(unknowns**2, BATCH_NUMBERS / 4), numbers)
-        work += [cells[batch] for batch in batches(len(cells), numbers)]
+class LocalProblem(Protocol):
+    """All that a pencil asks of a problem."""
 
-    def build(cells: Array) -> Batch:
-        return _build(problem, cells, bool(sampled[cells[0]]), stabilization)
+    mesh: Mesh
+    layout: Layout
+    #: Whether each face has no unknowns.
+    fixed: Array
+    #: Whether a slender domain has modes far below those of waves, as a beam has.
+    bends: bool
+    indefiniteness: Indefiniteness
 
-    if not mesh.is_simplex.all():
-        _warn_of_outside_samples(problem, sampled)
-    # The first batch fills the mesh's caches, and users' functions need not be thread-safe.
-    alone = len(work) if problem.has_functions.any() or robin.any() else 1
-    return [build(cells) for cells in work[:alone]] + in_threads(build, work[alone:])
+    def batches(self) -> list[Batch]:
+        """Of this rank's cells."""
 
-
-def _warn_of_outside_samples(problem: Problem, sampled: Array) -> None:
-    pieces = problem.mesh.pieces
-    cells = pieces.simplices.owners[pieces.signs < 0]
-    if sampled[cells].any():
-        centre = place(problem.mesh.centres[cells[np.argmax(sampled[cells])]])
-        warn(
-            f"the polyhedron at {centre} is not star-shaped, so coefficient functions are also "
-            "sampled outside it: give a coefficient that jumps by cell or by subdomain"
-        )
-
-
-def sampled_coefficients(
-    problem: Problem, cells: Array, straight: Array | None
-) -> tuple[Array, Array, Array]:
-    """A, V and ρ at points of the straight cells, pulled back there; with no points, constants."""
-    mesh = problem.mesh
-    points = None if straight is None else mesh.physical(cells, straight)
-    diffusion, potential, density = (
-        each(cells, points) for each in (problem.diffusion, problem.potential, problem.density)
-    )
-    if straight is None or not mesh.is_curved[cells].any():
-        return diffusion, potential, density
-    stretch, inverse = pull_back(mesh, cells, straight)
-    diffusion = stretch[..., None, None] * (inverse @ diffusion @ transposed(inverse))
-    return diffusion, stretch * potential, stretch * density
-
-
-def _build(problem: Problem, cells: Array, sampled: bool, stabilization: Stabilization) -> Batch:
-    mesh, degrees = problem.mesh, problem.degrees
-    faces, normals = mesh.outward(cells)
-    simplex, rule = mesh.is_simplex[cells[0]], None
-    if sampled or not simplex:
-        order = data_order(degrees) if sampled else 2 * degrees.face + 2
-        rule = cell_rule(mesh, cells, degrees.face + 1, order)
-    points = rule.points if rule and sampled else None
-    diffusion, potential, density = sampled_coefficients(problem, cells, points)
-    varies = diffusion.shape[1] > 1
-    mean = diffusion[:, 0]
-    if rule and varies:
-        shares = abs(rule.weights) / abs(rule.weights).sum(axis=1, keepdims=True)
-        mean = np.einsum("cq,cqij->cij", shares, diffusion)
-
-    if rule and rule.change is not None:
-        traces = polytope_traces(mesh, cells, faces, degrees.face, rule.change)
-    else:
-        ratios = mesh.face_measures[faces] / mesh.measures[cells, None]
-        traces = simplex_traces(degrees, ratios)
-    if simplex and not varies:
-        sides = simplex_neumann_problem(degrees, mesh.frames.axes[cells], ratios, mean)
-    else:
-        gradient, discrete = operators.gradients(degrees, traces, normals)
-        sides = operators.neumann_problem(gradient, discrete, mean)
-    try:
-        reconstruction = operators.reconstruct(*sides)
-    except np.linalg.LinAlgError:
-        cell = cells[np.argmin(mesh.measures[cells] / mesh.diameters[cells] ** mesh.dim)]
-        raise ValueError(
-            f"the cell at {place(mesh.centres[cell])} is too thin, or the diffusion near it too "
-            "anisotropic, for double precision"
-        ) from None
-    thin = np.flatnonzero(operators.cancellation(sides[0], reconstruction) > _MOST_CANCELLATION)
-    if len(thin):
-        slopes = operators.gradients(degrees, traces[thin], normals[thin])
-        redone = operators.reconstruct_by_qr(*slopes, mean[thin])
-        reconstruction.inverse[thin] = redone.inverse
-        reconstruction.consistency[thin] = redone.consistency
-    stabilizing = stabilization(problem, cells, faces, normals, traces, reconstruction, mean)
-
-    consistency, terms = reconstruction.consistency, []
-    if rule and varies:
-        theta, excess = operators.varying_diffusion(
-            discrete, rule.values, rule.weights, diffusion, mean
-        )
-        rows = np.concatenate(
-            [np.sqrt(theta)[:, None, None] * consistency, excess, stabilizing], axis=1
-        )
-    else:
-        rows = np.concatenate([consistency, stabilizing], axis=1)
-        reconstruction = replace(
-            reconstruction, consistency=rows[:, : consistency.shape[1]]
-        )  # one copy
-    negative_robin = False
-    if problem.robin[faces].any():
-        terms.append(_robin_term(problem, faces))
-        negative_robin = bool(np.einsum("cii->ci", terms[-1]).min() < 0)
-    if potential.any():
-        terms.append(_cell_mass(rule, potential, degrees.cell_size))
-    for term in terms[1:]:
-        terms[0][:, : term.shape[1], : term.shape[1]] += term
-    unit_mass = (density == 1).all()
-    speeds = mean / density.mean(axis=1)[:, None, None]
-    return Batch(
-        cells,
-        faces,
-        rows,
-        rows[:, -stabilizing.shape[1] :],
-        terms[0] if terms else None,
-        None if unit_mass else np.linalg.cholesky(_cell_mass(rule, density, degrees.cell_size)),
-        reconstruction,
-        rule.change if rule else None,
-        np.einsum("cii->c", speeds) / mesh.dim,
-        (potential / density).min(axis=1),
-        float(mesh.measures[cells] @ determinant(speeds) ** -0.5),
-        negative_robin,
-    )
-
-
-def _cell_mass(rule: Rule | None, coefficient: Array, size: int) -> Array:
-    if rule is None or coefficient.shape[1] == 1:
-        return coefficient[..., None] * np.eye(size)
-    return operators.weighted_mass(rule.values[..., :size], rule.weights * coefficient)
-
-
-def _robin_term(problem: Problem, faces: Array) -> Array:
-    """(α v_F, w_F)_F as local matrices."""
-    degrees = problem.degrees
-    size = degrees.cell_size + faces.shape[1] * degrees.face_size
-    term = np.zeros((len(faces), size, size))
-    for condition, own in problem.conditions:
-        if isinstance(condition, Robin):
-            cells, slots = np.nonzero(np.isin(faces, own))
-            unknowns = (
-                degrees.cell_size + degrees.face_size * slots[:, None] + range(degrees.face_size)
-            )
-            term[cells[:, None, None], unknowns[:, :, None], unknowns[:, None, :]] = face_masses(
-                problem.mesh, degrees, faces[cells, slots], "the Robin alpha", condition.alpha
-            )
-    return term
+    def coarse_space(self, faces: Array) -> sparse.csr_matrix:
+        """The unknowns on these faces, from a value of each component at each vertex."""

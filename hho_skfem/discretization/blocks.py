@@ -14,7 +14,7 @@ from .pencil import Pencil
 
 def face_stiffness(pencil: Pencil) -> FaceMatrix:
     """A_FF."""
-    size, matrix = pencil.degrees.cell_size, FaceMatrix(pencil)
+    size, matrix = pencil.layout.cell_size, FaceMatrix(pencil.skeleton, pencil.dtype)
     for batch, local in zip(pencil.batches, matrix.local):
         local[...] = batch.stiffness()[:, size:, size:]
     return matrix
@@ -22,10 +22,10 @@ def face_stiffness(pencil: Pencil) -> FaceMatrix:
 
 def cell_rows(pencil: Pencil) -> tuple[sparse.bsr_matrix, sparse.csr_matrix, sparse.bsr_matrix]:
     """This rank's rows of A_KK, A_KF and B_KK, cell after cell in the mesh's order."""
-    size, width = pencil.degrees.cell_size, pencil.degrees.face_size
-    mesh, numbering = pencil.mesh, pencil.numbering
-    stiffness, mass = np.empty((2, mesh.ncells, size, size))
-    coupling = np.empty((len(mesh.cell_faces.values), size, width))
+    size, width = pencil.layout.cell_size, pencil.layout.face_size
+    mesh, numbering = pencil.mesh, pencil.skeleton.numbering
+    stiffness, mass = np.empty((2, mesh.ncells, size, size), pencil.dtype)
+    coupling = np.empty((len(mesh.cell_faces.values), size, width), pencil.dtype)
     for batch in pencil.batches:
         local = batch.stiffness()[:, :size]
         stiffness[batch.cells], mass[batch.cells] = local[..., :size], batch.mass(size)
@@ -39,22 +39,22 @@ def cell_rows(pencil: Pencil) -> tuple[sparse.bsr_matrix, sparse.csr_matrix, spa
 
     first = pencil.team.counts(mesh.ncells)[: pencil.team.rank].sum()
     diagonal = first + np.arange(mesh.ncells), np.arange(mesh.ncells + 1), pencil.total
-    free = ~pencil.problem.fixed[mesh.cell_faces.values]
+    free = numbering.slots[mesh.cell_faces.values] < numbering.local
     faces = mesh.cell_faces.keep(free)
     columns = numbering.numbers[numbering.slots[faces.values]]
-    coupled = rows(coupling[free], columns, faces.offsets, numbering.total * width).tocsr()
+    coupled = rows(coupling[free], columns, faces.offsets, pencil.skeleton.total).tocsr()
     return rows(stiffness, *diagonal), coupled.sorted_indices(), rows(mass, *diagonal)
 
 
 def schur_product(pencil: Pencil, cells: Array, solve_faces: Callable[[Array], Array]) -> Array:
     """K applied to cell vectors, given a solver for A_FF."""
-    size, count = pencil.degrees.cell_size, cells.shape[1]
-    room, sides = pencil.side_views(count)
-    faces = np.zeros((pencil.numbering.local + 1, pencil.degrees.face_size, count))
-    for (batch, unknowns), on_sides in zip(pencil.unknowns(cells, faces), sides):
+    size, count, skeleton = pencil.layout.cell_size, cells.shape[1], pencil.skeleton
+    dtype = np.result_type(cells, pencil.dtype)
+    room, sides = skeleton.side_views(count, dtype)
+    for (batch, unknowns), on_sides in zip(pencil.unknowns(cells, skeleton.zeros(count)), sides):
         on_sides[...] = batch.apply(unknowns)[:, size:]
-    faces = pencil.face_vectors(-solve_faces(pencil.add_sides(room)))
-    result = np.empty(cells.shape)
+    faces = skeleton.face_vectors(-solve_faces(skeleton.add_sides(room)))
+    result = np.empty(cells.shape, dtype)
     for (batch, unknowns), own in zip(pencil.unknowns(cells, faces), pencil.cell_views(result)):
         own[...] = batch.weighted_load(batch.apply(unknowns)[:, :size])
     return result

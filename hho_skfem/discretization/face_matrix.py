@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ..base.arrays import Array, end_to_end
+from ..base.arrays import Array, end_to_end, squared
 from ..base.progress import stage
-from .pencil import Pencil
+from .skeleton import Skeleton
 
 
 class FaceMatrix:
@@ -18,34 +20,52 @@ class FaceMatrix:
     Methods are collective.
     """
 
-    def __init__(self, pencil: Pencil) -> None:
-        self.pencil, width = pencil, pencil.degrees.face_size
-        self.size = pencil.numbering.total * width
-        shapes = [(len(slots), *[slots.shape[1] * width] * 2) for slots in pencil.slots]
+    def __init__(self, skeleton: Skeleton, dtype: DTypeLike = float) -> None:
+        self.skeleton, self.size, self.dtype = skeleton, skeleton.total, np.dtype(dtype)
+        width = skeleton.width
+        shapes = [(len(slots), *[slots.shape[1] * width] * 2) for slots in skeleton.slots]
         # The spare zeros let a gather say "nothing" with an index that is too large.
-        self.numbers, self.local = end_to_end(shapes, spare=width)
+        self.numbers, self.local = end_to_end(shapes, width, dtype)
+
+    def _give_up(self) -> tuple[Array, list[Array]]:
+        held = self.numbers, self.local
+        del self.numbers, self.local
+        return held
 
     def assembled(self) -> sparse.bsr_matrix:
         """This rank's rows. To save memory, this uses up the local matrices."""
-        pencil, width = self.pencil, self.pencil.degrees.face_size
+        skeleton, width = self.skeleton, self.skeleton.width
         with stage("assembly"):
-            for slots, local in zip(pencil.slots, vars(self).pop("local")):
+            numbers, matrices = self._give_up()
+            for slots, local in zip(skeleton.slots, matrices):
                 blocks = local.reshape(*slots.shape, width, -1, width).swapaxes(2, 3)
                 local[...] = blocks.reshape(local.shape)
-            blocks = vars(self).pop("numbers")[:-width].reshape(-1, width, width)
-            return pencil.numbering.matrix(pencil.slots, blocks)
+            blocks = numbers[:-width].reshape(-1, width, width)
+            return skeleton.numbering.matrix(skeleton.slots, blocks)
+
+    def real_form(self) -> FaceMatrix:
+        """The same map on pairs of a real and an imaginary part. Uses up the local matrices.
+
+        That of a Hermitian matrix is symmetric, and has each of its eigenvalues twice.
+        """
+        result = FaceMatrix(replace(self.skeleton, width=2 * self.skeleton.width))
+        for local, real in zip(self._give_up()[1], result.local):
+            real[:, ::2, ::2] = real[:, 1::2, 1::2] = local.real
+            real[:, 1::2, ::2], real[:, ::2, 1::2] = local.imag, -local.imag
+        return result
 
     @cached_property
     def row_norms(self) -> Array:
         """A column with the norm of each row, as if no two cells' entries overlapped."""
-        room, sides = self.pencil.side_views(1)
+        room, sides = self.skeleton.side_views(1)
         for local, on_sides in zip(self.local, sides):
-            on_sides[..., 0] = np.einsum("cij,cij->ci", local, local)
-        return np.sqrt(self.pencil.add_sides(room))
+            on_sides[..., 0] = squared("cij->ci", local)
+        return np.sqrt(self.skeleton.add_sides(room))
 
     def __matmul__(self, vectors: Array) -> Array:
-        pencil = self.pencil
-        faces, (room, sides) = pencil.face_vectors(vectors), pencil.side_views(vectors.shape[1])
+        skeleton = self.skeleton
+        faces = skeleton.face_vectors(vectors)
+        room, sides = skeleton.side_views(vectors.shape[1], np.result_type(vectors, self.dtype))
         for number, local in enumerate(self.local):
-            np.matmul(local, pencil.on_sides(number, faces), out=sides[number])
-        return pencil.add_sides(room)
+            np.matmul(local, skeleton.on_sides(number, faces), out=sides[number])
+        return skeleton.add_sides(room)

@@ -1,91 +1,110 @@
-"""A problem's local matrices with their numbering: all that a solver needs."""
+"""The pencil A − λB of a problem: local matrices with their numbering, all that a solver sees."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from copy import copy
 from math import gamma
 
 import numpy as np
-from scipy import sparse
 
-from ..base.arrays import Array, length, summation
+from ..base.arrays import Array, length
 from ..base.progress import stage
-from ..equations.problem import Problem
-from .batch import Batch, Stabilization, local_batches, paper_stabilization
+from .batch import Batch, LocalProblem
 from .numbering import FaceNumbering
+from .skeleton import Skeleton
 
 
 class Pencil:
-    """Solvers see *cell vectors* (size, n): batch after batch of mass_rootᵀ v_K, in which the
-    mass matrix is the identity. *Face vectors* are (slots + 1, face_size, n).
+    """Solvers see *cell vectors* (size, n): batch after batch of Zᴴ v_K, in which a Hermitian
+    mass is the identity. Building one is collective.
     """
 
-    def __init__(
-        self, problem: Problem, stabilization: Stabilization = paper_stabilization
-    ) -> None:
-        self.problem, self.team, self.degrees = problem, problem.team, problem.degrees
-        self.mesh = mesh = problem.mesh
-        with stage("kernels"), self.team.together():
-            self.batches = local_batches(problem, stabilization)
+    def __init__(self, problem: LocalProblem) -> None:
+        self.mesh, self.team, self.layout = problem.mesh, problem.mesh.team, problem.layout
+        self.indefiniteness, self.coarse_space = problem.indefiniteness, problem.coarse_space
+        mesh, team = self.mesh, self.team
+        with stage("kernels"), team.together():
+            batches = problem.batches()
         with stage("numbering"):
-            self.numbering = FaceNumbering(mesh, problem.fixed)
-            self.slots = [self.numbering.slots[batch.faces] for batch in self.batches]
-        self._cell_starts = np.cumsum([0] + [len(batch.cells) for batch in self.batches])
-        self._side_starts = np.cumsum([0] + [each.size for each in self.slots])
-        self.size, self.total = mesh.ncells * self.degrees.cell_size, problem.cell_unknowns
-        least = [(each.ratio.min(), each.speed.min()) for each in self.batches]
-        ratio, speed = self.team.min(np.min([(np.inf, np.inf), *least], axis=0))
-        self.negative_robin = self.team.any(any(each.negative_robin for each in self.batches))
-        #: No eigenvalue is below this, unless a Robin coefficient is negative.
-        self.floor = float(ratio)
-        #: About the smallest gap between eigenvalues that the domain's size suggests.
-        self.unit = float(speed / length(mesh.bounds[1] - mesh.bounds[0]) ** 2)
+            numbering = FaceNumbering(mesh, problem.fixed)
+            slots = [numbering.slots[batch.faces] for batch in batches]
+        cells = [batch.cells for batch in batches]
+        self.skeleton = Skeleton(mesh, numbering, cells, slots, self.layout.face_size)
+        self._starts = np.cumsum([0, *map(len, cells)])
+        self.size = mesh.ncells * self.layout.cell_size
+        self.total = int(team.sum(self.size))
+        self._fixed = problem.fixed
+        self._hold(batches)
+        least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
+        cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
+        self.coercive = self._everywhere(lambda batch: batch.coercive)
+        #: If `above_floor`, the Hermitian part has no eigenvalue below `floor`.
+        self.floor = float(cutoff)
+        self.above_floor = self._everywhere(lambda batch: batch.above_cutoff)
+        diameter = length(mesh.bounds[1] - mesh.bounds[0])
+        #: About the smallest gap between eigenvalues that the domain's shape suggests.
+        self.unit = float(speed / diameter**2)
+        if problem.bends:
+            surface = team.sum(mesh.face_measures[mesh.on_boundary].sum())
+            thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
+            self.unit *= min(2 * thickness / diameter, 1) ** 2
 
-    @cached_property
-    def _adder(self) -> sparse.csc_matrix:
-        every = np.concatenate([each.ravel() for each in self.slots] + [np.zeros(0, dtype=int)])
-        return summation(every, self.numbering.local)
+    def _everywhere(self, holds: Callable[[Batch], bool]) -> bool:
+        return not self.team.any(not all(map(holds, self.batches)))
+
+    def _hold(self, batches: list[Batch]) -> None:
+        self.batches = batches
+        self.hermitian = self._everywhere(lambda batch: batch.hermitian)
+        self.dtype = np.dtype(float if self._everywhere(lambda b: b.dtype == float) else complex)
+
+    def _changed(self, change: Callable[[Batch], Batch]) -> Pencil:
+        other = copy(self)
+        with self.team.together():
+            batches = list(map(change, self.batches))
+        other._hold(batches)
+        return other
+
+    def adjoint(self) -> Pencil:
+        """Aᴴ − λBᴴ, with the same cell vectors. Collective."""
+        return self._changed(Batch.adjoint)
+
+    def hermitian_part(self) -> Pencil:
+        """Of a coercive pencil. Collective."""
+        return self._changed(Batch.hermitian_part)
+
+    def scale(self, values: Array | complex) -> Array:
+        """What the errors of these eigenvalues are relative to."""
+        return np.maximum(np.abs(values), self.unit)
 
     def guess_below(self, count: int) -> float:
         """A point that is likely to have about half of the lowest `count` eigenvalues below it.
 
-        This is Weyl's law, which is too low with Dirichlet conditions and too high with others.
+        This is Weyl's law, which is too low with a fixed boundary and too high with a free one.
         """
-        mesh, volume = self.mesh, self.team.sum(sum(batch.slow_measure for batch in self.batches))
+        mesh = self.mesh
+        volume = self.team.sum(sum(batch.dispersion.slow_measure for batch in self.batches))
         weyl = 4 * np.pi * (count * gamma(mesh.dim / 2 + 1) / volume) ** (2 / mesh.dim)
-        free = self.team.any((mesh.on_boundary & ~self.problem.fixed).any())
+        free = self.team.any((mesh.on_boundary & ~self._fixed).any())
         return float(self.floor + (0.41 if free else 0.83) * weyl)
 
     def cell_views(self, vectors: Array) -> list[Array]:
         """Each batch's part (cells, cell_size, n) of C-ordered cell vectors."""
-        blocks = vectors.reshape(self.mesh.ncells, self.degrees.cell_size, vectors.shape[1])
-        return [blocks[a:b] for a, b in zip(self._cell_starts, self._cell_starts[1:])]
+        blocks = vectors.reshape(self.mesh.ncells, self.layout.cell_size, vectors.shape[1])
+        return [blocks[a:b] for a, b in zip(self._starts, self._starts[1:])]
 
-    def side_views(self, count: int) -> tuple[Array, list[Array]]:
-        """Room for `count` vectors on each cell's own faces, and each batch's part of it."""
-        room = np.empty((self._side_starts[-1], self.degrees.face_size * count))
-        parts = zip(self._side_starts, self._side_starts[1:], self.slots)
-        return room, [room[a:b].reshape(len(slots), -1, count) for a, b, slots in parts]
-
-    def add_sides(self, room: Array) -> Array:
-        """The sum over cells, as rows of the face system. Collective."""
-        count = room.shape[1] // self.degrees.face_size
-        return self.numbering.collect(self._adder @ room).reshape(-1, count)
-
-    def face_vectors(self, owned: Array) -> Array:
-        """From rows of the face system. Collective."""
-        return self.numbering.spread(owned.reshape(-1, self.degrees.face_size, owned.shape[1]))
-
-    def on_sides(self, number: int, faces: Array) -> Array:
-        """A batch's face unknowns (cells, faces · face_size, n) from face vectors."""
-        slots = self.slots[number]
-        return faces.take(slots, axis=0).reshape(len(slots), -1, faces.shape[2])
+    def times_mass(self, vectors: Array) -> Array:
+        """The mass, in the coordinates of cell vectors, applied to them."""
+        if self.hermitian:
+            return vectors
+        result = np.array(vectors, np.result_type(vectors, self.dtype), order="C")
+        for batch, own in zip(self.batches, self.cell_views(result)):
+            if batch.mass_factor is not None:
+                own[...] = batch.mass_factor @ own
+        return result
 
     def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
         """Each batch with its local unknowns (cells, unknowns, n)."""
         for number, (batch, own) in enumerate(zip(self.batches, self.cell_views(cells))):
-            yield (
-                batch,
-                np.concatenate([batch.unweighted(own), self.on_sides(number, faces)], axis=1),
-            )
+            on_sides = self.skeleton.on_sides(number, faces)
+            yield batch, np.concatenate([batch.unweighted(own), on_sides], axis=1)

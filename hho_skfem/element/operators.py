@@ -44,6 +44,11 @@ class Degrees:
     def reconstruction_size(self) -> int:
         return dimension(self.dim, self.face + 1)
 
+    @property
+    def sampling_order(self) -> int:
+        """The quadrature order for anything that is not a polynomial."""
+        return 2 * self.face + 4
+
 
 def gradients(degrees: Degrees, traces: Array, normals: Array) -> tuple[Array, Array]:
     """∇ of a polynomial of degree k + 1, and the discrete gradient G v, both in (P^k)^dim.

@@ -59,6 +59,12 @@ class Piecewise:
     def with_coefficients(self, coefficients: Array) -> Piecewise:
         return Piecewise(self.frames, self.degree, coefficients)
 
+    def select(self, which: slice | Array, width: int) -> Piecewise:
+        """Some of the functions, each of which has `width` consecutive components."""
+        count, size, columns = self.coefficients.shape
+        chosen = self.coefficients.reshape(count, size, columns // width, width)[:, :, which]
+        return self.with_coefficients(chosen.reshape(count, size, chosen.shape[2] * width))
+
     def truncated(self, degree: int) -> Piecewise:
         degree = min(degree, self.degree)
         size = dimension(self.frames.axes.shape[-1], degree)
@@ -67,7 +73,7 @@ class Piecewise:
     def __call__(self, cells: Array, points: Array) -> Array:
         """Values (cells, n, components) at points (cells, n, dim)."""
         _, size, components = self.coefficients.shape
-        result = np.empty((*points.shape[:2], components))
+        result = np.empty((*points.shape[:2], components), self.coefficients.dtype)
         for simplex, members in groups(self.frames.simplex[cells].astype(int)):
             for batch in batches(len(members), size * (points.shape[1] + components) / 8):
                 rows = members[batch]
@@ -82,7 +88,7 @@ class Piecewise:
         count, size, components = self.coefficients.shape
         dim, degree = self.frames.axes.shape[-1], max(self.degree - 1, 0)
         lower = dimension(dim, degree)
-        result = np.empty((count, lower * components, dim))
+        result = np.empty((count, lower * components, dim), self.coefficients.dtype)
         for simplex, cells in groups(self.frames.simplex.astype(int)):
             matrix = _differentiation(dim, self.degree, bool(simplex)).reshape(-1, size)
             slopes = (matrix @ self.coefficients[cells]).reshape(len(cells), dim, -1)

@@ -3,41 +3,55 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, transposed
-from ..base.dense import determinant
+from ..base.arrays import Array, real_if_exact
 from ..base.errors import place
 from ..mesh.core import Mesh
-from ..mesh.tags import EVERYWHERE
+from ..mesh.tags import EVERYWHERE, ByTag
+
+#: A constant, or a function of points (dim, n).
+FunctionLike: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
+#: That, a value for each cell, or a dict of those by subdomain.
+CoefficientLike: TypeAlias = FunctionLike | ByTag[FunctionLike]
+#: Of rows of values: which are faulty, with what they fail to be.
+Check: TypeAlias = Callable[[Array], Iterator[tuple[Array, str]]]
+Shape: TypeAlias = tuple[int, ...]
+
+# An axis of a constant is no longer than this, the side of a 3D elasticity tensor as a matrix.
+_LONGEST_AXIS = 9
 
 
-def _real_array(name: str, value: Any) -> Array:
-    """`value` as floats; nested lists may mix numbers with arrays, as in [[1, x[0]], [x[0], 2]]."""
+def positive(values: Array) -> Iterator[tuple[Array, str]]:
+    """Complex values pass."""
+    yield (values.real <= 0) & (values.imag == 0), "positive"
+
+
+def as_numbers(name: str, value: Any) -> Array:
+    """Real or complex. Lists may mix numbers with arrays, as in [[1, x[0]], [x[0], 2]]."""
     try:
         array = np.asarray(value)
     except ValueError:
         array = np.asarray(None)
     if array.dtype == object and isinstance(value, (list, tuple)):
-        parts = [_real_array(name, part) for part in value]
+        parts = [as_numbers(name, part) for part in value]
         if isinstance(value[0], (list, tuple)):
             depth = max(part.ndim for part in parts)
             parts = [part.reshape(part.shape + (1,) * (depth - part.ndim)) for part in parts]
         return np.array(np.broadcast_arrays(*parts))
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must be made of real numbers, not {repr(value)[:60]}")
-    return array.astype(float, copy=False)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be made of complex or real numbers, not {repr(value)[:60]}")
+    return real_if_exact(array.astype(complex if array.dtype.kind == "c" else float, copy=False))
 
 
-def sample(name: str, function: Any, points: Array, shapes: tuple[tuple, ...] = ((),)) -> Array:
-    """A number or a function of x at points (..., dim): (..., *shape), for one of `shapes`."""
-    flat = points.reshape(-1, points.shape[-1])
+def _call(name: str, function: Any, points: Array) -> Array:
     try:
-        values = _real_array(name, function(flat.T.copy()) if callable(function) else function)
+        return as_numbers(name, function(points.T.copy()) if callable(function) else function)
     except (ValueError, TypeError) as error:
         if re.search(
             "truth value of an array|arrays can be converted to Python scalars", str(error)
@@ -45,86 +59,136 @@ def sample(name: str, function: Any, points: Array, shapes: tuple[tuple, ...] = 
             advice = "use NumPy's functions, and np.where for if"
             raise ValueError(f"{name} gets many points at once, as (dim, n): {advice}") from error
         raise
-    for shape in shapes:
-        if values.shape == (*shape, len(flat)):
+
+
+def _from_scalars(name: str, scalars: Array, shape: Shape) -> Array:
+    """A number stands for that multiple of the identity, and 0 for a zero of any shape."""
+    if len(shape) == 2 and shape[0] == shape[1]:
+        return scalars[..., None, None] * np.eye(shape[0])
+    if np.prod(shape) > 1 and scalars.any():
+        raise ValueError(f"{name} must have the shape {shape} at each point, but is one number")
+    return np.multiply.outer(scalars, np.ones(shape)) if shape else scalars
+
+
+def sample(name: str, function: Any, points: Array, shape: Shape = ()) -> Array:
+    """A constant or a function of x at points (..., dim): (..., *shape)."""
+    flat = points.reshape(-1, points.shape[-1])
+    values = _call(name, function, flat)
+    for own in (shape, ()):
+        if values.shape == (*own, len(flat)):
             values = np.moveaxis(values, -1, 0)
-        elif values.shape == shape:
-            values = np.broadcast_to(values, (len(flat), *shape))
-        elif values.size == len(flat) and np.prod(shape) == 1:
-            values = values.reshape(len(flat), *shape)
+        elif values.shape == own:
+            values = np.broadcast_to(values, (len(flat), *own))
+        elif values.size == len(flat) and np.prod(own) == 1:
+            values = values.reshape(len(flat), *own)
         else:
             continue
         if not np.isfinite(values).all():
             faulty = np.argmin(np.isfinite(values.reshape(len(flat), -1)).all(axis=1))
             raise ValueError(f"{name} is not finite at {place(flat[faulty])}")
+        values = values if own == shape else _from_scalars(name, values, shape)
         return values.reshape(*points.shape[:-1], *shape)
-    wanted = " or ".join(str((*shape, len(flat))) for shape in shapes)
+    wanted = (*shape, len(flat))
     raise ValueError(f"{name} has shape {values.shape} for {len(flat)} points; expected {wanted}")
 
 
+def collapsed(samples: Array) -> Array:
+    """Samples (cells, points, ...), with one point if they are constant in every cell."""
+    return samples[:, :1] if (samples == samples[:, :1]).all() else samples
+
+
+class Datum(NamedTuple):
+    """A coefficient as the user gave it, with what its equation asks of it."""
+
+    value: CoefficientLike
+    #: For cells that a dict leaves out; with None, it must leave out none.
+    default: float | None = None
+    #: At one point; with None, whatever the user's has.
+    shape: Shape | None = ()
+    check: Check | None = None
+
+
 class Coefficient:
-    """A number, a function of x, one value per cell, or a dict of those by subdomain.
+    """A datum on a mesh of `total` cells in all. Where subdomains overlap, the later one counts."""
 
-    Cells that a dict leaves out get `default`; where subdomains overlap, the later entry counts.
-    """
-
-    def __init__(
-        self, name: str, value: Any, mesh: Mesh, total: int, default: float, tensor: bool = False
-    ) -> None:
-        self.name, self.mesh, self.tensor = name, mesh, tensor
-        self.positive = default > 0
-        self.shape = (mesh.dim, mesh.dim) if tensor else ()
+    def __init__(self, name: str, datum: Datum, mesh: Mesh, total: int) -> None:
+        self.name, self.mesh, self._own_check = name, mesh, datum.check
+        by_tag = datum.value if isinstance(datum.value, Mapping) else {EVERYWHERE: datum.value}
+        self.tags = [key for key in by_tag if key is not EVERYWHERE]
+        parts = [
+            (slice(None) if key is EVERYWHERE else mesh.subdomains.find(key, "subdomain"), part)
+            for key, part in by_tag.items()
+        ]
+        shapes = (self._shape_of(*part, total) for part in parts)
+        self.shape = max(shapes, key=len, default=()) if datum.shape is None else datum.shape
         self.functions: list[Callable] = []
         self.function_of = np.full(mesh.ncells, -1, dtype=np.int16)
-        self.constants = np.broadcast_to(
-            self._shaped(np.array([default])), (mesh.ncells, *self.shape)
-        )
-        if not isinstance(value, Mapping):
-            self._assign(slice(None), value, total)
-            return
-        self.constants = self.constants.copy()
-        for key, part in value.items():
-            named = key is not EVERYWHERE
-            cells = mesh.subdomains.find(key, "subdomain") if named else np.arange(mesh.ncells)
+        default = _from_scalars(name, np.array([datum.default or 0.0]), self.shape)
+        self.constants = np.broadcast_to(default, (mesh.ncells, *self.shape))
+        missing = np.full(mesh.ncells, datum.default is None)
+        for cells, part in parts:
             self._assign(cells, part, total)
+            missing[cells] = False
+        if missing.any():
+            raise ValueError(
+                f"{name} has no default, and is not given at {place(mesh.centres[missing][0])}: "
+                "name a subdomain for every cell"
+            )
 
     def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
         finer = copy(self)
-        finer.mesh, finer.constants, finer.function_of = (
-            mesh,
-            self.constants[parents],
-            self.function_of[parents],
-        )
+        finer.mesh, finer.constants = mesh, self.constants[parents]
+        finer.function_of = self.function_of[parents]
         return finer
 
-    def _shaped(self, scalars: Array) -> Array:
-        return scalars[..., None, None] * np.eye(self.mesh.dim) if self.tensor else scalars
+    def _shape_of(self, cells: Array | slice, value: Any, total: int) -> Shape:
+        if callable(value):
+            centres = self.mesh.centres[cells]
+            centres = centres if len(centres) else self.mesh.centres
+            points = np.resize(centres, (_LONGEST_AXIS + 2, self.mesh.dim))
+            with np.errstate(all="ignore"):
+                shape = _call(self.name, value, points).shape
+            return shape[:-1] if shape[-1:] == (len(points),) else shape
+        shape = as_numbers(self.name, value).shape
+        if shape[-1:] == (total,) and total <= self.mesh.dim:
+            raise ValueError(
+                f"{self.name} could be a constant or a value for each of the {total} cells: give "
+                "it as a function of x"
+            )
+        if shape[-1:] == (total,):
+            return shape[:-1]
+        if max(shape, default=0) <= _LONGEST_AXIS:
+            return shape
+        return shape[1:] if len(shape) == 3 and shape[0] > _LONGEST_AXIS else shape[:-1]
 
     def _assign(self, cells: Array | slice, value: Any, total: int) -> None:
         self.function_of[cells] = len(self.functions) if callable(value) else -1
         if callable(value):
             self.functions.append(value)
             return
-        values = self._per_cell(_real_array(self.name, value), total)
+        values = self._per_cell(as_numbers(self.name, value), total)
         uniform = len(values) == 1
         values = values if uniform else values[cells]
         self._check(values, None if uniform else lambda row: self.mesh.centres[cells][row])
         if isinstance(cells, slice):
             self.constants = np.broadcast_to(values, self.constants.shape)
         else:
+            self.constants = self.constants.astype(np.result_type(self.constants, values), "C")
             self.constants[cells] = values
 
     def _per_cell(self, values: Array, total: int) -> Array:
-        if values.shape in ((), self.shape):
-            return values[None] if values.shape else self._shaped(values[None])
+        if values.shape == self.shape:
+            return values[None]
+        if not values.shape:
+            return _from_scalars(self.name, values[None], self.shape)
         for count, rows in ((total, self.mesh.cell_numbers), (self.mesh.ncells, slice(None))):
             if values.shape == (count,):
-                return self._shaped(values[rows])
+                return _from_scalars(self.name, values[rows], self.shape)
             if values.shape == (*self.shape, count):
                 return np.moveaxis(values, -1, 0)[rows]
             if values.shape == (count, *self.shape):
                 return values[rows]
-        tensors = f", a {self.shape} tensor or {(*self.shape, total)}" if self.tensor else ""
+        tensors = f", a {self.shape} tensor or {(*self.shape, total)}" if self.shape else ""
         raise ValueError(
             f"{self.name} has shape {values.shape}; expected a number, one value for each of the "
             f"{total} cells{tensors}"
@@ -140,26 +204,21 @@ class Coefficient:
         if not len(values):
             return
         refuse(~np.isfinite(values.reshape(len(values), -1)).all(axis=1), "finite")
-        if self.tensor:
-            sizes = abs(values).max(axis=(1, 2), keepdims=True)
-            scaled = values / np.where(sizes > 0, sizes, 1)
-            refuse(abs(scaled - transposed(scaled)).max(axis=(1, 2)) > 1e-12, "symmetric")
-            minors = [determinant(scaled[:, :n, :n]) for n in range(1, self.mesh.dim + 1)]
-            refuse(np.min(minors, axis=0) <= 0, "positive definite")
-        elif self.positive:
-            refuse(values <= 0, "positive")
+        for finding in self._own_check(values) if self._own_check else ():
+            refuse(*finding)
 
     def __call__(self, cells: Array, points: Array | None) -> Array:
-        """Values (cells, points, ...) at physical points; one point if constant in every cell."""
+        """Samples at physical points; with no points, the constants."""
         values = self.constants[cells, None]
         if points is None or (self.function_of[cells] < 0).all():
-            return values
+            return real_if_exact(values)
         values = np.repeat(values, points.shape[1], axis=1)
         for number, function in enumerate(self.functions):
             rows = self.function_of[cells] == number
             if rows.any():
-                found = sample(self.name, function, points[rows], ((), self.shape))
-                values[rows] = self._shaped(found) if found.ndim == 2 else found
+                found = sample(self.name, function, points[rows], self.shape)
+                values = values.astype(np.result_type(values, found), copy=False)
+                values[rows] = found
         flat = points.reshape(-1, self.mesh.dim)
         self._check(values.reshape(len(flat), *self.shape), flat.__getitem__)
-        return values[:, :1] if (values == values[:, :1]).all() else values
+        return real_if_exact(collapsed(values))

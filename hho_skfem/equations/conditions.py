@@ -4,26 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import place, real_number
+from ..base.errors import complex_number, place
 from ..mesh.core import Mesh
-from ..mesh.tags import EVERYWHERE
+from ..mesh.tags import EVERYWHERE, ByTag
+from .coefficients import FunctionLike, as_numbers
 
 
-def _check_datum(name: str, value: Any) -> None:
-    if not callable(value):
-        real_number(name, value)
+def _check_datum(name: str, value: FunctionLike) -> None:
+    if isinstance(value, (list, tuple, np.ndarray)):
+        if not np.isfinite(as_numbers(name, value)).all():
+            raise ValueError(f"{name} is not finite: {value!r}")
+    elif not callable(value):
+        complex_number(name, value)
 
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """u = value, a number or a function of x. On a tagged interior curve it clamps u."""
+    """u = value, a constant or a function of x. On a tagged interior curve it clamps u."""
 
-    value: Any = 0.0
+    value: FunctionLike = 0.0
 
     def __post_init__(self) -> None:
         _check_datum("the Dirichlet value", self.value)
@@ -31,9 +35,9 @@ class Dirichlet:
 
 @dataclass(frozen=True)
 class Neumann:
-    """A∇u·n = value, a number or a function of x."""
+    """The flux A∇u·n, or the traction, is `value`: a constant or a function of x."""
 
-    value: Any = 0.0
+    value: FunctionLike = 0.0
 
     def __post_init__(self) -> None:
         _check_datum("the Neumann value", self.value)
@@ -41,28 +45,40 @@ class Neumann:
 
 @dataclass(frozen=True)
 class Robin:
-    """A∇u·n + alpha u = value. Both are numbers or functions of x, and alpha may be negative."""
+    """Flux + alpha u = value. alpha may be negative or complex, and a matrix for a system."""
 
-    alpha: Any
-    value: Any = 0.0
+    alpha: FunctionLike
+    value: FunctionLike = 0.0
 
     def __post_init__(self) -> None:
         _check_datum("the Robin alpha", self.alpha)
         _check_datum("the Robin value", self.value)
 
 
-Condition = Dirichlet | Neumann | Robin
+@dataclass(frozen=True)
+class Sliding:
+    """No normal displacement and no tangential traction, as on a plane of symmetry."""
+
+    value: ClassVar[float] = 0.0
 
 
-def _checked(condition: Any) -> Condition:
-    if not isinstance(condition, (Dirichlet, Neumann, Robin)):
+Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding
+#: One condition for the whole boundary, or a dict of them by name or number.
+Boundary: TypeAlias = Condition | ByTag[Condition]
+
+
+def _checked(condition: object) -> Condition:
+    if not isinstance(condition, Condition):
         raise TypeError(
-            f"a boundary condition is Dirichlet(), Neumann() or Robin(alpha), not {condition!r}"
+            "a boundary condition is Dirichlet(), Neumann(), Robin(alpha) or Sliding(), not "
+            f"{condition!r}"
         )
     return condition
 
 
-def assign_conditions(mesh: Mesh, boundary: Any, outer: Array) -> list[tuple[Condition, Array]]:
+def assign_conditions(
+    mesh: Mesh, boundary: Boundary, outer: Array
+) -> list[tuple[Condition, Array]]:
     """Each condition with its faces. Unnamed faces are Dirichlet; a later name overrides."""
     if not isinstance(boundary, Mapping):
         return [(_checked(boundary), np.flatnonzero(outer))]

@@ -3,26 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from copy import copy
+from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
-from ..base.arrays import Array
-from ..base.errors import one_of, real_number, warn, whole_number
-from ..base.machine import require_memory
+from ..base.arrays import BATCH_NUMBERS, Array, batches, groups
+from ..base.errors import one_of, place, real_number, warn, whole_number
+from ..base.machine import in_threads, require_memory
+from ..discretization.batch import Batch, Indefiniteness, Layout
 from ..element.operators import Degrees
+from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
+from ..mesh.elements import Elements
 from ..mesh.locate import hidden_walls
 from ..mesh.tags import EVERYWHERE
-from .coefficients import Coefficient, sample
-from .conditions import Dirichlet, Robin, assign_conditions
+from .coefficients import Coefficient
+from .conditions import Boundary, Dirichlet, Robin, Sliding, assign_conditions
+from .equation import Equation
+from .projections import hat_moments
+
+Eta: TypeAlias = float | Literal["auto"]
+Scaling: TypeAlias = Literal["cell", "face"]
 
 MAX_DEGREE = {1: 40, 2: 24, 3: 14}
 # With eta="auto", h is at most this many times the cell's thickness across the face.
 THIN = 3
 
+_NEGATIVE_ROBIN = Indefiniteness(
+    "a negative Robin alpha",
+    "a Robin alpha is too negative for this mesh. Refine until the cells on that boundary are "
+    "smaller than A/|alpha|, or raise the degree",
+)
+_NEGATIVE_ENERGY = Indefiniteness(
+    "a form that is not positive on all gradients",
+    "the form is too far from positive for this mesh and degree",
+)
 
-def checked_degrees(dim: int, degree: Any, cell_degree: Any) -> Degrees:
+
+def checked_degrees(dim: int, degree: int, cell_degree: int | None) -> Degrees:
     k = whole_number("degree", degree, 0, MAX_DEGREE[dim])
     if cell_degree is None:
         return Degrees(dim, k, k)
@@ -30,64 +50,82 @@ def checked_degrees(dim: int, degree: Any, cell_degree: Any) -> Degrees:
 
 
 class Problem:
-    """−div(A∇u) + Vu against ρu, with its conditions. Building one is collective."""
+    """The `LocalProblem` of an equation and its conditions. Building one is collective."""
 
     def __init__(
         self,
         mesh: Mesh,
         degrees: Degrees,
+        equation: Equation,
         *,
-        eta: Any = "auto",
-        scaling: str = "cell",
-        diffusion: Any = 1.0,
-        potential: Any = 0.0,
-        density: Any = 1.0,
-        boundary: Any = Dirichlet(),  # noqa: B008
+        eta: Eta = "auto",
+        scaling: Scaling = "cell",
+        boundary: Boundary = Dirichlet(),  # noqa: B008
     ) -> None:
-        self.mesh, self.degrees, self.team = mesh, degrees, mesh.team
-        total, outer = int(self.team.sum(mesh.ncells)), mesh.on_boundary
-        self.cell_unknowns = total * degrees.cell_size
+        self.degrees, self.equation, self.boundary = degrees, equation, boundary
+        self.team, self.components = mesh.team, equation.components(mesh.dim)
+        sizes = self.components * degrees.cell_size, self.components * degrees.face_size
+        self.layout = Layout(self.components, *sizes, 2 * degrees.face + 2)
+        #: The shape of the unknown function at a point.
+        self.shape = (self.components,) if self.components > 1 else ()
+        self.bends = self.components > 1
+        self.automatic = isinstance(eta, str) and eta == "auto"
         with self.team.together():
-            self.automatic = isinstance(eta, str) and eta == "auto"
-            eta = 2 * degrees.face + 3 if self.automatic else eta
-            self.eta = real_number('eta, unless "auto",', eta, positive=True)
+            weight = 2 * degrees.face + 3 if self.automatic else eta
+            self.eta = real_number('eta, unless "auto",', weight, positive=True)
             self.scaling = one_of("scaling", scaling, ("cell", "face"))
-            self.diffusion = Coefficient("diffusion", diffusion, mesh, total, 1.0, tensor=True)
-            self.potential = Coefficient("potential", potential, mesh, total, 0.0)
-            self.density = Coefficient("density", density, mesh, total, 1.0)
-            self.boundary = boundary
-            self.conditions = assign_conditions(mesh, boundary, outer)
+        self._place_on(mesh)
+        with self.team.together():
+            self.coefficients = {
+                name: Coefficient(name, datum, mesh, self.total_cells)
+                for name, datum in equation.data(mesh.dim).items()
+            }
+            equation.check(self)
+            #: Whether, in each cell, the equation depends on x.
+            self.varies = equation.varies(self)
+        self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
+
+    def _place_on(self, mesh: Mesh) -> None:
+        self.mesh, self.total_cells = mesh, int(self.team.sum(mesh.ncells))
+        self.cell_unknowns, outer = self.total_cells * self.layout.cell_size, mesh.on_boundary
+        with self.team.together():
+            self.conditions = assign_conditions(mesh, self.boundary, outer)
             require_memory(
                 self.local_bytes,
-                f"a problem with {mesh.ncells} cells at degree {degrees.face}",
+                f"a problem with {mesh.ncells} cells at degree {self.degrees.face}",
                 ": lower the degree, or spread the cells over more ranks",
             )
-        given = [("subdomain", mesh.subdomains, each) for each in (diffusion, potential, density)]
-        self._tags_in_use = [
-            (kind, tags, key)
-            for kind, tags, value in [*given, ("boundary", mesh.boundaries, boundary)]
-            for key in (value if isinstance(value, Mapping) else ())
-            if key is not EVERYWHERE
-        ]
-        self.fixed = self._faces_with(Dirichlet)
-        self.robin = self._faces_with(Robin)
+        self.fixed = self.faces_with(Dirichlet)
+        #: Whether each face has a condition that enters the local matrices.
+        self.constrained = self.faces_with(Robin) | self.faces_with(Sliding)
 
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
-        finer = Problem(
-            mesh, self.degrees, eta=self.eta, scaling=self.scaling, boundary=self.boundary
-        )
-        finer.automatic = self.automatic
-        finer.diffusion, finer.potential, finer.density = (
-            each.inherited(mesh, parents) for each in (self.diffusion, self.potential, self.density)
-        )
+        finer = copy(self)
+        finer._place_on(mesh)
+        finer.varies = self.varies[parents]
+        finer.coefficients = {
+            name: each.inherited(mesh, parents) for name, each in self.coefficients.items()
+        }
         return finer
 
-    def _faces_with(self, kind: type) -> Array:
+    def has(self, kind: type) -> bool:
+        return any(isinstance(condition, kind) for condition, _ in self.conditions)
+
+    def faces_with(self, kind: type) -> Array:
         mask = np.zeros(self.mesh.nfaces, dtype=bool)
         for condition, faces in self.conditions:
             mask[faces] = isinstance(condition, kind)
         return mask
+
+    def elements(self, cells: Array) -> Elements:
+        """For the cells of one batch."""
+        sampled = self.mesh.is_curved[cells[0]] or self.varies[cells[0]]
+        return Elements(self.mesh, self.degrees, cells, bool(sampled))
+
+    def places(self, cells: Array, points: Array | None) -> Array:
+        """The points, or if there are none, the cells' centres."""
+        return self.mesh.centres[cells, None] if points is None else points
 
     @property
     def local_bytes(self) -> float:
@@ -95,12 +133,20 @@ class Problem:
         degrees = self.degrees
         on_faces = self.mesh.cell_faces.sizes * float(degrees.face_size)
         rows = 2 * degrees.reconstruction_size + degrees.cell_size + on_faces
-        return float(8 * (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum())
+        numbers = (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum()
+        return float(8 * self.components**2 * numbers)
 
     def warn_of_slips(self) -> None:
         """Of input that is valid, but seldom what was meant. Collective."""
-        messages = [hidden_walls(self.mesh)]
-        for kind, tags, key in self._tags_in_use:
+        mesh, messages = self.mesh, [hidden_walls(self.mesh)]
+        used = [
+            ("subdomain", mesh.subdomains, key)
+            for each in self.coefficients.values()
+            for key in each.tags
+        ]
+        named = self.boundary if isinstance(self.boundary, Mapping) else {}
+        used += [("boundary", mesh.boundaries, key) for key in named if key is not EVERYWHERE]
+        for kind, tags, key in used:
             if not self.team.sum(len(tags.find(key, kind))):
                 messages.append(
                     f"the {kind} {key!r} is empty, so what is given for it has no effect"
@@ -108,28 +154,9 @@ class Problem:
         for message in filter(None, messages if self.team.rank == 0 else []):
             warn(message)
 
-    @property
-    def has_functions(self) -> Array:
-        """Whether, in each cell, some coefficient is a function of x."""
-        coefficients = (self.diffusion, self.potential, self.density)
-        return np.any([each.function_of >= 0 for each in coefficients], axis=0)
-
-    def cells_too_coarse_for_robin(self) -> Array:
-        """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""
-        mesh, found = self.mesh, [np.zeros(0, dtype=int)]
-        for condition, faces in self.conditions:
-            if isinstance(condition, Robin) and len(faces):
-                cells = mesh.face_cells[faces, 0]
-                points = mesh.physical(cells, mesh.face_centres[faces, None])
-                alpha = sample("the Robin alpha", condition.alpha, points)[:, 0]
-                centres = mesh.physical(cells, mesh.centres[cells, None])
-                weakest = np.linalg.eigvalsh(self.diffusion(cells, centres)[:, 0])[:, 0]
-                found.append(cells[-alpha * mesh.diameters[cells] > weakest * self.eta / 2])
-        return np.unique(np.concatenate(found))
-
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:
-            if callable(condition.value) or condition.value != 0:
+            if callable(condition.value) or np.any(condition.value):
                 raise ValueError(f"an eigenproblem has no boundary data, but got {condition!r}")
 
     def penalty(self, cells: Array, faces: Array, normals: Array) -> Array:
@@ -144,3 +171,51 @@ class Problem:
                 # The leading errors of the reconstruction and the stabilization then nearly cancel.
                 sizes = sizes / (3 if mesh.dim > 1 and mesh.is_simplex[cells[0]] else 2)
         return self.eta / sizes
+
+    def coarse_space(self, faces: Array) -> sparse.csr_matrix:
+        """The continuous piecewise linear functions."""
+        return hat_moments(self.mesh, self.degrees, faces, self.components)
+
+    def batches(self) -> list[Batch]:
+        mesh, sampled = self.mesh, self.mesh.is_curved | self.varies
+        constrained = mesh.cell_faces.reduce(
+            np.logical_or, self.constrained[mesh.cell_faces.values]
+        )
+        kinds = 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + constrained
+        work = [
+            cells[batch]
+            for _, cells in groups(16 * mesh.cell_faces.sizes + kinds)
+            for batch in batches(len(cells), self._numbers_in(cells[0], sampled[cells[0]]))
+        ]
+
+        def build(cells: Array) -> list[Batch]:
+            return self.equation.local_matrices(self, cells)
+
+        if not mesh.is_simplex.all():
+            self._warn_of_outside_samples(sampled)
+        # The first batch fills the mesh's caches, and users' functions need not be thread-safe.
+        safe = self.equation.thread_safe and not self.varies.any() and not constrained.any()
+        alone = 1 if safe else len(work)
+        built = [*map(build, work[:alone]), *in_threads(build, work[alone:])]
+        return [batch for parts in built for batch in parts]
+
+    def _numbers_in(self, cell: int, sampled: bool) -> float:
+        """About the room that the work on a cell takes."""
+        mesh, degrees = self.mesh, self.degrees
+        nfaces, simplex = mesh.cell_faces.sizes[cell], mesh.is_simplex[cell]
+        unknowns = self.layout.cell_size + nfaces * self.layout.face_size
+        points = len(simplex_rule(mesh.dim, degrees.sampling_order)[1]) * (1 if simplex else nfaces)
+        at_points = max(degrees.reconstruction_size, sampled * (self.components * mesh.dim) ** 2)
+        numbers = points * at_points / 4 if sampled or not simplex else 0
+        # A few cells at a time share one pass over the reference tensors, however large they are.
+        return max(min(unknowns**2, BATCH_NUMBERS / 4), numbers)
+
+    def _warn_of_outside_samples(self, sampled: Array) -> None:
+        pieces = self.mesh.pieces
+        cells = pieces.simplices.owners[pieces.signs < 0]
+        if sampled[cells].any():
+            centre = place(self.mesh.centres[cells[np.argmax(sampled[cells])]])
+            warn(
+                f"the polyhedron at {centre} is not star-shaped, so coefficient functions are also "
+                "sampled outside it: give a coefficient that jumps by cell or by subdomain"
+            )

@@ -1,78 +1,104 @@
-"""Users' functions against the bases: projections, loads and boundary integrals."""
+"""Users' functions against the bases: projections, loads and boundary integrals.
+
+Moments of several components come component after component.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..base.arrays import Array, batches, dot, length
-from ..element.operators import Degrees, weighted_mass
+from ..base.arrays import Array, batches, dot, length, real_if_exact, transposed
+from ..element.operators import Degrees
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.curved import pull_back
 from ..mesh.integration import Rule, cell_batches, cell_rule, face_rules
-from .coefficients import sample
+
+#: Samples (faces, points, ...) at physical points.
+Sampler = Callable[[Array], Array]
 
 
-def data_order(degrees: Degrees) -> int:
-    """The quadrature order for anything that is not a polynomial."""
-    return 2 * degrees.face + 4
+class FaceQuadrature(NamedTuple):
+    rows: Array
+    rule: Rule
+    points: Array
+    #: The physical normals, times the growth of area from straight to curved.
+    areas: Array
 
 
-def _face_samples(
-    mesh: Mesh, degrees: Degrees, faces: Array, name: str, function: Any, stretched: bool
-) -> Iterator[tuple[Array, Rule, Array]]:
-    """Samples on faces; if `stretched`, times the growth of area from straight to curved."""
-    order = data_order(degrees)
+def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[FaceQuadrature]:
+    order = degrees.sampling_order
     for batch in batches(len(faces), degrees.face_size * len(simplex_rule(mesh.dim - 1, order)[1])):
         for members, rule in face_rules(mesh, faces[batch], degrees.face, order):
             own = faces[batch][members]
             cells, points = mesh.face_cells[own, 0], rule.points
-            values = sample(name, function, mesh.physical(cells, points))
-            if stretched and mesh.is_curved[cells].any():
+            areas = (mesh.face_vectors[own] / mesh.face_measures[own, None])[:, None]
+            if mesh.is_curved[cells].any():
                 stretch, inverse = pull_back(mesh, cells, points)
-                normals = mesh.face_vectors[own] / mesh.face_measures[own, None]
-                values = (
-                    values * stretch * length(dot(inverse.swapaxes(2, 3), normals[:, None, None]))
-                )
-            yield batch.start + members, rule, values
+                areas = stretch[..., None] * dot(transposed(inverse), areas[:, :, None])
+            yield FaceQuadrature(batch.start + members, rule, mesh.physical(cells, points), areas)
+
+
+def _moments(rule: Rule, samples: Array) -> Array:
+    samples = np.broadcast_to(samples, (*rule.weights.shape, *samples.shape[2:]))
+    return transposed(rule.project(samples.reshape(*rule.weights.shape, -1))).reshape(
+        len(samples), -1
+    )
 
 
 def face_moments(
-    mesh: Mesh, degrees: Degrees, faces: Array, name: str, function: Any, *, load: bool = False
+    mesh: Mesh, degrees: Degrees, faces: Array, function: Sampler, components: int, load: bool
 ) -> Array:
     """Π_F of a function on each face; or, for a `load`, its integral against ψ."""
-    moments = np.empty((len(faces), degrees.face_size))
-    for rows, rule, values in _face_samples(mesh, degrees, faces, name, function, load):
-        moments[rows] = rule.project(values[..., None])[..., 0]
-    return moments
-
-
-def face_masses(mesh: Mesh, degrees: Degrees, faces: Array, name: str, function: Any) -> Array:
-    """(c ψ_m, ψ_n)_F on each face."""
-    masses = np.empty((len(faces), degrees.face_size, degrees.face_size))
-    for rows, rule, values in _face_samples(mesh, degrees, faces, name, function, True):
-        masses[rows] = weighted_mass(rule.values, rule.weights * values)
-    return masses
+    moments = np.empty((len(faces), components * degrees.face_size), complex)
+    for rows, rule, points, areas in face_quadratures(mesh, degrees, faces):
+        values = function(points).reshape(*rule.weights.shape, components)
+        moments[rows] = _moments(rule, values * length(areas)[..., None] if load else values)
+    return real_if_exact(moments)
 
 
 def cell_moments(
     mesh: Mesh,
     degrees: Degrees,
-    cells: Array,
     function: Callable[[Array, Array], Array],
-    *,
-    load: bool = False,
+    components: int,
+    load: bool,
 ) -> Array:
-    """Π_K of `function(cells, points)` on ascending cells; for a `load`, its moments."""
-    moments, order = np.empty((len(cells), degrees.cell_size)), data_order(degrees)
-    for batch in cell_batches(mesh, cells, degrees.cell_size, order):
-        rule = cell_rule(mesh, batch, degrees.cell, order)
+    """Π_K of `function(cells, points)` on each cell; or, for a `load`, its integral against φ."""
+    moments = np.empty((mesh.ncells, components * degrees.cell_size), complex)
+    order = degrees.sampling_order
+    for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.cell_size, order):
+        rule = cell_rule(mesh, cells, degrees.cell, order)
         points = rule.points
-        values = np.broadcast_to(function(batch, mesh.physical(batch, points)), rule.weights.shape)
-        if load and mesh.is_curved[batch].any():
-            values = values * pull_back(mesh, batch, points)[0]
-        moments[np.searchsorted(cells, batch)] = rule.project(values[..., None])[..., 0]
-    return moments
+        values = function(cells, mesh.physical(cells, points)).reshape(len(cells), -1, components)
+        if load and mesh.is_curved[cells].any():
+            values = values * pull_back(mesh, cells, points)[0][..., None]
+        moments[cells] = _moments(rule, values)
+    return real_if_exact(moments)
+
+
+def hat_moments(mesh: Mesh, degrees: Degrees, faces: Array, components: int) -> sparse.csr_matrix:
+    """Π_F of each vertex's hat function in each component, a column each."""
+    size, total = degrees.face_size, components * len(mesh.points)
+    parts, each = [sparse.csr_matrix((0, total))], np.arange(components).reshape(-1, 1, 1, 1, 1)
+    for batch in batches(len(faces), 4 * size * components):
+        part = sparse.csr_matrix((len(faces[batch]) * size * components, total))
+        for members, rule in face_rules(mesh, faces[batch], degrees.face, 2 * degrees.face + 1):
+            tiles = mesh.tiles.table(faces[batch][members])
+            tested = (rule.weights[..., None] * rule.values).reshape(*tiles.shape[:2], -1, size)
+            rows = size * (components * members[:, None, None, None] + each)
+            moments, rows, columns = map(
+                np.ravel,
+                np.broadcast_arrays(
+                    transposed(tested) @ rule.barycentric,
+                    rows + np.arange(size)[:, None],
+                    components * tiles[:, :, None] + each,
+                ),
+            )
+            part += sparse.csr_matrix((moments, (rows, columns)), part.shape)
+        parts.append(part)
+    return sparse.vstack(parts, format="csr")

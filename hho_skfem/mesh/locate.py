@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
+from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 from scipy import sparse
@@ -185,11 +186,14 @@ def _depth(local: Array) -> Array:
     return np.minimum.reduce([1 - sum(columns), *columns])
 
 
+_LOCATORS: WeakKeyDictionary[Mesh, Locator] = WeakKeyDictionary()
+
+
 def locate(mesh: Mesh, points: Array) -> Hits:
     """`Locator` over all of this rank's cells, built once per mesh."""
-    if "locator" not in vars(mesh):
-        vars(mesh)["locator"] = Locator(mesh)
-    return vars(mesh)["locator"](points)
+    if mesh not in _LOCATORS:
+        _LOCATORS[mesh] = Locator(proxy(mesh))
+    return _LOCATORS[mesh](points)
 
 
 def hidden_walls(mesh: Mesh) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import skfem
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Ragged, length
 from ..base.errors import MeshError, place, whole_number
@@ -18,7 +19,14 @@ from .core import Mesh
 from .curved import Projection, with_surfaces
 from .refine import into_simplices, refine_uniformly
 from .shapes import Shape
-from .tags import Tags
+from .tags import ByTag, Tags
+
+#: A loop of vertices, or in 3D a list of such loops.
+Cell: TypeAlias = Sequence[int] | Sequence[Sequence[int]] | Array
+#: A test of centres (dim, n), or indices.
+Choice: TypeAlias = Callable[[Array], ArrayLike] | ArrayLike
+#: From points (dim, n) near a curve or a surface to points on it.
+Projector: TypeAlias = Callable[[Array], ArrayLike]
 
 
 class PolytopalMesh:
@@ -35,7 +43,7 @@ class PolytopalMesh:
 
     _core: Mesh
 
-    def __init__(self, p: Any, cells: Any) -> None:
+    def __init__(self, p: ArrayLike, cells: Iterable[Cell]) -> None:
         self._core = _from_lists(p, cells)
 
     @classmethod
@@ -108,7 +116,7 @@ class PolytopalMesh:
         return self._core.subdomains.map(np.copy).members
 
     def with_boundaries(
-        self, boundaries: Mapping[Any, Any], boundaries_only: bool = True
+        self, boundaries: ByTag[Choice], boundaries_only: bool = True
     ) -> PolytopalMesh:
         """A copy with more named faces, each set given by a test of face centres `x` or by indices.
 
@@ -121,14 +129,14 @@ class PolytopalMesh:
             tags = _extended(core.boundaries, boundaries, faces, centres.T, core.nfaces)
         return wrap(replace(core, boundaries=tags))
 
-    def with_subdomains(self, subdomains: Mapping[Any, Any]) -> PolytopalMesh:
+    def with_subdomains(self, subdomains: ByTag[Choice]) -> PolytopalMesh:
         """A copy with more named cells, each set given by a test of cell centres or by indices."""
         core, cells = self._core, np.arange(self.nelements)
         with core.team.together():
             tags = _extended(core.subdomains, subdomains, cells, self.centres, core.ncells)
         return wrap(replace(core, subdomains=tags))
 
-    def with_curved_boundary(self, project: Any) -> PolytopalMesh:
+    def with_curved_boundary(self, project: Projector | ByTag[Projector]) -> PolytopalMesh:
         """A mesh of simplices whose boundary is an exact smooth curve or surface.
 
         `project(x)` maps points (dim, n) near the boundary onto it. A dict of such functions by
@@ -159,6 +167,10 @@ def wrap(core: Mesh) -> PolytopalMesh:
     return mesh
 
 
+def unwrap(mesh: PolytopalMesh) -> Mesh:
+    return mesh._core
+
+
 def snapped(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
     """The simplicial mesh with the vertices of these faces moved onto their surfaces."""
     points = mesh.points.copy()
@@ -175,7 +187,7 @@ def snapped(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
     return moved
 
 
-def _by_rows(project: Callable[[Array], Any]) -> Projection:
+def _by_rows(project: Projector) -> Projection:
     if not callable(project):
         raise TypeError(f"a boundary is given by a function that projects on it, not {project!r}")
 

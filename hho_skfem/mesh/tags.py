@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from ..base.errors import MeshError
 
 # A key that stands for all cells, or for the whole boundary.
 EVERYWHERE = object()
+
+_Value = TypeVar("_Value")
+#: Values by a tag's name or number.
+ByTag: TypeAlias = Mapping[str, _Value] | Mapping[int, _Value] | Mapping[str | int, _Value]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,18 @@ from collections.abc import Callable
 from functools import cache
 from itertools import permutations, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, squared
 from ..base.dense import determinant
 from ..base.progress import stage
 from ..base.team import Team
+from ..element.piecewise import Piecewise
 from ..formats.atomic import replacing
 from ..formats.vtu_out import write_vtu
+from ..mesh.core import Mesh
 from .modes import Modes
 
 GRIDS, PICTURES, TABLES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg"), (".csv", ".json", ".npz")
@@ -38,10 +40,23 @@ def lattice(dim: int, steps: int) -> tuple[Array, Array]:
     return np.diff(np.array(nodes), axis=1, prepend=0, append=steps) / steps, np.array(simplices)
 
 
-def sampled(modes: Modes, steps: int) -> tuple[Array, Array, Array, Array]:
-    """Points, simplices, each point's cell and the values there. Cells share no points."""
-    mesh, pieces = modes.mesh, modes.mesh.pieces
-    barycentric, small = lattice(mesh.dim, steps)
+class Sampling(NamedTuple):
+    """Cells cut into small simplices. Cells share no points."""
+
+    points: Array
+    simplices: Array
+    #: For each piece of a cell: that cell, and the piece's points before any curving.
+    cells: Array
+    straight: Array
+
+    def of(self, functions: Piecewise, width: int) -> Array:
+        """(points, functions, width)."""
+        count = functions.coefficients.shape[2] // width
+        return functions(self.cells, self.straight).reshape(len(self.points), count, width)
+
+
+def sampling(mesh: Mesh, steps: int) -> Sampling:
+    pieces, (barycentric, small) = mesh.pieces, lattice(mesh.dim, steps)
     cells = pieces.simplices.owners[pieces.signs > 0]
     straight = barycentric @ pieces.points[pieces.simplices.values[pieces.signs > 0]]
     points = mesh.physical(cells, straight).reshape(-1, mesh.dim)
@@ -50,8 +65,26 @@ def sampled(modes: Modes, steps: int) -> tuple[Array, Array, Array, Array]:
     )
     inverted = determinant(points[simplices[:, 1:]] - points[simplices[:, :1]]) < 0
     simplices[inverted, :2] = simplices[inverted, 1::-1]
-    values = modes.reconstruction(cells, straight).reshape(len(points), modes.count)
-    return points, simplices, np.repeat(cells, len(barycentric)), values
+    return Sampling(points, simplices, cells, straight)
+
+
+def _point_data(modes: Modes, at: Sampling, numbers: list[str]) -> dict[str, Array]:
+    """`numbers` end the arrays' names. VTK has no complex type, and its vectors have 3 entries."""
+    values, stem = at.of(modes.reconstruction, modes.components), "mode" if any(numbers) else "u"
+    if modes.components == modes.mesh.dim == 2:
+        values = np.pad(values, [(0, 0), (0, 0), (0, 1)])
+    fields = {stem: values if modes.components > 1 else values[..., 0]}
+    if modes.stress is not None:
+        fields["stress"] = stress = at.of(modes.stress, 6)
+        deviation = stress[..., :3] - stress[..., :3].mean(axis=2, keepdims=True)
+        squares = 1.5 * squared("pni->pn", deviation) + 3 * squared("pni->pn", stress[..., 3:])
+        fields["von_mises"] = np.sqrt(squares)
+    data = {}
+    for (name, field), (slot, number) in product(fields.items(), enumerate(numbers)):
+        data[name + number] = field[:, slot].real
+        if np.iscomplexobj(field):
+            data[f"{name}{number}_imag"] = field[:, slot].imag
+    return data | {"cell": np.repeat(modes.mesh.cell_numbers[at.cells], at.straight.shape[1])}
 
 
 def save_picture(path: Path, team: Team, figure: Any) -> None:
@@ -68,7 +101,7 @@ def save_picture(path: Path, team: Team, figure: Any) -> None:
 def save_view(
     path: Path,
     modes: Modes,
-    names: list[str],
+    numbers: list[str],
     field_data: dict[str, Array],
     plot: Callable[[], Any],
     other_suffixes: tuple[str, ...] = (),
@@ -83,6 +116,7 @@ def save_view(
             return
         room = (_MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
         wanted = modes.degrees.face + 1 + (modes.degrees.face > 0) * (3 - mesh.dim)
-        points, simplices, cells, values = sampled(modes, max(1, min(wanted, int(room))))
-        point_data = dict(zip(names, values.T)) | {"cell": mesh.cell_numbers[cells]}
-        write_vtu(path, mesh.team, points, simplices, point_data, field_data)
+        at = sampling(mesh, max(1, min(wanted, int(room))))
+        write_vtu(
+            path, mesh.team, at.points, at.simplices, _point_data(modes, at, numbers), field_data
+        )

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import skfem
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
-from ..equations.coefficients import sample
+from ..base.arrays import Array, squared
+from ..equations.coefficients import FunctionLike, sample
 from ..mesh.polytopal import PolytopalMesh, wrap
 from .modes import Modes
 
@@ -20,12 +22,14 @@ if TYPE_CHECKING:
 class Field:
     """An HHO function: unknowns on cells and faces, and their reconstruction of degree k + 1.
 
-    Fields come from `eigensolve`, `solve_source` and `interpolate`. Under MPI each rank holds the
-    part on its own cells, and all ranks must call a method together.
+    Fields come from `eigensolve`, `solve_source` and `interpolate`. The values and gradients of a
+    vector field have a first axis for its components. Under MPI each rank holds the part on its
+    own cells, and all ranks must call a method together.
     """
 
     def __init__(self, modes: Modes, title: str = "u") -> None:
         self._modes, self._title = modes, title
+        self._shape = (modes.components,) if modes.components > 1 else ()
 
     def __repr__(self) -> str:
         return f"<Field {self._title}: degree {self.degree} on {self._modes.mesh.ncells} cells>"
@@ -40,7 +44,7 @@ class Field:
 
     @property
     def cell_values(self) -> Array:
-        """Coefficients (cells, size) in each cell's orthonormal basis."""
+        """Coefficients (cells, size) in each cell's orthonormal basis, for each component."""
         return self._modes.cell_values[..., 0].copy()
 
     @property
@@ -48,38 +52,42 @@ class Field:
         """Coefficients (faces, size) in each face's orthonormal basis, fixed faces included."""
         return self._modes.face_values[..., 0].copy()
 
-    def __call__(self, x: Any) -> Array:
+    def __call__(self, x: ArrayLike) -> Array:
         """The reconstruction at points (dim, ...) in the closure; a mean where cells meet."""
-        return self._modes.evaluate(x, gradient=False)[0, 0]
+        values = self._modes.evaluate(x, gradient=False)[:, 0]
+        return values if self._shape else values[0]
 
-    def grad(self, x: Any) -> Array:
+    def grad(self, x: ArrayLike) -> Array:
         """The gradient of the reconstruction at points (dim, ...), in the same shape."""
-        return self._modes.evaluate(x, gradient=True)[0]
+        slopes = self._modes.evaluate(x, gradient=True)
+        return slopes if self._shape else slopes[0]
 
-    def l2_error(self, exact: Any = 0.0) -> float:
+    def l2_error(self, exact: FunctionLike = 0.0) -> float:
         """‖u − exact‖ in L², for a function of x. With no argument, the norm of u."""
         return self._distance(exact, gradient=False)
 
-    def h1_error(self, gradient: Any = None) -> float:
+    def h1_error(self, gradient: FunctionLike | None = None) -> float:
         """‖∇u − gradient‖ in L², cell by cell, for a function of x that returns (dim, n)."""
-        return self._distance(
-            np.zeros(self._modes.mesh.dim) if gradient is None else gradient, True
-        )
+        return self._distance(0.0 if gradient is None else gradient, gradient=True)
 
-    def _distance(self, exact: Any, gradient: bool) -> float:
+    def _distance(self, exact: FunctionLike, gradient: bool) -> float:
         mesh, total = self._modes.mesh, 0.0
         name, shape = (
-            ("the exact gradient", (mesh.dim,)) if gradient else ("the exact function", ())
+            ("the exact gradient", (*self._shape, mesh.dim))
+            if gradient
+            else ("the exact function", self._shape)
         )
         with mesh.team.together():
             for points, weights, values in self._modes.quadrature(gradient):
-                expected = sample(name, exact, points, (shape,)).reshape(len(points), -1)
-                total += weights @ ((values[:, 0] - expected) ** 2).sum(axis=1)
+                expected = sample(name, exact, points, shape).reshape(values.shape)
+                total += weights @ squared("pci->p", values - expected)
         return float(np.sqrt(max(mesh.team.sum(total), 0)))
 
-    def to_skfem(self, basis: Any) -> Array:
-        """The L² projection on a scalar scikit-fem basis, whose mesh lies within this one."""
-        return basis.project(lambda x: self(np.asarray(x)))
+    def to_skfem(self, basis: skfem.AbstractBasis) -> Array:
+        """The L² projection on a scikit-fem basis of as many components, within this mesh."""
+        return basis.project(
+            lambda x: self(np.asarray(x)), dtype=self._modes.cell_values.dtype.type
+        )
 
     def plot(self, *, plane: tuple[str, float] | None = None) -> Figure:
         """A picture; in 3D of a slice, such as `plane=("z", 0.5)`."""
@@ -91,4 +99,4 @@ class Field:
         """Write .vtu or .pvtu for ParaView, or a picture as .png, .pdf or .svg."""
         from .export import save_view
 
-        save_view(Path(path), self._modes, ["u"], {}, self.plot)
+        save_view(Path(path), self._modes, [""], {}, self.plot)

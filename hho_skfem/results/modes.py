@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..base.arrays import Array, summation
 from ..base.errors import place
 from ..discretization.batch import Batch
 from ..element.operators import Degrees
-from ..element.piecewise import Piecewise
+from ..element.piecewise import Frames, Piecewise
+from ..equations.equation import Solid
+from ..equations.problem import Problem
 from ..mesh import partition
 from ..mesh.core import Mesh
 from ..mesh.curved import pull_back
@@ -25,49 +27,68 @@ Observer = Callable[[Batch, Array, Array], None]
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """Unknowns (cells or faces, size, n), and the reconstructions. Methods are collective."""
+    """Unknowns (cells or faces, size, n), and the reconstructions. Methods are collective.
+
+    Column i · components + c of the reconstruction is component c of function i.
+    """
 
     mesh: Mesh
     degrees: Degrees
     cell_values: Array
     face_values: Array
     reconstruction: Piecewise
+    components: int = 1
+    #: Of a solid: six columns for each function.
+    stress: Piecewise | None = None
 
     @staticmethod
     def from_unknowns(
-        mesh: Mesh,
-        degrees: Degrees,
+        problem: Problem,
         count: int,
+        dtype: DTypeLike,
         unknowns: Iterable[tuple[Batch, Array]],
         observe: Observer | None = None,
     ) -> Modes:
-        cell_values = np.empty((mesh.ncells, degrees.cell_size, count))
-        face_values = np.zeros((mesh.nfaces, degrees.face_size, count))
-        coefficients = np.empty((mesh.ncells, degrees.reconstruction_size, count))
+        mesh, degrees, layout = problem.mesh, problem.degrees, problem.layout
+        cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
+        face_values = np.zeros((mesh.nfaces, layout.face_size, count), dtype)
+        shape = mesh.ncells, degrees.reconstruction_size, count * layout.components
+        reconstruction = Piecewise(mesh.frames, degrees.face + 1, np.empty(shape, dtype))
+        stress, size = None, degrees.gradient_size
+        if isinstance(problem.equation, Solid):
+            stress = Piecewise(
+                mesh.frames, degrees.face, np.empty((mesh.ncells, size, 6 * count), dtype)
+            )
         for batch, local in unknowns if count else ():
-            cells, reconstructed = batch.cells, batch.reconstruction @ local
+            cells, reconstructed = batch.cells, batch.reconstruction @ layout.by_component(local)
             if observe:
                 observe(batch, local, reconstructed)
-            cell_values[cells] = local[:, : degrees.cell_size]
-            face_values[batch.faces] = local[:, degrees.cell_size :].reshape(
+            cell_values[cells] = local[:, : layout.cell_size]
+            face_values[batch.faces] = local[:, layout.cell_size :].reshape(
                 *batch.faces.shape, -1, count
             )
-            coefficients[cells] = in_reference_family(mesh, cells, batch.change, reconstructed)
-        reconstruction = Piecewise(mesh.frames, degrees.face + 1, coefficients)
-        return Modes(mesh, degrees, cell_values, face_values, reconstruction)
+            reconstruction.coefficients[cells] = in_reference_family(
+                mesh, cells, batch.change, reconstructed
+            )
+            if stress is not None and isinstance(problem.equation, Solid):
+                change = None if batch.change is None else batch.change[:, :size, :size]
+                moments = problem.equation.stress(problem, batch, local)
+                stress.coefficients[cells] = in_reference_family(mesh, cells, change, moments)
+        return Modes(
+            mesh, degrees, cell_values, face_values, reconstruction, layout.components, stress
+        )
 
     @property
     def count(self) -> int:
         return self.cell_values.shape[2]
 
     def select(self, which: slice | Array) -> Modes:
-        chosen = self.reconstruction.with_coefficients(self.reconstruction.coefficients[..., which])
-        return Modes(
-            self.mesh,
-            self.degrees,
-            self.cell_values[..., which],
-            self.face_values[..., which],
-            chosen,
+        return replace(
+            self,
+            cell_values=self.cell_values[..., which],
+            face_values=self.face_values[..., which],
+            reconstruction=self.reconstruction.select(which, self.components),
+            stress=self.stress and self.stress.select(which, 6),
         )
 
     def gather(self) -> Modes:
@@ -75,20 +96,29 @@ class Modes:
         if team.size == 1:
             return self
         mesh, cells, faces = partition.gather(self.mesh)
-        own = self.reconstruction
-        columns = (*vars(own.frames).values(), own.coefficients, self.cell_values)
-        *frames, coefficients, cell_values = (team.gather(each)[cells] for each in columns)
-        reconstruction = Piecewise(type(own.frames)(*frames), own.degree, coefficients)
-        return Modes(
-            mesh, self.degrees, cell_values, team.gather(self.face_values)[faces], reconstruction
+        own = self.reconstruction.frames
+        frames = Frames(
+            *(team.gather(each)[cells] for each in (own.origins, own.axes, own.simplex))
+        )
+
+        def whole(part: Piecewise) -> Piecewise:
+            return Piecewise(frames, part.degree, team.gather(part.coefficients)[cells])
+
+        return replace(
+            self,
+            mesh=mesh,
+            cell_values=team.gather(self.cell_values)[cells],
+            face_values=team.gather(self.face_values)[faces],
+            reconstruction=whole(self.reconstruction),
+            stress=self.stress and whole(self.stress),
         )
 
     def in_cells(self, cells: Array, straight: Array, gradient: bool) -> Array:
-        """Values (cells, points, n, 1) or gradients (cells, points, n, dim). Not collective."""
+        """Values (cells, points, columns, 1) or gradients (..., dim). Not collective."""
         if not gradient:
             return self.reconstruction(cells, straight)[..., None]
         slopes = self.reconstruction.gradient(cells, straight).reshape(
-            *straight.shape[:2], self.count, self.mesh.dim
+            *straight.shape[:2], self.count * self.components, self.mesh.dim
         )
         curved = self.mesh.is_curved[cells]
         if curved.any():
@@ -115,8 +145,8 @@ class Modes:
             len(points), *shape
         )
 
-    def evaluate(self, x: Any, gradient: bool) -> Array:
-        """At a user's points (dim, ...), which may differ by rank: (n, 1 or dim, ...)."""
+    def evaluate(self, x: ArrayLike, gradient: bool) -> Array:
+        """At a user's points (dim, ...), which may differ by rank: (columns, 1 or dim, ...)."""
         dim, team = self.mesh.dim, self.mesh.team
         with team.together():
             x = np.asarray(x, dtype=float)
@@ -138,7 +168,7 @@ class Modes:
     def quadrature(self, gradient: bool) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of physical points (m, dim), weights and `in_cells` values. Not collective."""
         mesh, order = self.mesh, 2 * self.degrees.face + 6
-        numbers = self.degrees.reconstruction_size + self.count
+        numbers = self.degrees.reconstruction_size + self.count * self.components
         for cells in cell_batches(mesh, np.arange(mesh.ncells), numbers, order):
             points, weights = cell_points(mesh, cells, order)
             if mesh.is_curved[cells].any():

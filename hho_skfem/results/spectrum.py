@@ -6,8 +6,9 @@ import json
 import operator
 import os
 from collections.abc import Iterator, Sequence
+from copy import copy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import numpy as np
 
@@ -24,10 +25,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 36
+_HEADINGS = {
+    "eigenvalues": "eigenvalue",
+    "imaginary_parts": "imaginary part",
+    "frequencies": "frequency",
+}
 
 
 class Spectrum:
     """Eigenvalues in ascending order, repeated by multiplicity; `spectrum[i]` is a mode.
+
+    Those of a problem that is not selfadjoint are complex, and ascend in their real parts.
 
     Under MPI every rank has all eigenvalues and its own part of each mode, and all ranks must
     call a method together.
@@ -41,11 +49,25 @@ class Spectrum:
     unknowns: int
 
     def __init__(
-        self, eigenvalues: Array, modes: Modes, unknowns: int, error_estimates: Array | None = None
+        self,
+        eigenvalues: Array,
+        modes: Modes,
+        unknowns: int,
+        error_estimates: Array | None = None,
+        vibrates: bool = False,
     ) -> None:
         self.eigenvalues, self.error_estimates = eigenvalues, error_estimates
-        self.unknowns, self._modes = unknowns, modes
+        self.unknowns, self._modes, self._vibrates = unknowns, modes, vibrates
         self._total_cells = int(modes.mesh.team.sum(modes.mesh.ncells))
+
+    @property
+    def frequencies(self) -> Array:
+        """√λ/2π. A real λ that is negative beyond round-off has none, and gives NaN."""
+        values = self.eigenvalues
+        if not np.iscomplexobj(values):
+            noise = 1e-10 * abs(values).max(initial=0)
+            values = np.where(values < -noise, np.nan, np.maximum(values, 0))
+        return np.sqrt(values) / (2 * np.pi)
 
     @property
     def mesh(self) -> PolytopalMesh:
@@ -62,12 +84,17 @@ class Spectrum:
     def __len__(self) -> int:
         return len(self.eigenvalues)
 
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> Spectrum: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Field: ...
+
     def __getitem__(self, index: Any) -> Any:
         """A `Field` for an integer, a smaller `Spectrum` for a slice, a list or a mask."""
         if isinstance(index, slice) or np.ndim(index):
             index = np.sort(self._positions(index))
-            part = Spectrum.__new__(Spectrum)
-            vars(part).update(vars(self))
+            part = copy(self)
             part.eigenvalues, part._modes = self.eigenvalues[index], self._modes.select(index)
             part.error_estimates = (
                 None if self.error_estimates is None else self.error_estimates[index]
@@ -98,43 +125,43 @@ class Spectrum:
         )
 
     def _arrays(self) -> Parcel:
-        return storage.pack(self.eigenvalues, self._modes, self.unknowns, self.error_estimates)
+        return storage.pack(
+            self.eigenvalues, self._modes, self.unknowns, self.error_estimates, self._vibrates
+        )
 
     def _title(self, index: int) -> str:
-        value = self.eigenvalues[index]
-        return f"λ = {0 if abs(value) < 1e-14 * abs(self.eigenvalues).max() else value:.8g}"
+        value, noise = self.eigenvalues[index], 1e-14 * abs(self.eigenvalues).max()
+        value = 0.0 if abs(value) < noise else value
+        if self._vibrates and value.real >= 0:
+            return f"frequency {np.sqrt(value).real / (2 * np.pi):.6g}"
+        if abs(value.imag) > noise:
+            return f"λ = {value.real:.6g} {'−+'[int(value.imag > 0)]} {abs(value.imag):.4g}i"
+        return f"λ = {value.real:.8g}"
 
-    def _table(self) -> Table:
-        columns: dict[str, Any] = {"mode": range(1, len(self) + 1), "eigenvalue": self.eigenvalues}
-        if self.error_estimates is not None:
-            columns["error estimate"] = self.error_estimates
-        caption = (
-            f"{len(self)} eigenvalue{'s' * (len(self) != 1)}, degree {self.degree}, "
-            f"{self._total_cells:,} cells, {self.unknowns:,} unknowns"
-        )
-        return Table(caption, columns, {"eigenvalue": "#.12g", "error estimate": ".1e"})
-
-    def _record(self) -> dict[str, Any]:
-        record = {
-            "eigenvalues": self.eigenvalues.tolist(),
-            "degree": self.degree,
-            "cell_degree": self.cell_degree,
-            "cells": self._total_cells,
-            "unknowns": self.unknowns,
-        }
-        if self.error_estimates is not None:
-            record["error_estimates"] = self.error_estimates.tolist()
-        return record
+    def _numbers(self) -> dict[str, Array]:
+        """Real arrays with an entry for each mode, by their names in files."""
+        numbers = {"eigenvalues": self.eigenvalues.real}
+        if np.iscomplexobj(self.eigenvalues):
+            numbers["imaginary_parts"] = self.eigenvalues.imag
+        if self._vibrates:
+            numbers["frequencies"] = self.frequencies.real
+        return numbers
 
     def __repr__(self) -> str:
-        return self._table().text(most=40)
+        return table_of(self).text(most=40)
 
     def _repr_html_(self) -> str:
-        return self._table().html(most=40)
+        return table_of(self).html(most=40)
 
     def gather(self) -> Spectrum:
         """The whole spectrum, mesh included, on every rank."""
-        return Spectrum(self.eigenvalues, self._modes.gather(), self.unknowns, self.error_estimates)
+        return Spectrum(
+            self.eigenvalues,
+            self._modes.gather(),
+            self.unknowns,
+            self.error_estimates,
+            self._vibrates,
+        )
 
     def plot(
         self, modes: Sequence[int] | None = None, *, plane: tuple[str, float] | None = None
@@ -160,10 +187,8 @@ class Spectrum:
         path, team = Path(path), self._modes.mesh.team
         suffix = path.suffix.lower()
         if suffix not in TABLES:
-            names = [f"mode_{index + 1}" for index in range(len(self))]
-            save_view(
-                path, self._modes, names, {"eigenvalues": self.eigenvalues}, self.plot, TABLES
-            )
+            names = [f"_{index + 1}" for index in range(len(self))]
+            save_view(path, self._modes, names, self._numbers(), self.plot, TABLES)
             return
         arrays = self.gather()._arrays() if suffix == ".npz" else {}
         with replacing(path, team) as draft:
@@ -171,9 +196,45 @@ class Spectrum:
                 storage.write(draft, arrays)
             elif team.rank == 0:
                 text = (
-                    self._table().csv() if suffix == ".csv" else json.dumps(self._record()) + "\n"
+                    table_of(self).csv() if suffix == ".csv" else json.dumps(record_of(self)) + "\n"
                 )
                 draft.write_text(text, encoding="utf-8")
+
+
+def modes_of(spectrum: Spectrum) -> Modes:
+    return spectrum._modes
+
+
+def table_of(spectrum: Spectrum) -> Table:
+    count, columns = (
+        len(spectrum),
+        {_HEADINGS[name]: each for name, each in spectrum._numbers().items()},
+    )
+    if spectrum.error_estimates is not None:
+        columns["error estimate"] = spectrum.error_estimates
+    caption = (
+        f"{count} eigenvalue{'s' * (count != 1)}, degree {spectrum.degree}, "
+        f"{spectrum._total_cells:,} cells, {spectrum.unknowns:,} unknowns"
+    )
+    formats = dict.fromkeys(_HEADINGS.values(), "#.12g") | {"error estimate": ".1e"}
+    return Table(caption, {"mode": range(1, count + 1), **columns}, formats)
+
+
+def record_of(spectrum: Spectrum) -> dict[str, Any]:
+    """For JSON, which has no NaN."""
+    record: dict[str, Any] = {
+        name: [None if value != value else value for value in each.tolist()]
+        for name, each in spectrum._numbers().items()
+    }
+    record |= {
+        "degree": spectrum.degree,
+        "cell_degree": spectrum.cell_degree,
+        "cells": spectrum._total_cells,
+        "unknowns": spectrum.unknowns,
+    }
+    if spectrum.error_estimates is not None:
+        record["error_estimates"] = spectrum.error_estimates.tolist()
+    return record
 
 
 def load_spectrum(path: str | os.PathLike[str]) -> Spectrum:

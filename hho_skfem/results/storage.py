@@ -2,6 +2,9 @@
 
 Files of every earlier version must keep loading. A change of layout, of the reference
 polynomials or of the mesh's conventions needs a new VERSION and a migration in `read`.
+
+Version 2 adds complex numbers, components and stresses. A spectrum with none of those is written
+as version 1, which every release reads.
 """
 
 from __future__ import annotations
@@ -16,16 +19,19 @@ from ..base.arrays import Array
 from ..base.machine import require_memory
 from ..base.team import Parcel
 from ..element.operators import Degrees
+from ..element.piecewise import Piecewise
 from ..mesh.packing import pack_mesh, pack_piecewise, unpack_mesh, unpack_piecewise
 from .modes import Modes
 
-FORMAT, VERSION = "hho_skfem spectrum", 1
+FORMAT, VERSION = "hho_skfem spectrum", 2
 
 
-def pack(eigenvalues: Array, modes: Modes, unknowns: int, estimates: Array | None) -> Parcel:
+def pack(
+    eigenvalues: Array, modes: Modes, unknowns: int, estimates: Array | None, vibrates: bool
+) -> Parcel:
     arrays = {
         "format": np.array(FORMAT),
-        "version": np.array(VERSION),
+        "version": np.array(1),
         "eigenvalues": eigenvalues,
         "unknowns": np.array(unknowns),
         "degrees": np.array([modes.degrees.face, modes.degrees.cell]),
@@ -34,6 +40,11 @@ def pack(eigenvalues: Array, modes: Modes, unknowns: int, estimates: Array | Non
         **pack_piecewise("reconstruction", modes.reconstruction),
         **{f"mesh.{name}": array for name, array in pack_mesh(modes.mesh).items()},
     }
+    if modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values):
+        more = {"version": VERSION, "components": modes.components, "vibrates": vibrates}
+        arrays |= {name: np.array(value) for name, value in more.items()}
+    if modes.stress is not None:
+        arrays["stress"] = modes.stress.coefficients
     return arrays if estimates is None else arrays | {"error_estimates": estimates}
 
 
@@ -49,7 +60,7 @@ def _arrays_in(path: Path) -> Parcel:
         return dict(stored)
 
 
-def read(path: Path) -> tuple[Array, Modes, int, Array | None]:
+def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
     try:
         arrays = _arrays_in(path)
         if str(arrays.get("format")) != FORMAT:
@@ -58,16 +69,27 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None]:
             raise ValueError(f"its format version {arrays['version']} needs a newer hho_skfem")
         mesh = unpack_mesh({name[5:]: a for name, a in arrays.items() if name.startswith("mesh.")})
         degrees, count = Degrees(mesh.dim, *arrays["degrees"].tolist()), len(arrays["eigenvalues"])
-        for name, shape in {
-            "cell_values": (mesh.ncells, degrees.cell_size, count),
-            "face_values": (mesh.nfaces, degrees.face_size, count),
-            "reconstruction.coefficients": (mesh.ncells, degrees.reconstruction_size, count),
-        }.items():
+        components = int(arrays["components"]) if arrays["version"] > 1 else 1
+        shapes = {
+            "cell_values": (mesh.ncells, components * degrees.cell_size, count),
+            "face_values": (mesh.nfaces, components * degrees.face_size, count),
+            "reconstruction.coefficients": (
+                mesh.ncells,
+                degrees.reconstruction_size,
+                components * count,
+            ),
+        }
+        reconstruction, stress = unpack_piecewise("reconstruction", arrays), None
+        if "stress" in arrays:
+            shapes["stress"] = mesh.ncells, degrees.gradient_size, 6 * count
+            stress = Piecewise(reconstruction.frames, degrees.face, arrays["stress"])
+        for name, shape in shapes.items():
             if arrays[name].shape != shape:
                 raise ValueError(f"{name} does not fit the mesh")
-        reconstruction = unpack_piecewise("reconstruction", arrays)
-        modes = Modes(mesh, degrees, arrays["cell_values"], arrays["face_values"], reconstruction)
-        return arrays["eigenvalues"], modes, int(arrays["unknowns"]), arrays.get("error_estimates")
+        values = arrays["cell_values"], arrays["face_values"]
+        modes = Modes(mesh, degrees, *values, reconstruction, components, stress)
+        estimates, vibrates = arrays.get("error_estimates"), bool(arrays.get("vibrates"))
+        return arrays["eigenvalues"], modes, int(arrays["unknowns"]), estimates, vibrates
     except KeyError as error:
         raise ValueError(f"{path} cannot be loaded as a spectrum: it lacks {error}") from None
     except (

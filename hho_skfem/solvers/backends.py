@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Literal, TypeAlias
 
 from ..base.errors import one_of
 from ..base.machine import launched_ranks
-from ..base.team import ALONE, Team
+from ..base.team import ALONE, Communicator, Team
 from .embedded import Embedded
 from .interface import Backend
 from .petsc.loader import load
 
+BackendName: TypeAlias = Literal["auto", "scipy", "slepc"]
+SolverName: TypeAlias = Literal["auto", "direct", "iterative"]
 
-def choose_team(backend: str, comm: Any) -> Team:
+
+def choose_team(backend: str, comm: Communicator | None) -> Team:
     """All ranks of `comm`; without one, all that the launcher started unless SciPy is asked for."""
     one_of("backend", backend, ("auto", "scipy", "slepc"))
     if comm is not None:

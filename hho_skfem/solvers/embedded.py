@@ -1,7 +1,8 @@
-"""The back end of a plain install: a symmetric factorization under block Lanczos."""
+"""The back end of a plain install: a sparse factorization under block Lanczos or ARPACK."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import TypeAlias
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
+from ..base.errors import ConvergenceError
 from ..base.progress import stage
 from ..discretization.condensation import SingularShift
 from ..discretization.face_matrix import FaceMatrix
@@ -17,8 +19,15 @@ from ..discretization.pencil import Pencil
 from .eigen.lanczos import lanczos
 from .factorization.assembly_tree import plan
 from .factorization.multifrontal import Multifrontal
-from .factorization.sparse_libraries import Factorization, require_room, superlu, supernodal
-from .interface import FaceSolver, Ritz, ShiftInvert
+from .factorization.sparse_libraries import (
+    Factorization,
+    pivoted_lu,
+    require_room,
+    superlu,
+    supernodal,
+    supernodal_lu,
+)
+from .interface import RESTARTS, FaceSolver, Ritz, ShiftInvert
 
 # With fewer numbers in the cells' matrices, stacks of like patches are too short to pay.
 LEAST_NUMBERS = 100_000
@@ -32,8 +41,8 @@ Matrix: TypeAlias = "FaceMatrix | sparse.bsr_matrix"
 def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     if len(matrix.numbers) < LEAST_NUMBERS:
         return None
-    merges = plan(matrix.pencil)
-    needed = merges.numbers_needed(matrix.pencil.degrees.face_size)
+    merges = plan(matrix.skeleton)
+    needed = merges.numbers_needed(matrix.skeleton.width)
     if needed > MOST_FILL * len(matrix.numbers):
         return None
     require_room(needed, matrix.size)
@@ -56,14 +65,14 @@ class Factored:
         # None pivots freely, so an indefinite matrix may need its solutions refined.
         self._matrix: Matrix | None = None
         self._refinements = 0
-        while negatives and not self._backward_error(matrix, np.sqrt(row_norms)) <= 2e-14:
+        while negatives != 0 and not self._backward_error(matrix, np.sqrt(row_norms)) <= 2e-14:
             self._matrix, self._refinements = matrix, self._refinements + 1
             if self._refinements > 2:
                 raise SingularShift
 
     def _backward_error(self, matrix: Matrix, scale: Array) -> float:
         right = scale * (np.random.default_rng(0).random(scale.shape) - 0.5)
-        solution = self.solve(right)
+        solution = self.solve(right.astype(matrix.dtype))
         residual = (matrix @ solution - right) / scale
         return float(np.linalg.norm(residual) / np.linalg.norm(2 * scale * solution))
 
@@ -74,24 +83,87 @@ class Factored:
         return solution
 
     def close(self) -> None:
-        vars(self).clear()
+        self._solve, self._matrix, self.multifrontal = _closed, None, None
+
+
+def _closed(right: Array) -> Array:
+    raise ValueError("the factorization is closed")
+
+
+class _ByRealForm:
+    """A complex Hermitian matrix, by the symmetric solvers: they alone give the inertia."""
+
+    multifrontal: Multifrontal | None = None
+
+    def __init__(self, matrix: FaceMatrix) -> None:
+        self._real = _symmetric(matrix.real_form())
+        negatives, odd = divmod(self._real.negatives or 0, 2)
+        if odd:
+            raise SingularShift
+        self.negatives: int | None = negatives
+
+    def solve(self, right: Array) -> Array:
+        pairs = np.stack([right.real, right.imag], axis=1)
+        solution = self._real.solve(pairs.reshape(-1, right.shape[1])).reshape(pairs.shape)
+        return solution[:, 0] + 1j * solution[:, 1]
+
+    def close(self) -> None:
+        self._real.close()
+
+
+def _symmetric(matrix: FaceMatrix) -> Factored:
+    # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
+    # symmetric domain do. A library then eliminates in another order.
+    with stage("factorization"), suppress(SingularShift):
+        if (factored := _multifrontal(matrix)) is not None:
+            return factored
+    row_norms, rows, dim = matrix.row_norms, matrix.assembled(), matrix.skeleton.mesh.dim
+    with stage("factorization"):
+        factors = supernodal(rows, dim) if find_spec("rslab") else superlu(rows)
+        return Factored(rows, row_norms, factors)
+
+
+def _unsymmetric(matrix: FaceMatrix) -> Factored:
+    row_norms, rows, dim = matrix.row_norms, matrix.assembled(), matrix.skeleton.mesh.dim
+    with stage("factorization"):
+        with suppress(SingularShift):
+            if find_spec("rslab"):
+                return Factored(rows, row_norms, supernodal_lu(rows, dim))
+        return Factored(rows, row_norms, pivoted_lu(rows))
 
 
 class Embedded:
     shifts_inside = True
 
     def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver:
-        # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
-        # symmetric domain do. A library then eliminates in another order.
-        with stage("factorization"), suppress(SingularShift):
-            if (factored := _multifrontal(matrix)) is not None:
-                return factored
-        row_norms, rows = matrix.row_norms, matrix.assembled()
-        with stage("factorization"):
-            factors = supernodal(rows, pencil.mesh.dim) if find_spec("rslab") else superlu(rows)
-            return Factored(rows, row_norms, factors)
+        if not pencil.hermitian:
+            return _unsymmetric(matrix)
+        return _symmetric(matrix) if matrix.dtype == float else _ByRealForm(matrix)
 
     def iterate(
         self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
     ) -> Ritz:
         return lanczos(inverse, count, locked, start, restarts)
+
+    def arnoldi(
+        self, operator: Callable[[Array], Array], start: Array, count: int, limit: float
+    ) -> Array:
+        from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
+
+        size = len(start)
+        linear = LinearOperator(
+            (size, size), lambda x: operator(x.reshape(size, 1)), dtype=start.dtype
+        )
+        try:
+            values, vectors = eigs(
+                linear, count, v0=start, ncv=2 * count + 30, maxiter=RESTARTS, tol=limit
+            )
+        except ArpackNoConvergence as error:
+            values, vectors = error.eigenvalues, error.eigenvectors
+        except ArpackError as error:
+            raise ConvergenceError(f"ARPACK failed: {error}") from None
+        if start.dtype == float:
+            # A conjugate pair spans the same space as the two parts of either.
+            own = (values.imag >= 0) | ~np.isin(values.conj(), values)
+            vectors = np.hstack([vectors[:, own].real, vectors[:, own & (values.imag != 0)].imag])
+        return np.linalg.qr(vectors)[0] if len(values) else vectors

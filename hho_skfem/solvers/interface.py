@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
@@ -12,9 +13,12 @@ from ..base.progress import stage
 from ..discretization.condensation import Condensed, SingularShift
 from ..discretization.face_matrix import FaceMatrix
 from ..discretization.pencil import Pencil
+from .factorization.multifrontal import Multifrontal
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
 TIE = 1e-4
+# Of Arnoldi's iteration, before it gives up.
+RESTARTS = 150
 
 
 class FaceSolver(Protocol):
@@ -22,6 +26,8 @@ class FaceSolver(Protocol):
 
     #: How many eigenvalues of S are negative; None if the solver cannot tell.
     negatives: int | None
+    #: The factors of S itself, if they are of this kind.
+    multifrontal: Multifrontal | None
 
     def solve(self, right: Array) -> Array: ...
 
@@ -50,18 +56,26 @@ class Backend(Protocol):
     ) -> Ritz:
         """The `count` pairs nearest to the shift that are orthogonal to the `locked` vectors."""
 
+    def arnoldi(
+        self, operator: Callable[[Array], Array], start: Array, count: int, limit: float
+    ) -> Array:
+        """An orthonormal basis of the invariant subspace of about `count` largest eigenvalues.
+
+        `start` is this rank's part of a vector, and is complex if the operator is.
+        """
+
 
 class ShiftInvert(AbstractContextManager):
-    """(K − σB)⁻¹ on cell vectors. A singular shift is moved by multiples of `nudge`."""
+    """T = (K − σB)⁻¹B on cell vectors. A singular shift is moved by multiples of `nudge`."""
 
-    def __init__(self, pencil: Pencil, backend: Backend, shift: float, nudge: float) -> None:
+    def __init__(self, pencil: Pencil, backend: Backend, shift: complex, nudge: float) -> None:
         self.pencil, self.backend = pencil, backend
         for step in (0, 1, 7, 43, 300, 2000):
-            self.shift = shift + step * nudge
+            self.shift: Any = shift + step * nudge  # real, if the pencil is Hermitian
             try:
                 with stage("assembly"):
                     self.condensed = Condensed(pencil, self.shift)
-                self.faces = face_solver(pencil, backend, vars(self.condensed).pop("matrix"))
+                self.faces = face_solver(pencil, backend, self.condensed.release_matrix())
                 break
             except SingularShift:
                 if not nudge:
@@ -76,20 +90,23 @@ class ShiftInvert(AbstractContextManager):
         return self.condensed.solve(loads, self.faces.solve, face_loads)
 
     def __call__(self, vectors: Array) -> Array:
-        return self.solve(vectors)[0]
+        return self.solve(self.pencil.times_mass(vectors))[0]
 
     def __exit__(self, *_: object) -> None:
         self.faces.close()
 
 
 def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSolver:
-    return backend.face_solver(pencil, matrix) if pencil.numbering.total else _NoFaces()
+    return backend.face_solver(pencil, matrix) if matrix.size else _NoFaces(pencil.hermitian)
 
 
 class _NoFaces:
     """The solver for a problem whose faces are all fixed."""
 
-    negatives: int | None = 0
+    multifrontal: Multifrontal | None = None
+
+    def __init__(self, hermitian: bool) -> None:
+        self.negatives = 0 if hermitian else None
 
     def solve(self, right: Array) -> Array:
         return right

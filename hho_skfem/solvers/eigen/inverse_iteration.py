@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...discretization.pencil import Pencil
+from ...base.arrays import Array, squared
 from ..interface import ShiftInvert
 
 
@@ -20,22 +20,34 @@ class Found:
     faces: Array
     residuals: Array
 
+    def take(self, chosen: Array) -> Found:
+        return Found(
+            self.values[chosen],
+            self.cells[:, chosen],
+            self.faces[..., chosen],
+            self.residuals[chosen],
+        )
+
+    @staticmethod
+    def join(parts: Sequence[Found]) -> Found:
+        arrays = ((part.values, part.cells, part.faces, part.residuals) for part in parts)
+        return Found(*(np.concatenate(each, axis=-1) for each in zip(*arrays)))
+
 
 def inverse_iteration(inverse: ShiftInvert, values: Array, vectors: Array, width: int) -> Found:
     """Solves for `width` at a time give the face unknowns and true residuals. Reuses `vectors`."""
-    gaps, squares = values - inverse.shift, np.empty(len(values))
-    vectors, faces = np.ascontiguousarray(vectors), face_room(inverse.pencil, len(values))
+    pencil, gaps, squares = inverse.pencil, values - inverse.shift, np.empty(len(values))
+    vectors, faces = (
+        np.ascontiguousarray(vectors),
+        pencil.skeleton.zeros(len(values), vectors.dtype),
+    )
     for first in range(0, len(values), width):
         part = slice(first, first + width)
         own = vectors[:, part]
-        cells, faces[..., part] = inverse.solve(own)
+        cells, faces[..., part] = inverse.solve(pencil.times_mass(own))
         cells *= gaps[part]
         own -= cells
-        squares[part] = np.einsum("ij,ij->j", own, own)
+        squares[part] = squared("ij->j", own)
         own[:] = cells
     faces *= gaps
-    return Found(values, vectors, faces, np.sqrt(inverse.pencil.team.sum(squares)))
-
-
-def face_room(pencil: Pencil, count: int) -> Array:
-    return np.empty((pencil.numbering.local + 1, pencil.degrees.face_size, count))
+    return Found(values, vectors, faces, np.sqrt(pencil.team.sum(squares)))

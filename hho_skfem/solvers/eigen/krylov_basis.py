@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...base.arrays import Array, batches
+from ...base.arrays import Array, adjoint, batches
 from ...base.team import Team
 
 
@@ -16,7 +16,7 @@ class KrylovBasis:
     def __init__(self, team: Team, locked: Array, capacity: int, rng: np.random.Generator) -> None:
         self.team, self.rng = team, rng
         self.length, self.size = locked.shape
-        self.rows = np.empty((self.size + capacity, self.length))
+        self.rows = np.empty((self.size + capacity, self.length), locked.dtype)
         self.rows[: self.size] = locked.T
 
     def _pieces(self, count: int, width: int) -> Iterator[slice]:
@@ -25,19 +25,19 @@ class KrylovBasis:
 
     def _overlaps(self, block: Array, first: int) -> Array:
         rows = self.rows[first : self.size]
-        total = np.zeros((len(rows), block.shape[1]))
+        total = np.zeros((len(rows), block.shape[1]), rows.dtype)
         for piece in self._pieces(*total.shape):
-            total += rows[:, piece] @ block[piece]
-        return self.team.sum(total)
+            total += rows[:, piece] @ block[piece].conj()
+        return self.team.sum(total.conj())
 
     def _subtract(self, block: Array, overlaps: Array) -> Array:
         """Take the last vectors out of the block, in place. Returns its Gram matrix."""
         rows = self.rows[self.size - len(overlaps) : self.size]
-        products = np.zeros((block.shape[1],) * 2)
+        products = np.zeros((block.shape[1],) * 2, rows.dtype)
         for piece in self._pieces(*overlaps.shape):
             part = block[piece]
             part -= rows[:, piece].T @ overlaps
-            products += part.T @ part
+            products += adjoint(part) @ part
         return self.team.sum(products)
 
     def remove_from(self, block: Array, recent: int, slack: float = 0) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ class KrylovBasis:
         first = self._overlaps(block, recent)
         products = self._subtract(block, first)
         overlaps = self._overlaps(block, 0)
-        negligible = (overlaps**2).sum() < slack**2 * np.linalg.eigvalsh(products)[0]
+        negligible = (abs(overlaps) ** 2).sum() < slack**2 * np.linalg.eigvalsh(products)[0]
         if self.team.any(not negligible):
             products = self._subtract(block, overlaps)
         overlaps[recent:] += first
@@ -78,10 +78,8 @@ class KrylovBasis:
 
     def combine(self, mix: Array) -> Array:
         """Combinations (length, n) of the last vectors."""
-        rows, result = (
-            self.rows[self.size - len(mix) : self.size],
-            np.empty((self.length, mix.shape[1])),
-        )
+        rows = self.rows[self.size - len(mix) : self.size]
+        result = np.empty((self.length, mix.shape[1]), rows.dtype)
         for piece in self._pieces(*mix.shape):
             np.matmul(rows[:, piece].T, mix, out=result[piece])
         return result

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array, scramble
+from ...base.arrays import Array, adjoint, hermitian_part, scramble
 from ...base.progress import log
 from ...base.team import Team
 from ...discretization.pencil import Pencil
@@ -50,7 +50,7 @@ def dense(inverse: ShiftInvert) -> Ritz:
     pencil, team = inverse.pencil, inverse.pencil.team
     first = team.counts(pencil.size)[: team.rank].sum()
     matrix = team.gather(inverse(np.eye(pencil.size, pencil.total, first)))
-    theta, vectors = map(team.agree, np.linalg.eigh((matrix + matrix.T) / 2))
+    theta, vectors = map(team.agree, np.linalg.eigh(hermitian_part(matrix)))
     order = np.argsort(-abs(theta))
     return as_ritz(inverse, theta[order], vectors[first : first + pencil.size, order], True, np.inf)
 
@@ -70,7 +70,7 @@ def _random_block(pencil: Pencil, width: int, count: int, rng: np.random.Generat
     weights = np.sqrt(mesh.measures * (pencil.total / measure))
     for batch, own in zip(pencil.batches, pencil.cell_views(block)):
         own[:, 0] += weights[batch.cells, None] * table[rows[batch.cells]]
-    return block
+    return block.astype(pencil.dtype, copy=False)
 
 
 @dataclass(frozen=True)
@@ -131,28 +131,28 @@ def block_lanczos(
     goal: Goal,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, bool]:
-    """Eigenvalues θ and vectors of a symmetric operator, and whether all have converged."""
+    """Eigenvalues θ and vectors of a Hermitian operator, and whether all have converged."""
     count, shift, restarts = goal.count, goal.shift, goal.restarts
     overlap = 1e-3 * float(goal.tolerance.at(shift, np.zeros(1))[0])
     total, width, known = int(team.sum(len(block))), block.shape[1], locked.shape[1]
     capacity = min(max(goal.capacity, 8 * width), total - known - width)
     basis, projected = (
         KrylovBasis(team, locked, capacity + width, rng),
-        np.zeros((capacity, capacity)),
+        np.zeros((capacity, capacity), block.dtype),
     )
     block = basis.append(block, basis.remove_from(block, 0)[1], 1e-10)
     recent, next_check = known, max(2 * count, count + width)
     while True:
         block, size = operator(block), basis.size - known
         overlaps, products = basis.remove_from(block, recent, overlap)
-        projected[size - width : size, :size] = overlaps[known:].T
+        projected[size - width : size, :size] = adjoint(overlaps[known:])
         recent, full = basis.size - width, size + width > capacity
         if size >= next_check or full:
             theta, mix = map(team.agree, np.linalg.eigh(projected[:size, :size]))
             order, wanted = goal.ranking(theta)
             theta, mix = theta[order], mix[:, order]
             tail = mix[-width:, :wanted]
-            errors = np.sqrt(abs(np.sum(tail * (products @ tail), axis=0)))
+            errors = np.sqrt(abs(np.sum(tail.conj() * (products @ tail), axis=0)))
             limits = goal.tolerance.at(shift, _eigenvalues(shift, theta[:wanted]))
             left = int(team.max(int(np.sum(errors > limits * abs(theta[:wanted])))))
             log.info("iteration: %d of %d modes", max(count - left, 0), count)

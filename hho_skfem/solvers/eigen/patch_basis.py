@@ -20,10 +20,13 @@ def functions_per_patch(pencil: Pencil) -> int:
 
 
 def coarsest_level(pencil: Pencil, plan: Plan, count: int) -> int | None:
-    """Whose patches are small enough for `count` modes of a Laplacian, with room for others."""
+    """Whose patches are small enough for `count` plain waves, with room for rougher modes."""
     mesh, chosen = pencil.mesh, None
     needed = count * (4 * tolerance(pencil, count).usual ** -0.1) ** mesh.dim
-    slow = [mesh.measures[each.cells] * each.speed ** (-mesh.dim / 2) for each in pencil.batches]
+    slow = [
+        mesh.measures[each.cells] * each.dispersion.speed ** (-mesh.dim / 2)
+        for each in pencil.batches
+    ]
     shares = np.bincount(plan.labels, np.concatenate(slow), len(plan.levels[0].labels))
     shares = shares / shares.sum()
     for level in range(len(plan.levels) - 1):

@@ -36,8 +36,11 @@ _MOST_DAMPING, _TIE = 0.1, 0.02
 
 def compress(inverse: ShiftInvert, count: int) -> Compressed | None:
     """For the lowest `count` modes; nothing if the mesh is too coarse for them."""
-    factor: Multifrontal | None = getattr(inverse.faces, "multifrontal", None)
-    if factor is None or (level := coarsest_level(inverse.pencil, factor.plan, count)) is None:
+    pencil, factor = inverse.pencil, inverse.faces.multifrontal
+    # The patches have too few functions to span the modes of several components.
+    if factor is None or pencil.layout.components > 1:
+        return None
+    if (level := coarsest_level(pencil, factor.plan, count)) is None:
         return None
     return Compressed(inverse, factor, level, count)
 
@@ -65,7 +68,7 @@ class Compressed:
                 ]
             )
         )
-        patches = np.repeat(plan.labels >> self.level, pencil.degrees.cell_size)
+        patches = np.repeat(plan.labels >> self.level, pencil.layout.cell_size)
         count = len(plan.levels[self.level].labels)
         basis, smooth = orthonormal_by_patch(responses[:, _PROBES:], patches, count)
         return basis, smooth, responses[:, :_PROBES].copy()
@@ -124,7 +127,8 @@ class Compressed:
 
     def _rough_damping(self, gap: float) -> float | None:
         """A bound on gap·‖T Q‖, by power steps with T Q T; nothing if it is too large."""
-        probes = vars(self).pop("_probes")
+        probes = self._probes
+        del self._probes
         for power in (2, 4):
             probes = probes if power == 2 else self.inverse(probes)
             probes -= self.basis @ (self.basis.T @ probes)

@@ -1,4 +1,4 @@
-"""Finding the wanted part of the spectrum, and making sure that none of it is missing."""
+"""Finding the wanted part of a Hermitian spectrum, and making sure that none of it is missing."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ...base.machine import require_memory
 from ...base.progress import stage
 from ...discretization.pencil import Pencil
 from ..interface import TIE, Backend, Ritz, ShiftInvert
-from .inverse_iteration import Found, face_room, inverse_iteration
+from .inverse_iteration import Found, inverse_iteration
 from .lanczos import dense, dimensions, lanczos
 from .patches import compress
 
@@ -31,7 +31,7 @@ class Slicing:
 
     def __init__(self, pencil: Pencil, backend: Backend) -> None:
         self.pencil, self.backend = pencil, backend
-        self._nothing = np.zeros((pencil.size, 0))
+        self._nothing = np.zeros((pencil.size, 0), pencil.dtype)
         self._width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // pencil.total)
 
     def _scale(self, value: float) -> float:
@@ -48,7 +48,10 @@ class Slicing:
     @staticmethod
     def _known(count: int | None) -> int:
         if count is None:
-            raise ValueError('target and interval need a factorization: use solver="direct"')
+            raise ValueError(
+                'target and interval need a factorization that counts: use solver="direct", and '
+                "on a complex PETSc, SuperLU_DIST"
+            )
         return count
 
     def _is_dense(self, count: int) -> bool:
@@ -60,7 +63,8 @@ class Slicing:
             5 * pencil.total if self._is_dense(count) else dimensions(pencil, count)[1] + 6 * count
         )
         with pencil.team.together():
-            require_memory(8.0 * vectors * pencil.size, f"the search for {count} modes")
+            needed = float(pencil.dtype.itemsize) * vectors * pencil.size
+            require_memory(needed, f"the search for {count} modes")
 
     def _iterate(
         self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
@@ -78,22 +82,17 @@ class Slicing:
             with inverse:
                 if found := self._from_guess(inverse, count):
                     return found
-        distance = self.pencil.unit
+        distance, (cause, remedy) = self.pencil.unit, self.pencil.indefiniteness
         for _ in range(24):
             inverse = self._inverse(self.pencil.floor - distance)
-            if inverse.below is None and self.pencil.negative_robin:
+            if inverse.below is None and not self.pencil.above_floor:
                 inverse.faces.close()
-                raise ValueError(
-                    'a negative Robin alpha needs a factorization: use solver="direct"'
-                )
+                raise ValueError(f'{cause} needs a factorization: use solver="direct"')
             if not inverse.below:
                 return self._around(inverse, None, count, start)
             inverse.faces.close()
             distance *= 8
-        raise ValueError(
-            "there is no lowest eigenvalue: a Robin alpha is too negative for this mesh. Refine "
-            "until the cells on that boundary are smaller than A/|alpha|, or raise the degree"
-        )
+        raise ValueError(f"there is no lowest eigenvalue: {remedy}")
 
     def _from_guess(self, inverse: ShiftInvert, count: int) -> Found | None:
         """The lowest pairs from a shift meant to lie among them; nothing if it is too high."""
@@ -167,10 +166,15 @@ class Slicing:
                     f"inertia counts {after - before} eigenvalues in ({low:.6g}, {high:.6g}), but "
                     f"{np.sum(outside <= slack)} were found"
                 )
-            parts.append([each[..., chosen] for each in vars(part).values()])
+            parts.append(part.take(chosen))
         if not parts:
-            return Found(np.zeros(0), self._nothing, face_room(self.pencil, 0), np.zeros(0))
-        return Found(*(np.concatenate(each, axis=-1) for each in zip(*parts)))
+            return Found(
+                np.zeros(0),
+                self._nothing,
+                self.pencil.skeleton.zeros(0, self.pencil.dtype),
+                np.zeros(0),
+            )
+        return Found.join(parts)
 
     def _around(
         self, inverse: ShiftInvert, target: float | None, count: int, start: Array | None

@@ -27,7 +27,7 @@ class Tolerance:
 
 
 def tolerance(pencil: Pencil, count: int) -> Tolerance:
-    """Large problems stop when far below the best error that their mesh and degree can give."""
-    best = (count / pencil.total) ** ((pencil.degrees.face + 1) / pencil.mesh.dim)
+    """Large problems stop when far below the best error that their size and order can give."""
+    best = (count / pencil.total) ** (pencil.layout.order / 2 / pencil.mesh.dim)
     usual = _TIGHTEST if pencil.total < 50_000 else float(np.clip(0.3 * best, _TIGHTEST, _LOOSEST))
     return Tolerance(usual, 10 * pencil.unit)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, batches, spans
-from ...discretization.pencil import Pencil
+from ...discretization.skeleton import Skeleton
 from .dissection import dissect
 
 # Face unknowns for each of the smallest patches. Larger ones fill in; smaller ones add a level.
@@ -64,18 +64,18 @@ class Plan(NamedTuple):
         return (factors + 2 * self.most_pairs) * width**2
 
 
-def cell_rooms(pencil: Pencil) -> Array:
-    return np.concatenate([np.full(len(slots), slots.shape[1]) for slots in pencil.slots])
+def cell_rooms(skeleton: Skeleton) -> Array:
+    return np.concatenate([np.full(len(slots), slots.shape[1]) for slots in skeleton.slots])
 
 
-def plan(pencil: Pencil) -> Plan:
-    total, width = pencil.numbering.total, pencil.degrees.face_size
-    cells = np.concatenate([batch.cells for batch in pencil.batches])
-    seats = _cell_seats(np.concatenate([slots.ravel() for slots in pencil.slots]), total)
-    owners = np.repeat(np.arange(len(cells)), cell_rooms(pencil))
+def plan(skeleton: Skeleton) -> Plan:
+    total, width = skeleton.numbering.total, skeleton.width
+    cells = np.concatenate(skeleton.cells)
+    seats = _cell_seats(np.concatenate([slots.ravel() for slots in skeleton.slots]), total)
+    owners = np.repeat(np.arange(len(cells)), cell_rooms(skeleton))
     beside = owners[np.where(seats < 0, seats[0], seats)]
     depth = max(round(np.log2(min(total * width / _LEAF, len(cells)))), 0)
-    labels = dissect(pencil.mesh.centres.take(cells, 0), beside, depth)
+    labels = dissect(skeleton.mesh.centres.take(cells, 0), beside, depth)
     faces, beside, levels = np.arange(total), labels[beside], []
     for bits in range(depth, -1, -1):
         level, faces, seats, beside = _merge(1 << bits, faces, seats, beside, width)

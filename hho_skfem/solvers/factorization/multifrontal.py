@@ -80,12 +80,12 @@ class Multifrontal:
     """
 
     def __init__(self, matrix: FaceMatrix, plan: Plan) -> None:
-        self.plan, self.width = plan, matrix.pencil.degrees.face_size
+        self.plan, self.width = plan, matrix.skeleton.width
         stacks, width = [stack for level in plan.levels for stack in level.stacks], self.width
         self.order = np.concatenate([stack.inner.ravel() for stack in stacks[::-1]] + [[-1]])
         self.places = np.full(len(self.order), -1)
         self.places[self.order[:-1]] = np.arange(len(self.order) - 1)
-        children = _Children(matrix.numbers, cell_rooms(matrix.pencil), width)
+        children = _Children(matrix.numbers, cell_rooms(matrix.skeleton), width)
         matrices, spare = np.zeros((2, plan.most_pairs + 1, width**2))
         limits = _MOST_GROWTH * matrix.row_norms.reshape(-1, width)
         # One large array gets large pages from the system, where many small ones would not.

@@ -10,8 +10,8 @@ from ...base.arrays import Array, Ragged
 from ...base.machine import require_memory, thread_count
 from ...discretization.condensation import SingularShift
 
-#: A solver, and the number of negative eigenvalues.
-Factorization = tuple[Callable[[Array], Array], int]
+#: A solver; and of a symmetric matrix, the number of negative eigenvalues.
+Factorization = tuple[Callable[[Array], Array], int | None]
 
 
 def require_room(numbers: float, unknowns: int) -> None:
@@ -34,12 +34,15 @@ def _columns(matrix: sparse.bsr_matrix, lower: bool) -> sparse.csc_matrix:
     return columns
 
 
+def _ordering(matrix: sparse.spmatrix, dim: int) -> str:
+    """Nested dissection costs more to find than it saves, until the fronts are large."""
+    return "metis" if dim == 3 and matrix.shape[0] > 20_000 else "amf"
+
+
 def supernodal(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
     import rslab
 
-    lower = _columns(matrix, lower=True)
-    # Nested dissection costs more to find than it saves, until the fronts are large.
-    ordering = "metis" if dim == 3 and matrix.shape[0] > 20_000 else "amf"
+    lower, ordering = _columns(matrix, lower=True), _ordering(matrix, dim)
     analysis = rslab.analyze(lower, path="ldlt", ordering=ordering, threads=thread_count(), nemin=8)
     require_room(1.5 * analysis.factor_nnz, matrix.shape[0])
     try:
@@ -61,3 +64,24 @@ def superlu(matrix: sparse.bsr_matrix) -> Factorization:
     if (factor.perm_r != factor.perm_c).any():
         raise SingularShift
     return factor.solve, int((factor.U.diagonal() < 0).sum())
+
+
+def supernodal_lu(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
+    import rslab
+
+    columns, ordering = matrix.tocsc(), _ordering(matrix, dim)
+    analysis = rslab.analyze(columns, path="lu", ordering=ordering, threads=thread_count())
+    require_room(1.5 * analysis.factor_nnz * matrix.dtype.itemsize / 8, matrix.shape[0])
+    try:
+        return analysis.factor(columns).solve_many, None
+    except RuntimeError as error:
+        raise SingularShift from error
+
+
+def pivoted_lu(matrix: sparse.bsr_matrix) -> Factorization:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.1).solve, None
+    except RuntimeError as error:
+        raise SingularShift from error

@@ -1,4 +1,4 @@
-"""The face system in PETSc: factorized by MUMPS, or solved by conjugate gradients."""
+"""The face system in PETSc: factorized, or solved by conjugate gradients."""
 
 from __future__ import annotations
 
@@ -10,76 +10,117 @@ from ...base.errors import ConvergenceError
 from ...base.progress import log
 from ...discretization.condensation import SingularShift
 from ...discretization.pencil import Pencil
-from .loader import load
+from ..factorization.multifrontal import Multifrontal
+from .loader import default_options, is_complex, load
 from .matrix import petsc_matrix
 from .multigrid import use_multigrid
+
+# Pivots from the diagonal, whose signs give the inertia. Releases differ in the prefix they read.
+_NO_PIVOTING = {f"{prefix}mat_superlu_dist_rowperm": "NOROWPERM" for prefix in ("", "st_")}
+# PETSc refuses to count pivots whose imaginary round-off is above a fixed size.
+_SMALL_PIVOTS = 2.0**-100
 
 
 def has_mumps() -> bool:
     return bool(load().PETSc.Sys.hasExternalPackage("mumps"))
 
 
+def _factorization(hermitian: bool) -> tuple[str, str | None]:
+    """With complex scalars MUMPS has no Hermitian factorization, and reports no inertia."""
+    package = "mumps" if has_mumps() else None
+    if hermitian and not is_complex():
+        return "cholesky", package
+    if hermitian and load().PETSc.Sys.hasExternalPackage("superlu_dist"):
+        return "cholesky", "superlu_dist"
+    return "lu", package
+
+
 class PetscFaces:
     """A KSP with the prefix `st_`, so that SLEPc's usual options for the inner solve reach it."""
 
+    multifrontal: Multifrontal | None = None
+
     def __init__(self, pencil: Pencil, rows: sparse.bsr_matrix, direct: bool) -> None:
-        petsc, size = load().PETSc, pencil.degrees.face_size
+        petsc, size = load().PETSc, pencil.layout.face_size
+        self.dtype, self.scale, self.refinements = rows.dtype, 1.0, 0
         self.matrix = petsc_matrix(pencil.team, rows, rows.shape[0], (size, size))
-        self.matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
         self.right, self.solution = self.matrix.createVecs()
         self.ksp = petsc.KSP().create(self.matrix.comm)
         self.negatives: int | None = None
         try:
+            if direct and is_complex():
+                largest = pencil.team.max(abs(rows.data).max(initial=0))
+                self.scale = _SMALL_PIVOTS / 2.0 ** np.frexp(largest)[1]
+                self.matrix.scale(self.scale)
+            if pencil.hermitian:
+                options = petsc.Mat.Option
+                self.matrix.setOption(
+                    options.SYMMETRIC if rows.dtype == float else options.HERMITIAN, True
+                )
             self.ksp.setOptionsPrefix("st_")
             self.ksp.setOperators(self.matrix)
             if direct:
-                self._use_factorization()
+                self._use_factorization(*_factorization(pencil.hermitian))
             else:
                 use_multigrid(self.ksp, pencil)
-            self._set_up()
+            self._set_up(pencil.hermitian)
         except BaseException:
             self.close()
             raise
 
-    def _use_factorization(self) -> None:
+    def _use_factorization(self, kind: str, package: str | None) -> None:
         self.ksp.setType("preonly")
-        self.ksp.getPC().setType("cholesky")
-        if has_mumps():
-            self.ksp.getPC().setFactorSolverType("mumps")
+        self.ksp.getPC().setType(kind)
+        if package:
+            self.ksp.getPC().setFactorSolverType(package)
         self.ksp.setFromOptions()
 
-    def _set_up(self) -> None:
+    def _set_up(self, hermitian: bool) -> None:
         pc = self.ksp.getPC()
-        factored = pc.getType() == "cholesky"
-        mumps = factored and pc.getFactorSolverType() == "mumps"
-        if mumps:
+        cholesky = pc.getType() == "cholesky"
+        package = pc.getFactorSolverType() if cholesky or pc.getType() == "lu" else None
+        if cholesky and not hermitian:
+            raise ValueError("a problem that is not selfadjoint cannot use -st_pc_type cholesky")
+        if package == "mumps":
             pc.setFactorSetUpSolverType()
             # Without ScaLAPACK at the root MUMPS reports the inertia; delayed pivots need room.
             pc.getFactorMatrix().setMumpsIcntl(13, 1)
             pc.getFactorMatrix().setMumpsIcntl(14, 100)
-        self.ksp.setUp()
-        if mumps and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
+        with default_options(_NO_PIVOTING if cholesky and package == "superlu_dist" else {}):
+            self.ksp.setUp()
+        if package == "mumps" and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
             if code in (-10, -9, -8):
                 raise SingularShift
             raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
-        if mumps:
-            self.negatives = int(pc.getFactorMatrix().getMumpsInfog(12))
-        elif factored:
+        if package and pc.getFailedReason():
+            raise SingularShift
+        if cholesky and package == "mumps":
+            self.negatives = None if is_complex() else int(pc.getFactorMatrix().getMumpsInfog(12))
+        elif cholesky:
             self.negatives = int(pc.getFactorMatrix().getInertia()[0])
+            # Without pivoting, an indefinite matrix needs its solutions refined.
+            self.refinements = int(self.negatives > 0)
+
+    def _solved(self, right: Array) -> Array:
+        self.right.setArray(right)
+        self.ksp.solve(self.right, self.solution)
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            raise ConvergenceError(
+                f"the face system was not solved (KSPConvergedReason {reason}): "
+                'if it is indefinite or very ill-conditioned, use solver="direct"'
+            )
+        steps = self.ksp.getIterationNumber()
+        log.debug("face solve in %d steps", steps, extra={"steps": steps})
+        return self.solution.getArray(readonly=True).copy()
 
     def solve(self, right: Array) -> Array:
-        result = np.empty_like(right)
-        for number, column in enumerate(right.T):
-            self.right.setArray(column)
-            self.ksp.solve(self.right, self.solution)
-            if (reason := self.ksp.getConvergedReason()) < 0:
-                raise ConvergenceError(
-                    f"the face system was not solved (KSPConvergedReason {reason}): "
-                    'if it is indefinite or very ill-conditioned, use solver="direct"'
-                )
-            steps = self.ksp.getIterationNumber()
-            log.debug("face solve in %d steps", steps, extra={"steps": steps})
-            result[:, number] = self.solution.getArray(readonly=True)
+        result = np.empty(right.shape, np.result_type(right, self.dtype))
+        for number, column in enumerate(self.scale * right.T):
+            solution = self._solved(column)
+            for _ in range(self.refinements):
+                self.matrix.mult(self.solution, self.right)
+                solution += self._solved(column - self.right.getArray(readonly=True))
+            result[:, number] = solution.real if result.dtype == float else solution
         return result
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...base.team import Team
-from .loader import load
+from .loader import load, require_scalars
 
 
 def communicator(team: Team) -> Any:
@@ -20,13 +20,14 @@ def petsc_matrix(
 ) -> Any:
     """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
     petsc, rows = load().PETSc, rows.tocsr()
+    require_scalars(rows.dtype)
     if rows.shape[1] > np.iinfo(petsc.IntType).max:
         raise ValueError(f"{rows.shape[1]} unknowns need a PETSc with 64-bit indices")
     pattern = [each.astype(petsc.IntType, copy=False) for each in (rows.indptr, rows.indices)]
     matrix = petsc.Mat().createAIJ(
         ((rows.shape[0], None), (own_columns, rows.shape[1])),
         bsize=blocks,
-        csr=(*pattern, rows.data),
+        csr=(*pattern, rows.data.astype(petsc.ScalarType, copy=False)),
         comm=communicator(team),
     )
     matrix.assemble()

@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...base.arrays import Array, batches, scramble, transposed
+from ...base.arrays import Array, scramble
 from ...base.team import Team
 from ...discretization.pencil import Pencil
-from ...mesh.integration import face_rules
-from .loader import load
+from .loader import default_options, load
 from .matrix import petsc_matrix
 
-# Defaults for PETSc's options database; what the user has set there comes first.
 _OPTIONS = {
     "st_pc_mg_galerkin": "both",
     "st_mg_levels_ksp_type": "chebyshev",
@@ -49,26 +47,19 @@ def _vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
 
 
 def _interpolation(pencil: Pencil) -> Any:
-    """Π_F of each vertex's hat function, on the faces that this rank owns."""
-    mesh, degrees = pencil.mesh, pencil.degrees
-    faces, size = pencil.numbering.faces[: pencil.numbering.owned], degrees.face_size
+    """The coarse space, on the faces that this rank owns."""
+    mesh, numbering, components = pencil.mesh, pencil.skeleton.numbering, pencil.layout.components
+    faces = numbering.faces[: numbering.owned]
     vertices = np.unique(mesh.faces.take(faces).values)
     numbers = np.zeros(len(mesh.points), dtype=np.int64)
     numbers[vertices], own, total = _vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
-    parts = [sparse.csr_matrix((0, total))]
-    for batch in batches(len(faces), 4 * size):
-        part = sparse.csr_matrix((len(faces[batch]) * size, total))
-        for members, rule in face_rules(mesh, faces[batch], degrees.face, 2 * degrees.face + 1):
-            tiles = mesh.tiles.table(faces[batch][members])
-            tested = (rule.weights[..., None] * rule.values).reshape(*tiles.shape[:2], -1, size)
-            moments = transposed(tested) @ rule.barycentric
-            rows = size * members[:, None, None, None] + np.arange(size)[:, None]
-            rows, columns = (
-                each.ravel() for each in np.broadcast_arrays(rows, numbers[tiles][:, :, None])
-            )
-            part += sparse.csr_matrix((moments.ravel(), (rows, columns)), part.shape)
-        parts.append(part)
-    return petsc_matrix(pencil.team, sparse.vstack(parts), own, (size, 1))
+    local = pencil.coarse_space(faces)
+    columns = (components * numbers[:, None] + np.arange(components)).ravel()[local.indices]
+    rows = sparse.csr_matrix(
+        (local.data, columns, local.indptr), (local.shape[0], components * total)
+    )
+    blocks = pencil.layout.face_size, components
+    return petsc_matrix(pencil.team, rows.sorted_indices(), components * own, blocks)
 
 
 def use_multigrid(ksp: Any, pencil: Pencil) -> None:
@@ -76,8 +67,7 @@ def use_multigrid(ksp: Any, pencil: Pencil) -> None:
     ksp.setType("cg")
     ksp.setNormType(petsc.KSP.NormType.NATURAL)
     ksp.setTolerances(rtol=1e-9, atol=1e-300, max_it=2000)
-    options = petsc.Options()
-    if options.getString("st_pc_type", "mg") != "mg":
+    if petsc.Options().getString("st_pc_type", "mg") != "mg":
         ksp.setFromOptions()
         return
     pc = ksp.getPC()
@@ -86,12 +76,6 @@ def use_multigrid(ksp: Any, pencil: Pencil) -> None:
     interpolation = _interpolation(pencil)
     pc.setMGInterpolation(1, interpolation)
     interpolation.destroy()
-    added = {name: value for name, value in _OPTIONS.items() if not options.hasName(name)}
-    try:
-        for name, value in added.items():
-            options[name] = value
+    with default_options(_OPTIONS):
         ksp.setFromOptions()
         ksp.setUp()
-    finally:
-        for name in added:
-            del options[name]

@@ -1,0 +1,75 @@
+"""What makes an equation. docs/equations.md shows how to add one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..discretization.batch import Batch
+from ..element.piecewise import Piecewise
+from .coefficients import Datum
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class Equation(ABC):
+    """An equation with its data, apart from any mesh. No method is collective."""
+
+    #: Whether λ is a squared angular frequency, so that tables show the frequency too.
+    vibrates = False
+    #: Whether `local_matrices` may run in several threads when no coefficient is a function.
+    thread_safe = True
+
+    def components(self, dim: int) -> int:
+        return 1
+
+    @abstractmethod
+    def data(self, dim: int) -> dict[str, Datum]:
+        """These become `problem.coefficients`, and follow the mesh through refinement."""
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Refuse a dimension, a degree or a condition that cannot work."""
+
+    def varies(self, problem: Problem) -> Array:
+        """Whether, in each cell, the equation depends on x."""
+        varies = np.zeros(problem.mesh.ncells, dtype=bool)
+        for coefficient in problem.coefficients.values():
+            varies |= coefficient.function_of >= 0
+        return varies
+
+    @abstractmethod
+    def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
+        """Of cells that are alike in shape, in curvature and in `varies`."""
+
+    @abstractmethod
+    def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
+        """The matrices (cells, points, components, components) that weigh a source."""
+
+    @abstractmethod
+    def error_shares(
+        self,
+        problem: Problem,
+        eigenvalues: Array,
+        unknowns: Iterable[tuple[Batch, Array]],
+        reconstruction: Piecewise,
+    ) -> Array:
+        """(cells, modes): each column sums to an estimate of that eigenvalue's absolute error."""
+
+    def too_coarse(self, problem: Problem) -> Array:
+        """The cells that `adapt` must refine before a first solve can succeed."""
+        return np.zeros(0, dtype=int)
+
+
+class Solid(Equation):
+    """An equation whose results hold stresses."""
+
+    vibrates = True
+
+    @abstractmethod
+    def stress(self, problem: Problem, batch: Batch, unknowns: Array) -> Array:
+        """(cells, polynomials of degree k, modes · 6), as xx, yy, zz, xy, yz, xz."""

@@ -1,0 +1,125 @@
+"""`Forms`: an equation given by scikit-fem's bilinear forms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import factorial
+from numbers import Number
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Array, real_if_exact
+from ..base.errors import whole_number
+from ..mesh.integration import cell_points
+from .coefficients import CoefficientLike, Datum, collapsed
+from .integrand import Integrand, Parameters
+from .problem import Problem
+from .second_order.ellipticity import require_elliptic, require_mass
+from .second_order.equation import SecondOrder
+from .second_order.terms import Terms
+
+# A trial on this many cells and points shows up a form whose axes are mixed up.
+_TRIAL_CELLS, _TRIAL_POINTS = 13, 11
+
+
+class Forms(SecondOrder):
+    """a(u, v) = λ b(u, v), for scikit-fem `BilinearForm`s in values and first derivatives.
+
+    The default mass is u·v. With several `components`, u and v have `ElementVector`'s shapes.
+    `w` has `x`, `h` and the `parameters`, which take any form that a coefficient does.
+
+    >>> from skfem.helpers import dot, grad
+    >>> from hho_skfem import eigensolve, meshes
+    >>> @skfem.BilinearForm
+    ... def well(u, v, w):
+    ...     return dot(grad(u), grad(v)) - w.depth * u * v
+    >>> equation = Forms(well, depth=2 * np.pi**2 - 1)
+    >>> print(eigensolve(meshes.square(4), 1, degree=4, equation=equation).eigenvalues.round(6))
+    [1.]
+    """
+
+    thread_safe = False
+
+    def __init__(
+        self,
+        stiffness: skfem.BilinearForm | Callable,
+        mass: skfem.BilinearForm | Callable | None = None,
+        *,
+        components: int = 1,
+        **parameters: CoefficientLike,
+    ) -> None:
+        self._components = whole_number("components", components, 1)
+        self._stiffness = Integrand("the stiffness form", stiffness, self._components)
+        self._mass = None if mass is None else Integrand("the mass form", mass, self._components)
+        self._parameters = parameters
+        for name, value in parameters.items():
+            if isinstance(value, skfem.DiscreteField):
+                raise TypeError(
+                    f"{name} is a field on a scikit-fem basis, whose points are not ours: give a "
+                    "function of x, such as basis.interpolator(values)"
+                )
+
+    def __repr__(self) -> str:
+        return f"<Forms {self._stiffness.title}: {self._components} component(s)>"
+
+    def components(self, dim: int) -> int:
+        return self._components
+
+    def data(self, dim: int) -> dict[str, Datum]:
+        return {name: Datum(value, shape=None) for name, value in self._parameters.items()}
+
+    def varies(self, problem: Problem) -> Array:
+        """Everywhere, if a form reads `w.x`."""
+        mesh, varies = problem.mesh, super().varies(problem)
+        if not mesh.ncells:
+            return varies
+        cell = np.zeros(1, dtype=int)
+        inside = mesh.physical(cell, cell_points(mesh, cell, problem.degrees.sampling_order)[0])
+        cells = np.repeat(cell, _TRIAL_CELLS)
+        points = np.resize(inside, (_TRIAL_CELLS, _TRIAL_POINTS, mesh.dim))
+        w = self._w(problem, cells, points)
+        for form in filter(None, (self._stiffness, self._mass)):
+            form.tensor(w, points)
+        return varies | ("x" in w.read)
+
+    def _w(self, problem: Problem, cells: Array, points: Array | None) -> Parameters:
+        mesh, places = problem.mesh, problem.places(cells, points)
+
+        def field(samples: Array) -> skfem.DiscreteField:
+            samples = np.broadcast_to(samples, (*places.shape[:2], *samples.shape[2:]))
+            return skfem.DiscreteField(np.moveaxis(samples, (0, 1), (-2, -1)).copy())
+
+        # As in scikit-fem, h is a root of the determinant of the map from the reference cell.
+        volumes = mesh.measures[cells] * np.where(mesh.is_simplex[cells], factorial(mesh.dim), 1)
+        w = Parameters(x=field(places), h=field(volumes[:, None] ** (1 / mesh.dim)))
+        for name, value in self._parameters.items():
+            plain = isinstance(value, Number)
+            w[name] = value if plain else field(problem.coefficients[name](cells, points))
+        return w
+
+    def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
+        size, places = self._components, problem.places(cells, points)
+        w, values, slopes = self._w(problem, cells, points), slice(size), slice(size, None)
+
+        def part(tensor: Array, rows: slice, columns: slice) -> Array:
+            return np.ascontiguousarray(real_if_exact(collapsed(tensor[..., rows, columns])))
+
+        tensor, mass = (
+            self._stiffness.tensor(w, places),
+            np.tile(np.eye(size), (len(cells), 1, 1, 1)),
+        )
+        if self._mass is not None:
+            mass = self._mass.tensor(w, places)
+            if mass[..., slopes].any() or mass[..., slopes, :].any():
+                raise ValueError("the mass form has derivatives, but may only have values")
+            mass = part(mass, values, values)
+            require_mass("the mass form", mass, places)
+        if "x" in w.read and not problem.varies[cells].all():
+            raise ValueError("a form reads w.x in some cells only: let it do so in every call")
+        terms = Terms(part(tensor, slopes, slopes), part(tensor, values, values), mass)
+        require_elliptic("the stiffness form", terms.principal, places, problem.degrees.face)
+        drift, convection = part(tensor, slopes, values), part(tensor, values, slopes)
+        if drift.any() or convection.any():
+            return terms._replace(drift=drift, convection=convection)
+        return terms

@@ -1,0 +1,1 @@
+"""What all equations in values and first derivatives share. Each gives only its `Terms`."""

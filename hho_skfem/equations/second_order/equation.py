@@ -1,0 +1,200 @@
+"""`SecondOrder`: from an equation's `Terms` to its local matrices."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Array, adjoint, dot, hermitian_part, real_if_exact
+from ...base.dense import determinant, inverse_cholesky, is_hermitian
+from ...discretization.batch import Batch, Dispersion
+from ...element import operators
+from ...element.operators import Reconstruction
+from ...element.piecewise import Piecewise
+from ...mesh.curved import pull_back
+from ...mesh.elements import Elements
+from ..conditions import Robin, Sliding
+from ..equation import Equation
+from ..problem import Problem
+from . import boundary, estimator, oscillation, stiffness
+from .ellipticity import least_degree
+from .stiffness import Part
+from .terms import Terms, is_positive, relative_eigenvalues
+
+
+class SecondOrder(Equation):
+    """Where the equation is the paper's, so is the scheme. Any other has G v for ∇R v."""
+
+    @abstractmethod
+    def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
+        """At physical points (cells, n, dim); None is given for cells where nothing varies."""
+
+    def check(self, problem: Problem) -> None:
+        dim = problem.mesh.dim
+        if problem.has(Sliding) and (problem.components != dim or dim == 1):
+            raise ValueError(
+                "Sliding() needs a vector with a component for each axis, in 2D or 3D: for any "
+                "other unknown, a plane of symmetry is Neumann()"
+            )
+
+    def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
+        return self.terms(problem, cells, points).mass
+
+    def straight_terms(self, problem: Problem, cells: Array, straight: Array | None) -> Terms:
+        """At points of the straight cells, and pulled back there."""
+        mesh = problem.mesh
+        terms = self.terms(
+            problem, cells, None if straight is None else mesh.physical(cells, straight)
+        )
+        if straight is None or not mesh.is_curved[cells].any():
+            return terms
+        return terms.pulled_back(*pull_back(mesh, cells, straight))
+
+    def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
+        elements = problem.elements(cells)
+        terms = self.straight_terms(problem, cells, elements.straight)
+        plain = terms.is_diffusion()
+        if plain.any() and not plain.all():
+            # Each cell's scheme must not depend on which others share its batch.
+            return [
+                self._batch(problem, problem.elements(cells[own]), terms.take(own), kind)
+                for kind, own in ((True, plain), (False, ~plain))
+            ]
+        return [self._batch(problem, elements, terms, bool(plain[0]))]
+
+    def _batch(self, problem: Problem, elements: Elements, terms: Terms, plain: bool) -> Batch:
+        if plain:
+            terms = Terms(terms.principal.real, terms.reaction, terms.mass)
+        weight = terms.positive_mass()
+        scheme = self._diffusion if plain else self._general
+        reconstruction, parts, speed, slowness = scheme(problem, elements, terms, weight)
+        stabilizing = parts[-1].rows
+        assert stabilizing is not None
+        parts += stiffness.lower_order(problem.layout, elements, terms)
+        hermitian, constrained = terms.is_hermitian(), problem.constrained[elements.faces].any()
+        if constrained:
+            springs, symmetric = boundary.robin(problem, elements.faces)
+            parts, hermitian = [*parts, springs], hermitian and symmetric
+        whole = stiffness.joined(parts)
+        if constrained and problem.has(Sliding):
+            whole = boundary.with_sliding(problem, elements.faces, whole)
+        assert whole.rows is not None
+        if parts[0].rows is reconstruction.consistency:
+            one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
+            reconstruction = replace(reconstruction, consistency=one_copy)
+        cutoff, sure = terms.cutoff(speed * abs(elements.mean(weight)[:, 0, 0]))
+        return Batch(
+            elements.cells,
+            elements.faces,
+            whole.rows,
+            whole.extra,
+            *_mass_factors(elements, terms.mass, weight),
+            stabilizing.shape[1],
+            reconstruction,
+            elements.change,
+            Dispersion(cutoff, speed, float(problem.mesh.measures[elements.cells] @ slowness)),
+            hermitian,
+            hermitian or _is_coercive(problem, terms),
+            sure and whole.above_cutoff,
+        )
+
+    def _diffusion(
+        self, problem: Problem, elements: Elements, terms: Terms, weight: Array
+    ) -> tuple[Reconstruction, list[Part], Array, Array]:
+        """R; the principal part with the stabilization last; and the waves' speed and slowness."""
+        mean = elements.mean(terms.principal)
+        reconstruction = elements.reconstruction(mean)
+        parts = [
+            stiffness.diffusion(elements, terms.principal, mean, reconstruction),
+            Part(self.diffusion_stabilization(problem, elements, reconstruction, mean)),
+        ]
+        speeds = mean / weight.real.mean(axis=1)
+        speed = np.einsum("cii->c", speeds) / problem.mesh.dim
+        return reconstruction, parts, speed, determinant(speeds) ** -0.5
+
+    def _general(
+        self, problem: Problem, elements: Elements, terms: Terms, weight: Array
+    ) -> tuple[Reconstruction, list[Part], Array, Array]:
+        """As `_diffusion`."""
+        dim, principal, mass = problem.mesh.dim, *map(elements.mean, (terms.principal, weight))
+        axes = np.broadcast_to(np.eye(dim), (len(mass), dim, dim))
+        reconstruction = elements.reconstruction(axes)
+        penalty = problem.penalty(elements.cells, elements.faces, elements.normals)
+        parts = [
+            *self.principal_parts(problem, elements, terms),
+            stiffness.stabilization(
+                problem.layout, elements, reconstruction, principal, mass, penalty
+            ),
+        ]
+        speeds = stiffness.wave_speeds(principal, mass, axes)[0]
+        slowness = (speeds**-0.5).prod(axis=1).sum(axis=1)
+        return reconstruction, parts, speeds[..., -1].mean(axis=1), slowness
+
+    def diffusion_stabilization(
+        self, problem: Problem, elements: Elements, reconstruction: Reconstruction, mean: Array
+    ) -> Array:
+        """The paper's."""
+        normals = elements.normals
+        tau = problem.penalty(elements.cells, elements.faces, normals) * dot(
+            normals @ mean, normals
+        )
+        return operators.stabilize(problem.degrees, elements.traces, reconstruction, tau)
+
+    def principal_parts(self, problem: Problem, elements: Elements, terms: Terms) -> list[Part]:
+        """(C G v, G v)_K."""
+        gradient = stiffness.gradient(problem.layout, elements)
+        return [stiffness.weighted_square(elements, terms.principal, gradient)]
+
+    def error_shares(
+        self,
+        problem: Problem,
+        eigenvalues: Array,
+        unknowns: Iterable[tuple[Batch, Array]],
+        reconstruction: Piecewise,
+    ) -> Array:
+        shares, weakest = estimator.residual_shares(problem, eigenvalues, unknowns)
+        shares += estimator.jump_shares(problem, reconstruction, weakest)
+        modes = oscillation.Modes(
+            problem, self.straight_terms, eigenvalues, reconstruction, weakest
+        )
+        return estimator.SAFETY * (shares + modes.oscillation_shares())
+
+    def too_coarse(self, problem: Problem) -> Array:
+        """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""
+        mesh, found = problem.mesh, [np.zeros(0, dtype=int)]
+        for condition, faces in problem.conditions:
+            if isinstance(condition, Robin) and len(faces):
+                cells = mesh.face_cells[faces, 0]
+                points = mesh.physical(cells, mesh.face_centres[faces, None])
+                alpha = hermitian_part(boundary.robin_alpha(problem, condition, points)[:, 0])
+                terms = self.terms(problem, cells, mesh.physical(cells, mesh.centres[cells, None]))
+                normals = (mesh.face_vectors[faces] / mesh.face_measures[faces, None])[:, None]
+                mass = terms.positive_mass()[:, 0]
+                speed = stiffness.wave_speeds(terms.principal[:, 0], mass, normals)[0][:, 0, -1]
+                pull = -relative_eigenvalues(alpha, mass)[:, 0]
+                found.append(cells[pull * mesh.diameters[cells] > speed * problem.eta / 2])
+        return np.unique(np.concatenate(found))
+
+
+def _mass_factors(
+    elements: Elements, mass: Array, weight: Array
+) -> tuple[Array | None, Array | None]:
+    """Z and J of a `Batch`."""
+    size = elements.degrees.cell_size
+    if (mass == np.eye(mass.shape[-1])).all():
+        return None, None
+    positive = elements.mass(real_if_exact(weight), size, size)
+    if is_hermitian(mass).all():
+        return np.linalg.cholesky(positive), None
+    inverse = inverse_cholesky(positive)
+    factor = inverse @ elements.mass(mass, size, size) @ adjoint(inverse)
+    return np.linalg.cholesky(positive), factor
+
+
+def _is_coercive(problem: Problem, terms: Terms) -> bool:
+    tensors = terms.principal.reshape(-1, *terms.principal.shape[2:])
+    stable = least_degree(tensors, problem.mesh.dim).max() <= problem.degrees.face
+    return bool(stable) and is_positive(hermitian_part(terms.mass))

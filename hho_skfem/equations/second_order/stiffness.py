@@ -1,0 +1,151 @@
+"""The parts of a local stiffness matrix, each as a sum of squares and a rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, adjoint, hermitian_part, transposed
+from ...base.dense import equilibrated, is_hermitian
+from ...discretization.batch import Layout
+from ...element import operators
+from ...element.operators import Reconstruction
+from ...mesh.elements import Elements
+from .terms import SINGULAR, Terms, acoustic, relative_to
+
+
+class Part(NamedTuple):
+    """|rows v|² + vᴴ extra v, where `extra` covers the leading unknowns."""
+
+    rows: Array | None = None
+    extra: Array | None = None
+    #: False if the Hermitian part may be more negative than the cutoff allows for.
+    above_cutoff: bool = True
+
+
+def joined(parts: Sequence[Part]) -> Part:
+    rows = np.concatenate([part.rows for part in parts if part.rows is not None], axis=1)
+    extras = [part.extra for part in parts if part.extra is not None]
+    extra = extras[0] if extras else None
+    if len(extras) > 1:
+        size = max(each.shape[1] for each in extras)
+        extra = np.zeros((len(rows), size, size), np.result_type(*extras))
+        for each in extras:
+            extra[:, : each.shape[1], : each.shape[1]] += each
+    return Part(rows, extra, all(part.above_cutoff for part in parts))
+
+
+def on_components(layout: Layout, faces: int, operator: Array) -> Array:
+    """A scalar operator (cells, ..., unknowns) applied to each: (cells, components, ..., all)."""
+    positions = layout.positions(faces)
+    result = np.zeros((len(operator), len(positions), *operator.shape[1:-1], positions.size))
+    for component, own in enumerate(positions):
+        result[:, component][..., own] = operator
+    return result
+
+
+def gradient(layout: Layout, elements: Elements) -> Array:
+    """G (cells, components · dim · polynomials, unknowns)."""
+    result = on_components(layout, elements.faces.shape[1], elements.gradients[1])
+    return result.reshape(len(result), -1, result.shape[-1])
+
+
+def weighted_square(elements: Elements, weights: Array, operator: Array) -> Part:
+    """(W L v, L v)_K, for samples of W and an operator L onto polynomials of degree k."""
+    count, size = len(operator), elements.degrees.gradient_size
+    matrices = weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
+
+    def times(factor: Array) -> Array:
+        product = factor @ operator.reshape(count, factor.shape[-1], -1)
+        return product.reshape(count, -1, operator.shape[-1])
+
+    root, rest, positive = _positive_root(matrices)
+    extra = None if rest is None else adjoint(operator) @ times(rest)
+    return Part(times(adjoint(root)), extra, positive)
+
+
+def _positive_root(matrices: Array) -> tuple[Array, Array | None, bool]:
+    """X and the rest M − X Xᴴ, where X Xᴴ is the Hermitian part if that is semi-definite."""
+    scaled, scales = equilibrated(matrices)
+    scaled, positive = hermitian_part(scaled), True
+    try:
+        np.linalg.cholesky(scaled - 1e3 * SINGULAR * np.eye(scaled.shape[-1]))
+        root = np.linalg.cholesky(scaled)
+    except np.linalg.LinAlgError:
+        # A null space must stay exact, or rigid motions would have the energy of round-off.
+        values, vectors = np.linalg.eigh(scaled)
+        noise = 0.1 * SINGULAR * abs(values).max(axis=1, keepdims=True)
+        kept, positive = values > noise, bool((values >= -noise).all())
+        columns = kept.any(axis=0) | (np.arange(kept.shape[1]) == 0) * ~kept.any()
+        root = (vectors * np.sqrt(kept * abs(values))[:, None])[..., columns]
+    root = scales[..., None] * root
+    if positive:
+        skew = None if is_hermitian(matrices).all() else matrices - hermitian_part(matrices)
+        return root, skew, True
+    return root, matrices - root @ adjoint(root), False
+
+
+def diffusion(
+    elements: Elements, samples: Array, mean: Array, reconstruction: Reconstruction
+) -> Part:
+    """The paper's (A∇R v, ∇R v)_K; see `operators.varying_diffusion` for an A that varies."""
+    if samples.shape[1] == 1:
+        return Part(reconstruction.consistency)
+    rule = elements.rule
+    theta, excess = operators.varying_diffusion(
+        elements.gradients[1], rule.values, rule.weights, samples, mean
+    )
+    scaled = np.sqrt(theta)[:, None, None] * reconstruction.consistency
+    return Part(np.concatenate([scaled, excess], axis=1))
+
+
+def lower_order(layout: Layout, elements: Elements, terms: Terms) -> list[Part]:
+    """The terms with v_K for the value and G v for the gradient."""
+    own, slopes, parts = elements.degrees.cell_size, elements.degrees.gradient_size, []
+    if terms.reaction.any():
+        parts.append(Part(extra=elements.mass(terms.reaction, own, own)))
+    if terms.drift is not None and terms.convection is not None:
+        discrete, size = gradient(layout, elements), layout.cell_size
+        dtype = np.result_type(terms.drift, terms.convection)
+        extra = np.zeros((len(discrete), *[discrete.shape[-1]] * 2), dtype)
+        extra[:, :size] = elements.mass(terms.convection, own, slopes) @ discrete
+        extra[..., :size] += transposed(discrete) @ elements.mass(terms.drift, slopes, own)
+        parts.append(Part(extra=extra))
+    return parts
+
+
+def wave_speeds(principal: Array, mass: Array, directions: Array) -> tuple[Array, Array]:
+    """Per cell and direction: the waves' squared speeds in descending order, and their phase."""
+    tensors = relative_to(acoustic(principal, directions), mass[:, None])
+    traces = np.einsum("...ii->...", tensors)
+    return np.linalg.svd(tensors, compute_uv=False), traces / abs(traces)
+
+
+def stabilization(
+    layout: Layout,
+    elements: Elements,
+    reconstruction: Reconstruction,
+    principal: Array,
+    mass: Array,
+    penalty: Array,
+) -> Part:
+    """The scalar stabilization on each component, weighted by the slowest wave across each face.
+
+    A faster one would lock a nearly incompressible solid. Speeds are relative to the mass, so
+    that the units of the components make no difference.
+    """
+    speeds, phases = wave_speeds(principal, mass, elements.normals)
+    count, faces = phases.shape
+    scalar = operators.stabilize(
+        elements.degrees, elements.traces, reconstruction, penalty * speeds[..., -1]
+    )
+    rows = on_components(layout, faces, scalar)
+    rows = adjoint(np.linalg.cholesky(mass)) @ rows.reshape(count, layout.components, -1)
+    rows = rows.reshape(count, layout.components, faces, -1, layout.positions(faces).size)
+    flat = rows.reshape(count, -1, rows.shape[-1])
+    if abs(phases - 1).max() < SINGULAR:
+        return Part(flat)
+    turned = ((phases - 1)[:, None, :, None, None] * rows).reshape(flat.shape)
+    return Part(flat, adjoint(flat) @ turned)
