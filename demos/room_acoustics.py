@@ -37,14 +37,14 @@ def main(refinements: int = 1) -> tuple[np.ndarray, np.ndarray]:
         )
         for door in (hho.Neumann(), hho.Dirichlet())
     )
-    hertz = [np.sqrt(abs(each.eigenvalues)) / (2 * np.pi) for each in (closed, opened)]
+    hertz = closed.frequencies, opened.frequencies
 
     print("door closed   door open")
     for row in zip(*hertz):
         print("{:8.2f} Hz {:8.2f} Hz".format(*row))
     opened.plot(plane=("z", 1.2)).savefig("room_acoustics.png")
     opened.save("room_acoustics.vtu")
-    return hertz[0], hertz[1]
+    return hertz
 
 
 if __name__ == "__main__":

@@ -9,12 +9,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from forms import convection, lame, magnetic, random_forms
 from mpi4py import MPI
 from numpy.testing import assert_allclose
 from support import PI2, deep_well, dense_values, grid, jittered
 
 import hho_skfem as hho
-from hho_skfem import Neumann, Robin, meshes
+from hho_skfem import Forms, Neumann, Robin, Sliding, meshes
 
 WORLD = MPI.COMM_WORLD
 warnings.filterwarnings("ignore", ".*not resolved")
@@ -164,6 +165,69 @@ def fewer_cells_than_ranks():
             hho.eigensolve(part, 1, degree=2, solver=solver).eigenvalues, 2 * PI2, rtol=1e-6
         )
     assert_allclose(hho.solve_source(meshes.interval(2), 2)([0.5]), 0.25)
+
+
+def same_source(mesh, f, **options):
+    alone, shared = (hho.solve_source(mesh, f, backend=b, **options) for b in ("scipy", "slepc"))
+    assert_allclose(shared(mesh.centres), alone(mesh.centres), atol=1e-9)
+
+
+def same_blocks(mesh, **options):
+    alone = hho.assemble(hho.HHOBasis(mesh), **options)
+    shared = hho.assemble(hho.HHOBasis(hho.distribute(mesh)), backend="slepc", **options)
+    for one, other in zip(shared[:5], alone):
+        ones, sums = one.createVecs()
+        ones.set(1)
+        one.mult(ones, sums)
+        assert_allclose([one.norm(), sums.sum()], [np.linalg.norm(other.data), other.sum()])
+
+
+def real_equations():
+    mesh, system = meshes.voronoi(60), Forms(*random_forms(1, 2, 2, "real"), components=2)
+    walls = {"left": Sliding(), "top": Robin([[2, 1], [1, 3]]), "right": Neumann()}
+    same(mesh, degree=2, equation=lame(1e4), boundary=walls)
+    same(mesh, equation=lame(2), interval=(40, 120))
+    same(mesh, 3, equation=lame(2), solver="iterative")
+    solid = same(grid("tet", 3), 8, equation=lame(1), boundary=Neumann())
+    for suffix in ("vtu", "pvtu", "npz", "png"):
+        solid.save(f"solid.{suffix}")
+    assert hho.load_spectrum("solid.npz") == solid.gather()
+    same(mesh, degree=2, equation=Forms(convection, b=[10, 0]))
+    same(meshes.disk(2), 4, equation=Forms(convection, b=lambda x: [-7 * x[1], 7 * x[0]]))
+    same(mesh, equation=system, target=80)
+    same(grid("tri", 1), 2, degree=3, equation=system)
+    same_source(mesh, [1, 2j], equation=system)
+    same_source(mesh, [0, -1], equation=lame(1), boundary=walls)
+    same_blocks(mesh, equation=system)
+    with pytest.raises(ValueError, match="not selfadjoint needs a factorization"):
+        hho.eigensolve(mesh, equation=system, solver="iterative")
+
+
+def complex_equations():
+    from petsc4py import PETSc
+
+    mesh, field = meshes.voronoi(100), Forms(magnetic, field=20)
+    system = Forms(*random_forms(1, 2, 2, "complex"), components=2)
+    corner = np.where(np.arange(100) == 0, 40j, 0)  # only one rank has a complex number
+    cases = [
+        {"equation": field, "degree": 2},
+        {"equation": system},
+        {"potential": corner},
+        {"boundary": Robin(2j), "target": 30 + 9j},
+        {"equation": Forms(convection, b=[3, 0]), "target": 50 + 5j},
+        {"equation": field, "interval": (60, 200)},
+        {"equation": field, "solver": "iterative"},
+    ]
+    if np.dtype(PETSc.ScalarType).kind != "c":
+        for options in cases:
+            with pytest.raises(ImportError, match="Install a complex PETSc"):
+                hho.eigensolve(mesh, backend="slepc", **options)
+        return
+    for options in cases:
+        same(mesh, **options).save("complex.vtu")
+    same(grid("tri", 1), 2, degree=3, equation=field)
+    same_source(mesh, 1, equation=field, boundary=Robin(1j, 2))
+    same_blocks(mesh, equation=system)
 
 
 def errors_reach_every_rank():

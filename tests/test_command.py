@@ -11,6 +11,8 @@ from support import PI2, output_of, run
 import hho_skfem as hho
 from hho_skfem.cli import main
 
+SOLID = "--equation elasticity --young 2.5 --poisson 0.25"
+
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
@@ -37,6 +39,9 @@ def command(capsys, tmp_path, monkeypatch):
         ("square:4 -n 1 -k 6 --boundary robin:1e12 --diffusion 3,0,0,1", [4 * PI2]),
         ("square:4 -n 1 -k 6 --potential -1e2 --target -2e1", [8 * PI2 - 100]),
         ("square:4 -k 6 --interval -inf 20", [2 * PI2]),
+        (f"square:4 -n 2 -k 6 {SOLID} --boundary sliding --density 2", [PI2, 1.5 * PI2]),
+        (f"square:4 -n 2 -k 6 {SOLID} --boundary sliding --plane-stress", [2 * PI2, 8 * PI2 / 3]),
+        (f"square:2 -n 1 --tol 1e-8 {SOLID}", [37.266072199199]),
         ("lshape:1 -n 2 --tol 1e-8", hho.exact.lshape(2).eigenvalues),
     ],
 )
@@ -53,6 +58,26 @@ def test_bounds_and_files(command, tmp_path):
     assert hho.load_spectrum("a.npz").eigenvalues[0] == pytest.approx(value)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert "it is the mesh file" in command("solve a.vtu -o a.vtu")[2]
+
+
+def test_materials_by_tag_and_frequencies(command):
+    line = f"solve plate.msh -n 1 -k 3 {SOLID}"
+    plain, stiff = (command(line + more)[1].split("\n") for more in ("", " --young plate=10"))
+    assert plain[1].split()[:3] == ["mode", "eigenvalue", "frequency"]
+    assert float(stiff[2].split()[2]) == pytest.approx(2 * float(plain[2].split()[2]))
+    for options, message in {
+        "--young 1": "--young needs --equation elasticity",
+        "--equation elasticity --young 1": "needs --young and --poisson",
+        f"{SOLID} --bounds": "--bounds needs --equation scalar",
+    }.items():
+        assert message in command(f"solve square {options}")[2]
+
+
+def test_complex_numbers(command):
+    record = json.loads(
+        command("solve square:4 -n 1 -k 6 --potential -3j --target 47-3j --json")[1]
+    )
+    assert record["eigenvalues"] + record["imaginary_parts"] == pytest.approx([5 * PI2, -3])
 
 
 def test_info(command):

@@ -31,6 +31,7 @@ pytestmark = pytest.mark.slepc
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),
         ("fifty_solves", 2),
+        *((case, ranks) for case in ("real_equations", "complex_equations") for ranks in (1, 2, 3)),
     ],
 )
 def test_case(case, ranks, tmp_path):

@@ -7,7 +7,9 @@ import meshio
 import numpy as np
 import pytest
 import skfem
+from forms import lame, magnetic
 from matplotlib import pyplot
+from skfem.models.poisson import vector_laplace
 from support import PI2, ROOT, grid, solve
 
 import hho_skfem as hho
@@ -103,6 +105,58 @@ def test_a_saved_spectrum_loads_back_equal(tmp_path, mesh):
     np.testing.assert_allclose(
         solve(loaded.mesh, 3, degree=2, cell_degree=3).eigenvalues, spectrum.eigenvalues
     )
+
+
+OTHER_EQUATIONS = {
+    "solid": {"equation": lame(1)},
+    "damped": {"equation": hho.Elasticity(1 + 0.1j, 0.3)},
+    "absorbing": {"boundary": hho.Robin(1j)},
+    "magnetic": {"equation": hho.Forms(magnetic, field=9)},
+    "system": {"equation": hho.Forms(vector_laplace, components=4)},
+}
+
+
+@pytest.mark.parametrize("name", OTHER_EQUATIONS)
+def test_results_of_other_equations_are_saved_whole(name, tmp_path):
+    spectrum = solve(meshes.voronoi(9), 3, degree=4, **OTHER_EQUATIONS[name])
+    spectrum.save(tmp_path / "a.npz")
+    loaded = hho.load_spectrum(tmp_path / "a.npz")
+    assert loaded == spectrum and repr(loaded) == repr(spectrum)
+    for suffix in ("vtu", "json", "csv", "png"):
+        loaded[1:].save(tmp_path / f"a.{suffix}")
+    record = json.loads((tmp_path / "a.json").read_text())
+    stored = record["eigenvalues"] + 1j * np.array(record.get("imaginary_parts", 0))
+    assert (stored == spectrum.eigenvalues[1:]).all()
+    grid = meshio.read(tmp_path / "a.vtu")
+    shown = grid.point_data["mode_2"] + 1j * grid.point_data.get("mode_2_imag", 0)
+    mode = np.atleast_2d(spectrum[2](grid.points.T[:2]))
+    np.testing.assert_allclose(np.atleast_2d(shown.T)[: len(mode)], mode, atol=0.03)
+    assert (
+        ("stress_2" in grid.point_data)
+        == ("frequencies" in record)
+        == (name in ("solid", "damped"))
+    )
+    assert spectrum.plot().axes[2].images[0].get_clim() == pytest.approx(
+        (0, np.linalg.norm(mode, axis=0).max()), rel=0.05
+    )
+
+
+def test_a_vector_mode_in_scikit_fem_and_in_a_convergence_table():
+    spectra = [
+        solve(meshes.square(n), 1, degree=2, equation=lame(1), boundary=hho.Sliding())
+        for n in (4, 8, 24)
+    ]
+    assert hho.convergence(spectra[:2], spectra[2], error="h1").orders[0, 0] == pytest.approx(
+        3, abs=0.3
+    )
+    basis = skfem.Basis(skfem.MeshTri().refined(4), skfem.ElementVector(skfem.ElementTriP2()))
+    nodal = spectra[2][0].to_skfem(basis)[basis.nodal_dofs]
+    np.testing.assert_allclose(nodal, spectra[2][0](basis.mesh.p), atol=2e-3)
+
+
+def test_a_negative_eigenvalue_has_no_frequency():
+    found = solve(meshes.interval(8), 2, degree=4, potential=-2 * np.pi**2).frequencies
+    assert np.isnan(found[0]) and found[1] == pytest.approx(0.5**0.5)
 
 
 def test_an_empty_spectrum_can_be_saved(tmp_path):

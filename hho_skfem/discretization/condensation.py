@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, adjoint, end_to_end, in_block_columns, squared
+from ..base.arrays import Array, adjoint, end_to_end, in_block_columns, squared, transposed
 from ..base.dense import gram, inverse_cholesky
 from ..base.machine import in_threads
 from .face_matrix import FaceMatrix
@@ -30,7 +30,7 @@ class SingularShift(ArithmeticError):
     """The shift is too close to an eigenvalue, of the problem or of a cell's block."""
 
 
-def _signed_roots(blocks: Array, margin: Array) -> tuple[Array, Array | None]:
+def _signed_roots(blocks: Array, margin: float) -> tuple[Array, Array | None]:
     """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite."""
     try:
         root = inverse_cholesky(blocks)
@@ -39,12 +39,12 @@ def _signed_roots(blocks: Array, margin: Array) -> tuple[Array, Array | None]:
     except np.linalg.LinAlgError:
         pass
     values, vectors = np.linalg.eigh(blocks)
-    if (abs(values) <= margin[:, None]).any():
+    if (abs(values) <= margin).any():
         raise SingularShift
     return adjoint(vectors) / np.sqrt(abs(values))[..., None], np.sign(values)[..., None]
 
 
-def _inverses(blocks: Array, margin: Array) -> Array:
+def _inverses(blocks: Array, margin: float) -> Array:
     try:
         inverses = np.linalg.inv(blocks)
     except np.linalg.LinAlgError:
@@ -93,11 +93,19 @@ class Condensed:
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
         batch, size = self.pencil.batches[number], self.pencil.layout.cell_size
-        local, mass, mass_root = batch.stiffness(), batch.mass(size), batch.mass_root
-        blocks, schur = local[:, :size, :size] - self.shift * mass, self.matrix.local[number]
-        margin = 1e-7 * abs(self.shift * np.diagonal(mass, axis1=1, axis2=2)).max(axis=1)
+        local, mass_root, schur = batch.stiffness(), batch.mass_root, self.matrix.local[number]
+        blocks, margin = (
+            local[:, :size, :size] - self.shift * batch.mass(size),
+            1e-7 * abs(self.shift),
+        )
+        # With a mass of unit diagonal, the margin holds whatever the components' units.
+        scales = None if mass_root is None else squared("cij->ci", mass_root)[:, None] ** -0.5
+        if scales is not None:
+            blocks *= scales * transposed(scales)
         if not self.pencil.hermitian:
             inverse = _inverses(blocks, margin)
+            if scales is not None:
+                inverse *= scales * transposed(scales)
             coupling = inverse @ local[:, :size, size:]
             loaded = inverse if mass_root is None else inverse @ mass_root
             self.inverses[number][...] = batch.weighted(loaded)
@@ -106,6 +114,8 @@ class Condensed:
             np.subtract(local[:, size:, size:], local[:, size:, :size] @ coupling, out=schur)
             return 0
         root, signs = _signed_roots(blocks, margin)
+        if scales is not None:
+            root *= scales
         half = root @ local[:, :size, size:]
         weighted = root if mass_root is None else root @ mass_root
         gram(weighted, signs, out=self.inverses[number])

@@ -53,9 +53,10 @@ class PetscFaces:
                 self.scale = _SMALL_PIVOTS / 2.0 ** np.frexp(largest)[1]
                 self.matrix.scale(self.scale)
             if pencil.hermitian:
+                # SuperLU_DIST corrupts its heap on a complex matrix that is marked SYMMETRIC.
                 options = petsc.Mat.Option
                 self.matrix.setOption(
-                    options.SYMMETRIC if rows.dtype == float else options.HERMITIAN, True
+                    options.HERMITIAN if is_complex() else options.SYMMETRIC, True
                 )
             self.ksp.setOptionsPrefix("st_")
             self.ksp.setOperators(self.matrix)
@@ -92,12 +93,15 @@ class PetscFaces:
             if code in (-10, -9, -8):
                 raise SingularShift
             raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
-        if package and pc.getFailedReason():
-            raise SingularShift
         if cholesky and package == "mumps":
             self.negatives = None if is_complex() else int(pc.getFactorMatrix().getMumpsInfog(12))
         elif cholesky:
-            self.negatives = int(pc.getFactorMatrix().getInertia()[0])
+            try:
+                self.negatives, zeros, _ = map(int, pc.getFactorMatrix().getInertia())
+            except load().PETSc.Error as error:
+                raise SingularShift from error
+            if zeros:
+                raise SingularShift
             # Without pivoting, an indefinite matrix needs its solutions refined.
             self.refinements = int(self.negatives > 0)
 

@@ -128,12 +128,13 @@ class Slepc:
     ) -> tuple[Ritz, Array]:
         pencil, slepc = inverse.pencil, load().SLEPc
         faces: list[FaceSolver] = []
+        stack = ExitStack()
 
         def product(vectors: Array) -> Array:
             """Needed only by options that ask for true residuals or another solver."""
             if not faces:
                 faces.append(face_solver(pencil, self, face_stiffness(pencil)))
-                shell.stack.callback(faces[0].close)
+                stack.callback(faces[0].close)
             return schur_product(pencil, vectors, faces[0].solve)
 
         def shifted(vectors: Array) -> Array:
@@ -142,7 +143,7 @@ class Slepc:
             return inverse(vectors.real if exact else vectors)
 
         shell = _Shell(self.team, pencil.size, product, shifted)
-        with shell.stack:
+        with stack, shell.stack:
             eps = shell.eps
             eps.setProblemType(slepc.EPS.ProblemType.HEP)
             eps.setDimensions(

@@ -1,0 +1,92 @@
+"""What each part of the package may know of the others."""
+
+import ast
+import inspect
+import re
+from importlib.util import resolve_name
+
+import pytest
+from support import ROOT
+
+import hho_skfem as hho
+
+# Each part may import itself and the parts that it lists.
+BELOW_EQUATIONS = {"base", "element", "mesh", "discretization"}
+BELOW_CALLS = BELOW_EQUATIONS | {"equations", "solvers", "formats", "results"}
+MAY_IMPORT = {
+    "base": set(),
+    "element": {"base"},
+    "mesh": {"base", "element"},
+    "formats": {"base", "element", "mesh"},
+    "discretization": {"base", "element", "mesh"},
+    "equations": BELOW_EQUATIONS,
+    "solvers": {"base", "discretization"},
+    "results": BELOW_EQUATIONS | {"equations", "formats"},
+    "api": BELOW_CALLS,
+    "accuracy": BELOW_CALLS | {"api"},
+}
+PARTICULAR = re.compile(
+    "coefficient|equation|diffusi|potential|densit|young|poisson|elastic|laplac|convect|maxwell"
+    "|plate|robin|dirichlet|neumann|sliding|degree",
+    re.IGNORECASE,
+)
+
+
+def sources(part=""):
+    paths = sorted((ROOT / "hho_skfem" / part).rglob("*.py"))
+    assert paths
+    return [(path.relative_to(ROOT), path.read_text(encoding="utf-8")) for path in paths]
+
+
+def imports(path, text):
+    """The package's own modules that a file imports, as in "mesh.core"."""
+    names, package = set(), ".".join(path.parent.parts)
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names |= {module} if node.module else {f"{module}.{each.name}" for each in node.names}
+    return {name.partition(".")[2] for name in names if name.startswith("hho_skfem")}
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_a_part_imports_only_from_below(part):
+    for path, text in sources(part):
+        used = {name.partition(".")[0] for name in imports(path, text)}
+        assert used <= MAY_IMPORT[part] | {part}, path
+
+
+@pytest.mark.parametrize("part", ["solvers", "discretization"])
+def test_no_equation_is_named_in(part):
+    for path, text in sources(part):
+        assert not PARTICULAR.findall(text), path
+
+
+def test_only_the_command_names_an_equation_that_is_not_the_default():
+    for path, text in sources():
+        if {"equations.forms", "equations.elasticity"} & imports(path, text):
+            assert path.parts[1] in ("__init__.py", "cli"), path
+
+
+def test_no_module_reaches_into_the_objects_of_another():
+    for path, text in sources():
+        nodes = list(ast.walk(ast.parse(text)))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        private = {node.attr for node in attributes if re.match("_[a-z]", node.attr)}
+        assert private - own <= {"_replace", "_getframe"}, path  # the standard library's
+        assert not re.search(r"\bvars\(|__dict__", text), path
+
+
+def test_public_arguments_have_real_types():
+    public = [getattr(hho, name) for name in hho.__all__]
+    for module in (hho.meshes, hho.exact):
+        public += [getattr(module, name) for name in module.__all__]
+    for kind in filter(inspect.isclass, list(public)):
+        public += [
+            each for name, each in vars(kind).items() if name == "__init__" or name[0] != "_"
+        ]
+    for function in filter(inspect.isfunction, public):
+        assert "Any" not in str(function.__annotations__), function
