@@ -113,15 +113,17 @@ def assemble(
     owned = numbering.faces[: numbering.owned]
     if backend in ("auto", "scipy") and team.size == 1:
         return Blocks(cells.tocsr(), coupling, back.T.tocsr(), faces.tocsr(), mass.tocsr(), owned)
-    from ..solvers.petsc.matrix import petsc_matrix
+    from ..solvers.petsc.matrix import communicator, petsc_matrix
+
+    comm = communicator(pencil.team)
 
     size, width = pencil.layout.cell_size, pencil.layout.face_size
     return Blocks(
-        petsc_matrix(team, cells, pencil.size, (size, size)),
-        petsc_matrix(team, coupling, faces.shape[0], (size, width)),
-        petsc_matrix(team, back, faces.shape[0], (size, width)).transpose(),
-        petsc_matrix(team, faces, faces.shape[0], (width, width)),
-        petsc_matrix(team, mass, pencil.size, (size, size)),
+        petsc_matrix(comm, cells, pencil.size, (size, size)),
+        petsc_matrix(comm, coupling, faces.shape[0], (size, width)),
+        petsc_matrix(comm, back, faces.shape[0], (size, width)).transpose(),
+        petsc_matrix(comm, faces, faces.shape[0], (width, width)),
+        petsc_matrix(comm, mass, pencil.size, (size, size)),
         owned,
     )
 

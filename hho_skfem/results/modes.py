@@ -141,9 +141,8 @@ class Modes:
         sums = summation(hits.points, len(points)) @ (
             weights[:, None] * values.reshape(-1, shape[0] * shape[1])
         )
-        return (team.sum(sums) / np.where(totals > 0, totals, np.nan)[:, None]).reshape(
-            len(points), *shape
-        )
+        shares = 1 / np.where(totals > 0, totals, np.nan)
+        return (team.sum(sums) * shares[:, None]).reshape(len(points), *shape)
 
     def evaluate(self, x: ArrayLike, gradient: bool) -> Array:
         """At a user's points (dim, ...), which may differ by rank: (columns, 1 or dim, ...)."""

@@ -12,7 +12,7 @@ from ...discretization.condensation import SingularShift
 from ...discretization.pencil import Pencil
 from ..factorization.multifrontal import Multifrontal
 from .loader import default_options, is_complex, load
-from .matrix import petsc_matrix
+from .matrix import communicator, petsc_matrix
 from .multigrid import use_multigrid
 
 # Pivots from the diagonal, whose signs give the inertia. Releases differ in the prefix they read.
@@ -43,7 +43,10 @@ class PetscFaces:
     def __init__(self, pencil: Pencil, rows: sparse.bsr_matrix, direct: bool) -> None:
         petsc, size = load().PETSc, pencil.layout.face_size
         self.dtype, self.scale, self.refinements = rows.dtype, 1.0, 0
-        self.matrix = petsc_matrix(pencil.team, rows, rows.shape[0], (size, size))
+        comm = communicator(pencil.team)
+        # PETSc 3.18 frees SuperLU_DIST's grid twice if two factors share a communicator.
+        self.own_comm = comm.Dup() if direct and is_complex() else None
+        self.matrix = petsc_matrix(self.own_comm or comm, rows, rows.shape[0], (size, size))
         self.right, self.solution = self.matrix.createVecs()
         self.ksp = petsc.KSP().create(self.matrix.comm)
         self.negatives: int | None = None
@@ -53,7 +56,6 @@ class PetscFaces:
                 self.scale = _SMALL_PIVOTS / 2.0 ** np.frexp(largest)[1]
                 self.matrix.scale(self.scale)
             if pencil.hermitian:
-                # SuperLU_DIST corrupts its heap on a complex matrix that is marked SYMMETRIC.
                 options = petsc.Mat.Option
                 self.matrix.setOption(
                     options.HERMITIAN if is_complex() else options.SYMMETRIC, True
@@ -131,3 +133,5 @@ class PetscFaces:
         # Destruction is collective, so it cannot be left to the garbage collector.
         for each in (self.ksp, self.right, self.solution, self.matrix):
             each.destroy()
+        if self.own_comm:
+            self.own_comm.Free()

@@ -16,7 +16,7 @@ def communicator(team: Team) -> Any:
 
 
 def petsc_matrix(
-    team: Team, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]
+    comm: Any, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]
 ) -> Any:
     """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
     petsc, rows = load().PETSc, rows.tocsr()
@@ -28,7 +28,7 @@ def petsc_matrix(
         ((rows.shape[0], None), (own_columns, rows.shape[1])),
         bsize=blocks,
         csr=(*pattern, rows.data.astype(petsc.ScalarType, copy=False)),
-        comm=communicator(team),
+        comm=comm,
     )
     matrix.assemble()
     return matrix

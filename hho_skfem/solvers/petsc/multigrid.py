@@ -15,7 +15,7 @@ from ...base.arrays import Array, scramble
 from ...base.team import Team
 from ...discretization.pencil import Pencil
 from .loader import default_options, load
-from .matrix import petsc_matrix
+from .matrix import communicator, petsc_matrix
 
 _OPTIONS = {
     "st_pc_mg_galerkin": "both",
@@ -59,7 +59,7 @@ def _interpolation(pencil: Pencil) -> Any:
         (local.data, columns, local.indptr), (local.shape[0], components * total)
     )
     blocks = pencil.layout.face_size, components
-    return petsc_matrix(pencil.team, rows.sorted_indices(), components * own, blocks)
+    return petsc_matrix(communicator(pencil.team), rows.sorted_indices(), components * own, blocks)
 
 
 def use_multigrid(ksp: Any, pencil: Pencil) -> None:
