@@ -10,7 +10,7 @@ dependencies:
   - meshio
   - matplotlib-base
   - mpi4py
-  - petsc=*=real_*
+  - petsc=*=real_*  # complex_*, here and below, for complex problems
   - slepc=*=real_*
   - petsc4py
   - slepc4py

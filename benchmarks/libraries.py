@@ -29,6 +29,15 @@ def hho(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
     )
 
 
+def hho_forms(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
+    from skfem.models import laplace
+
+    import hho_skfem
+
+    equation = hho_skfem.Forms(laplace)
+    return lambda: hho_skfem.eigensolve(mesh, modes, degree=degree, equation=equation).eigenvalues
+
+
 def _lowest(size: int, modes: int, mass: Callable, solve: Callable) -> np.ndarray:
     mass, inverse = (LinearOperator((size, size), each, dtype=float) for each in (mass, solve))
     start = np.random.default_rng(0).random(size)
@@ -160,6 +169,7 @@ def dolfinx(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
 # The first word is the module that must be importable.
 LIBRARIES = {
     "hho_skfem": hho,
+    "hho_skfem.forms": hho_forms,
     "ngsolve": ngsolve,
     "dolfinx": dolfinx,
     "skfem": scikit_fem,

@@ -30,8 +30,8 @@ class Workload(NamedTuple):
 WORKLOADS = {
     "A": Workload(
         "131,072 triangles, 10 modes, order 4", 2, 10, None,
-        {"hho_skfem": (256, 1), "hho_skfem.equal_error": (180, 1), "ngsolve": (256, 2),
-         "dolfinx": (256, 2), "skfem": (256, 2), "skfem.default": (256, 2)},
+        {"hho_skfem": (256, 1), "hho_skfem.equal_error": (180, 1), "hho_skfem.forms": (256, 1),
+         "ngsolve": (256, 2), "dolfinx": (256, 2), "skfem": (256, 2), "skfem.default": (256, 2)},
     ),
     "B": Workload(
         "square, 100 modes to 1e-8", 2, 100, 1e-8,

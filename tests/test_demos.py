@@ -116,7 +116,7 @@ def test_pages(page, tmp_path, capsys):
         checker, flags = doctest.OutputChecker(), doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         output = capsys.readouterr().out
         assert not shown or checker.check_output(shown, output, flags), output
-    for target in re.findall(r"\]\((?!http|\[)([^)#]+)", text):
+    for target in re.findall(r"\]\((?!http|\[)([^)#]+)", re.sub(r"(?s)```.*?```", "", text)):
         assert ((ROOT / page).parent / target).exists(), target
 
 
