@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from math import ceil, log10
+from typing import NamedTuple
 
 import numpy as np
 
-from ..api.eigen import as_spectrum, lowest_pairs
+from ..api.eigen import as_spectrum, lowest_pairs, massive_unknowns, require_mass
+from ..api.estimate import Estimate
 from ..api.inputs import MeshLike, as_equation, whole_mesh
 from ..base.arrays import Array, length
 from ..base.errors import ConvergenceError, real_number, warn, whole_number
@@ -22,9 +24,14 @@ from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
 from ..results.spectrum import Spectrum, modes_of
 from ..solvers.backends import BackendName, choose_backend
+from ..solvers.interface import Backend
+from .history import History
+from .marking import bulk, mended, refined
 
 # Marked cells hold this part of the estimate (Dörfler's rule).
 BULK = 0.7
+# There are more guards while the last is relatively as near as this to the wanted modes.
+_GUARDS, _MOST_GUARDS, _NEAR = 2, 8, 0.03
 SMALLEST_TOLERANCE = 1e-13
 _MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
 
@@ -78,95 +85,151 @@ def adapt(
     problem.require_zero_boundary_values()
     problem.warn_of_slips()
     problem = problem.refined(*into_simplices(core))
-    while problem.cell_unknowns < 4 * n:
-        problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
-    while len(coarse := equation.too_coarse(problem)) and problem.cell_unknowns < budget / 4:
-        problem = problem.refined(*refine_marked(problem.mesh, coarse))
+    return _Loop(engine, n, tol, budget).run(problem, steps)
 
-    best, least, previous, reason = None, np.inf, None, f"max_steps = {steps} was reached"
-    geometry = 10 * core.warp.error if core.warp else 0.0
-    for step in range(steps):
+
+class _Step(NamedTuple):
+    problem: Problem
+    spectrum: Spectrum
+    estimate: Estimate
+
+
+class _Loop:
+    """Beside the n wanted modes, it follows a few *guards* above them, which might be lower."""
+
+    def __init__(self, engine: Backend, n: int, tol: float, budget: int) -> None:
+        self.engine, self.n, self.tol, self.budget = engine, n, tol, budget
+        self.guards, self.history = _GUARDS, History()
+
+    def run(self, problem: Problem, steps: int) -> Spectrum:
+        n, tol, step = self.n, self.tol, self._first(problem)
+        best, least, doubt, reason = None, np.inf, "", f"max_steps = {steps} was reached"
+        for number in range(steps):
+            problem, spectrum, estimate = step
+            errors, weights = self._judged(estimate)
+            log.info(
+                "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
+            )
+            hidden = estimate.about_hiding(1)
+            # An earlier result stays the best only while this one does not contradict it.
+            if (
+                best is None
+                or doubt
+                or errors.max() < least
+                or self._contradicts(spectrum, errors, best)
+            ):
+                best, least, doubt = spectrum[:n], errors.max(), hidden
+                best.error_estimates = errors
+            # A first estimate has not been checked, so it needs room to spare.
+            if not hidden and errors.max() <= (tol if number or steps == 1 else tol / 4):
+                return best
+            if number == steps - 1:
+                break
+            try:
+                finer, parents = self._refined(step, errors.max(), weights)
+                previous = modes_of(spectrum), parents
+                del step, estimate
+                step = self._solved(problem.refined(finer, parents), previous)
+            except (_Stop, ConvergenceError) as error:
+                reason = str(error)
+                break
+        assert best is not None
+        if least > tol:
+            warn(
+                f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}"
+            )
+        elif doubt:
+            warn(f"adapt stopped early, as {reason}, and {doubt.partition('. ')[0]}")
+        return best
+
+    def _contradicts(self, spectrum: Spectrum, errors: Array, best: Spectrum) -> bool:
+        assert best.error_estimates is not None
+        changes = abs(spectrum.eigenvalues[: self.n] - best.eigenvalues)
+        return bool((changes > (errors + best.error_estimates) * self._scales).any())
+
+    def _first(self, problem: Problem) -> _Step:
+        """On the given mesh or a mended one, whichever needs fewer cells for the same error."""
+
+        def need(step: _Step) -> float:
+            errors = step.estimate.errors[: self.n].max()
+            return step.problem.mesh.ncells * errors ** (1 / (problem.degrees.face + 1))
+
+        mesh = problem.mesh
+        better = mended(problem, self.budget / (3 * problem.layout.cell_size))
+        if better is None:
+            return self._solved(problem)
+        finer = better.mesh.diameters.max() < mesh.diameters.max()
+        if finer and better.mesh.ncells < mesh.ncells:
+            return self._solved(better)
+        return min(self._solved(problem), self._solved(better), key=need)
+
+    def _solved(self, problem: Problem, previous: tuple[Modes, Array] | None = None) -> _Step:
+        count = self.n + self.guards
+        while len(coarse := problem.equation.too_coarse(problem)) and previous is None:
+            if problem.cell_unknowns > self.budget / 4:
+                break
+            problem = problem.refined(*refine_marked(problem.mesh, coarse))
         pencil = Pencil(problem)
         if not pencil.hermitian:
             raise ValueError(
-                "adapt needs a selfadjoint problem, and this one is not: use eigensolve on finer "
-                "meshes or at higher degrees"
+                "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and this "
+                "one is not: use eigensolve on finer meshes or at higher degrees"
             )
-        try:
-            pairs = lowest_pairs(pencil, engine, n, previous and _transferred(pencil, *previous))
-        except ConvergenceError as error:
-            if best is None:
-                raise
-            reason = str(error)
-            break
-        spectrum = as_spectrum(problem, pencil, pairs)
-        modes, unknowns = modes_of(spectrum), pencil.unknowns(pairs.cells, pairs.faces)
-        shares = equation.error_shares(problem, pairs.values, unknowns, modes.reconstruction)
-        shares /= pencil.scale(pairs.values)
-        # On strongly graded meshes, round-off in the factorization shows in the residuals.
-        rounding = 1e-14 + 3e3 * pairs.residuals**2
-        spectrum.error_estimates = estimates = shares.sum(axis=0) + geometry + rounding
-        log.info(
-            "%d unknowns, error %.1e", spectrum.unknowns, estimates.max(), extra={"step": step}
+        require_mass(pencil, 1)
+        if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
+            finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
+            return self._solved(problem.refined(*finer))
+        pairs = lowest_pairs(
+            pencil, self.engine, count, previous and _transferred(pencil, *previous)
         )
-        if best is None or estimates.max() < least:
-            best, least = spectrum, estimates.max()
-        if least <= tol:
-            return best
-        if geometry > 0.5 * tol and least < 2 * geometry:
-            reason = "the curved geometry is not more accurate: start from a finer mesh"
-            break
-        indicators = shares[:, estimates > 0.5 * tol].sum(axis=1)
-        marked = _bulk(indicators, min(BULK, 1.1 - 0.8 * tol / least))
-        mesh_now = problem.mesh
-        tiny = mesh_now.diameters[marked] < 1e-11 * length(mesh_now.centres[marked])
-        if tiny.any() or (rounding > 0.9 * estimates).all():
-            reason = "the cells have become too small for double precision"
-            break
-        finer, parents = _refined(mesh_now, marked, indicators if least > 40 * tol else None)
-        if spectrum.unknowns * finer.ncells / mesh_now.ncells > budget:
-            reason = f"the next mesh would exceed max_unknowns = {budget}"
-            break
-        problem, previous = problem.refined(finer, parents), (modes, parents)
-        del pencil, pairs, unknowns
-    assert best is not None
-    warn(f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}")
-    return best
+        spectrum = as_spectrum(problem, pencil, pairs)
+        estimate = Estimate(problem, pencil, pairs, modes_of(spectrum), thorough=True)
+        return _Step(problem, spectrum, estimate)
+
+    def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
+        """The wanted modes' relative errors, and each mode's weight in the marking."""
+        n, tol, values = self.n, self.tol, estimate.pairs.values
+        scales = estimate.pencil.scale(values)
+        self._scales, gaps = scales[:n], values[n:] - values[n - 1]
+        own = self.history.checked(values[:n], (estimate.errors * scales)[:n]) / scales[:n]
+        # A guard matters as far as its true value could be below a wanted one.
+        reach = 2 * (estimate.errors * scales)[n:]
+        errors = np.maximum(own, (values[:n] - (values[n:] - reach).min()) / scales[:n])
+        urgency = np.append(own, tol * reach / (gaps + tol * scales[n - 1]))
+        if gaps[-1] < _NEAR * scales[n - 1]:
+            self.guards = min(2 * self.guards, _MOST_GUARDS)
+        wanted = urgency > min(0.5 * tol, 0.5 * urgency.max())
+        urgency[n:] = np.minimum(urgency[n:], max(own.max(), tol))
+        return errors, wanted * urgency / estimate.errors
+
+    def _refined(self, step: _Step, error: float, weights: Array) -> tuple[Mesh, Array]:
+        mesh, estimate, tol = step.problem.mesh, step.estimate, self.tol
+        if estimate.geometry > 0.5 * tol and error < 2 * estimate.geometry:
+            raise _Stop("the curved geometry is not more accurate: start from a finer mesh")
+        indicators = np.nan_to_num(estimate.shares, posinf=1e30) @ weights
+        marked = np.flatnonzero(estimate.hiding > 1)
+        if error > tol or not len(marked):
+            marked = np.union1d(
+                marked, bulk(indicators, np.clip(1.1 - 0.8 * tol / error, 0.3, BULK))
+            )
+        tiny = mesh.diameters[marked] < np.maximum(1e-11 * length(mesh.centres[marked]), 1e-37)
+        if tiny.any() or (
+            error > tol and (estimate.rounding > 0.9 * estimate.errors)[: self.n].all()
+        ):
+            raise _Stop("the cells have become too small for double precision")
+        finer, parents = refined(mesh, marked, indicators if error > 40 * tol else None)
+        if step.spectrum.unknowns * finer.ncells / mesh.ncells > self.budget:
+            raise _Stop(f"the next mesh would exceed max_unknowns = {self.budget}")
+        return finer, parents
+
+
+class _Stop(Exception):
+    """Why the mesh cannot be refined further."""
 
 
 def _degree_for(tol: float, dim: int) -> int:
     digits = max(-log10(tol), 1)
     return min(ceil(digits / 2 - 1e-9) + (dim < 3), 8 if dim < 3 else 5)
-
-
-def _bulk(indicators: Array, part: float) -> Array:
-    order = np.argsort(-indicators, kind="stable")
-    return np.sort(
-        order[: np.searchsorted(np.cumsum(indicators[order]), part * indicators.sum()) + 1]
-    )
-
-
-def _refined(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh, Array]:
-    """Refine the marked cells; and given indicators, twice more around singular vertices."""
-    finer, parents = refine_marked(mesh, marked)
-    singular = _singular_vertices(mesh, indicators) if indicators is not None else marked[:0]
-    for _ in range(2 if len(singular) else 0):
-        around = finer.corners.owners[np.isin(finer.corners.values, singular)]
-        finer, between = refine_marked(finer, np.unique(around))
-        parents = parents[between]
-    return finer, parents
-
-
-def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
-    """Those whose patch has much of the error for its size, and more than its neighbours'."""
-    corners = mesh.corners
-    scores = np.bincount(corners.values, indicators[corners.owners])
-    sizes = np.bincount(corners.values) / mesh.ncells
-    beaten = (
-        scores[corners.values] < corners.reduce(np.maximum, scores[corners.values])[corners.owners]
-    )
-    strong = scores > np.maximum(0.15, 4 * sizes) * indicators.sum()
-    return np.setdiff1d(np.flatnonzero(strong), corners.values[beaten])
 
 
 def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:

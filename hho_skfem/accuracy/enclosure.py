@@ -25,14 +25,14 @@ from ..results.modes import Modes
 from ..results.spectrum import modes_of
 from ..results.tables import Table
 from ..solvers.backends import BackendName, choose_backend
+from ..solvers.eigen.census import Census
 from ..solvers.eigen.pairs import Pairs
-from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
 
 ALPHA = 0.5
 # Round-off is not enclosed, but the bounds are widened by its usual size.
-PADDING = 1e-12
-_MOST_REFINEMENTS = 12
+PADDING, _ROUND_OFF = 1e-12, 1e-14
+_MOST_REFINEMENTS, _TRIAL_DEGREE = 12, 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,13 +91,18 @@ def enclose(
     problem = problem.refined(*into_simplices(core))
     problem.require_zero_boundary_values()
     problem.warn_of_slips()
+    if degrees.face > _TRIAL_DEGREE:
+        # Cells too large for λ_n have a crowd of false modes, as many as they have unknowns.
+        problem = problem.at(checked_degrees(core.dim, _TRIAL_DEGREE, _TRIAL_DEGREE + 1))
+        problem = _solved_where_sharp(problem, engine, n)[0].at(degrees)
     problem, pencil, pairs, upper = _solved_where_sharp(problem, engine, n)
-    discrete = _below_discrete(Slicing(pencil, engine), pairs.values) - pencil.floor
+    discrete = _below_discrete(Census(pencil, engine), pairs.values) - pencil.floor
     beta = _poincare_constants(problem).max()
     lower = pencil.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
+    # The projected eigenproblem leaves each value with the round-off of the largest.
+    noise = _ROUND_OFF * abs(upper[np.isfinite(upper)]).max(initial=0)
     return Enclosure(
-        lower - PADDING * np.maximum(abs(lower), pencil.unit),
-        upper + PADDING * np.maximum(abs(upper), pencil.unit),
+        lower - PADDING * pencil.scale(lower), upper + PADDING * pencil.scale(upper) + noise
     )
 
 
@@ -166,18 +171,18 @@ class _Bounding(Scalar):
         return rows * (np.sqrt(np.linalg.eigvalsh(mean)[:, 0]) / diameters)[:, None, None]
 
 
-def _below_discrete(search: Slicing, values: Array) -> Array:
+def _below_discrete(census: Census, values: Array) -> Array:
     """For each j a number with at most j discrete eigenvalues below it, counted by inertia.
 
     This fixes the index, and makes the bound hold whatever residual the iteration has left.
     """
     proved, last = np.empty(len(values)), -np.inf
     for index, value in enumerate(values):
-        scale = max(abs(value), search.pencil.unit)
+        scale = census.scale(value)
         for gap in 10.0 ** np.arange(-12, 1):
             if value - last <= 2 * gap * scale:
                 break
-            count, point = search.count_below(value - gap * scale, -1)
+            count, point = census.cut(value - gap * scale, -1)
             if count <= index:
                 last = point
                 break

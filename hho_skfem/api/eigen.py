@@ -15,16 +15,17 @@ from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
-from ..results.modes import Modes, Observer
-from ..results.spectrum import Spectrum
+from ..equations.second_order.steepness import MASSLESS
+from ..results.modes import Modes
+from ..results.spectrum import Spectrum, modes_of
 from ..solvers.backends import BackendName, SolverName, choose_backend
 from ..solvers.eigen.arnoldi import nearest_pairs
 from ..solvers.eigen.pairs import Pairs
 from ..solvers.eigen.rayleigh_ritz import rayleigh_ritz
 from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
+from .estimate import Estimate
 from .inputs import MeshLike, as_equation, own_part
-from .resolution import Resolution
 
 
 def eigensolve(
@@ -42,6 +43,7 @@ def eigensolve(
     potential: CoefficientLike | None = None,
     density: CoefficientLike | None = None,
     boundary: Boundary = Dirichlet(),  # noqa: B008
+    estimate: bool = False,
     backend: BackendName = "auto",
     solver: SolverName = "auto",
     comm: Communicator | None = None,
@@ -72,6 +74,9 @@ def eigensolve(
     boundary
         `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, or a dict of them by boundary name
         or number. Faces left unnamed are Dirichlet.
+    estimate
+        Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
+        over 4 % draws a warning in any case.
     backend, solver, comm
         "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
         communicator, by default all ranks that mpirun started.
@@ -92,6 +97,7 @@ def eigensolve(
     problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     check_eigenproblem(problem, n if interval is None else 1)
     pencil = Pencil(problem)
+    require_mass(pencil, n if interval is None else 1)
     if not pencil.hermitian:
         pairs = _not_selfadjoint(pencil, engine, n, target, interval)
     elif interval is not None:
@@ -101,10 +107,12 @@ def eigensolve(
     else:
         pairs = lowest_pairs(pencil, engine, n)
     with stage("modes"):
-        resolution = Resolution(problem, pencil, pairs)
-        spectrum = as_spectrum(problem, pencil, pairs, resolution.note)
-        resolution.warn_if_doubtful(interval and interval[1])
-        return spectrum
+        spectrum = as_spectrum(problem, pencil, pairs)
+    with stage("estimate"):
+        errors = Estimate(problem, pencil, pairs, modes_of(spectrum))
+    errors.warn_if_doubtful(interval and interval[1])
+    spectrum.error_estimates = errors.errors if estimate else None
+    return spectrum
 
 
 def _checked_interval(interval: Any) -> tuple[float, float]:
@@ -125,6 +133,23 @@ def check_eigenproblem(problem: Problem, n: int) -> None:
             "unknowns: refine the mesh or raise the degree"
         )
     problem.warn_of_slips()
+
+
+def require_mass(pencil: Pencil, n: int) -> None:
+    if (count := massive_unknowns(pencil)) < n:
+        raise ValueError(
+            f"n = {n} modes were asked for, but only {count} unknowns have a mass: the density is "
+            + (
+                "zero in the other cells. Refine the mesh or raise the degree"
+                if count
+                else "zero, and must be positive somewhere"
+            )
+        )
+
+
+def massive_unknowns(pencil: Pencil) -> int:
+    cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
+    return int(pencil.team.sum(cells)) * pencil.layout.cell_size
 
 
 def lowest_pairs(pencil: Pencil, backend: Backend, n: int, start: Array | None = None) -> Pairs:
@@ -153,7 +178,8 @@ def _not_selfadjoint(
 ) -> Pairs:
     if interval is not None:
         raise ValueError(
-            "an interval needs a selfadjoint problem, and this one is not: give n and a target"
+            "an interval needs a selfadjoint problem, whose form is Hermitian at each point, and "
+            "this one is not: give n and a target"
         )
     if target is None and not pencil.coercive:
         raise ValueError(
@@ -165,10 +191,8 @@ def _not_selfadjoint(
     return nearest_pairs(pencil, backend, n, target)
 
 
-def as_spectrum(
-    problem: Problem, pencil: Pencil, pairs: Pairs, observe: Observer | None = None
-) -> Spectrum:
+def as_spectrum(problem: Problem, pencil: Pencil, pairs: Pairs) -> Spectrum:
     unknowns = pencil.unknowns(pairs.cells, pairs.faces)
-    modes = Modes.from_unknowns(problem, len(pairs.values), pairs.cells.dtype, unknowns, observe)
+    modes = Modes.from_unknowns(problem, len(pairs.values), pairs.cells.dtype, unknowns)
     total = pencil.total + pencil.skeleton.total
     return Spectrum(pairs.values, modes, total, vibrates=problem.equation.vibrates)

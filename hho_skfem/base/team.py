@@ -95,6 +95,19 @@ class Team:
         """All ranks' rows, in rank order, on every rank."""
         return np.concatenate([got["rows"] for got in self.exchange([{"rows": rows}] * self.size)])
 
+    def by_key(self, operation: np.ufunc, keys: Array, rows: Array) -> Array:
+        """For each row, the reduction of all rows on all ranks that have its key."""
+        hosts = (keys % np.uint64(self.size)).astype(int)
+        order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=self.size)
+        received = self.expected(sent)
+        keys, met = (self.swap(each[order], sent, received) for each in (keys, rows))
+        _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        if len(met):
+            met = operation.reduceat(met[np.argsort(groups)], np.cumsum(sizes) - sizes)[groups]
+        result = np.empty_like(rows)
+        result[order] = self.swap(met, received, sent)
+        return result
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """Run local work so that an error on any rank is raised on all. No collectives inside."""

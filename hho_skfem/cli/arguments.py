@@ -122,6 +122,7 @@ def _add_solve(commands: Any) -> None:
     add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
     add("--tol", type=float, help="refine adaptively to this relative error")
     add("--max-unknowns", type=int, metavar="N", help="the budget for --tol")
+    add("--estimate", action="store_true", help="put the error estimates in files and JSON too")
     add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
     add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
     add("--solver", choices=("auto", "direct", "iterative"), help="for the face system in SLEPc")

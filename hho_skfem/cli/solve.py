@@ -81,16 +81,19 @@ def solve(options: Namespace) -> None:
     common = _equation(options) | {"n": options.n, "backend": options.backend}
     if options.tol is None:
         names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
-        spectrum = eigensolve(mesh, **common, **_given(options, *names))
+        spectrum = eigensolve(mesh, estimate=True, **common, **_given(options, *names))
     else:
         spectrum = adapt(mesh, **common, **_given(options, "tol", "degree", "eta", "max_unknowns"))
-    table, record = table_of(spectrum), record_of(spectrum)
+    table = table_of(spectrum)
+    if options.tol is None and not options.estimate:
+        spectrum.error_estimates = None
+    record = record_of(spectrum)
     if options.bounds:
         bounds = enclose(spectrum.mesh, degree=spectrum.degree, **common)
         more = bounds_table(bounds)
-        table = replace(
-            table, columns=table.columns | more.columns, formats=table.formats | more.formats
-        )
+        columns = table.columns | more.columns
+        columns["error estimate"] = columns.pop("error estimate")
+        table = replace(table, columns=columns, formats=table.formats | more.formats)
         # JSON has no infinity.
         record["lower"] = bounds.lower.tolist()
         record["upper"] = [value if isfinite(value) else None for value in bounds.upper.tolist()]

@@ -45,8 +45,8 @@ class Dispersion(NamedTuple):
 
     cutoff: Array
     speed: Array
-    #: The cells' measure, each weighted by speed^(−dim/2) summed over all waves.
-    slow_measure: float
+    #: Each cell's measure, weighted by speed^(−dim/2) summed over all waves.
+    slow_measure: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from math import gamma
 
 import numpy as np
 
@@ -34,7 +33,7 @@ class Pencil:
         self._starts = np.cumsum([0, *map(len, cells)])
         self.size = mesh.ncells * self.layout.cell_size
         self.total = int(team.sum(self.size))
-        self._fixed = problem.fixed
+        self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
         self._hold(batches)
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
         cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
@@ -76,17 +75,6 @@ class Pencil:
     def scale(self, values: Array | complex) -> Array:
         """What the errors of these eigenvalues are relative to."""
         return np.maximum(np.abs(values), self.unit)
-
-    def guess_below(self, count: int) -> float:
-        """A point that is likely to have about half of the lowest `count` eigenvalues below it.
-
-        This is Weyl's law, which is too low with a fixed boundary and too high with a free one.
-        """
-        mesh = self.mesh
-        volume = self.team.sum(sum(batch.dispersion.slow_measure for batch in self.batches))
-        weyl = 4 * np.pi * (count * gamma(mesh.dim / 2 + 1) / volume) ** (2 / mesh.dim)
-        free = self.team.any((mesh.on_boundary & ~self._fixed).any())
-        return float(self.floor + (0.41 if free else 0.83) * weyl)
 
     def cell_views(self, vectors: Array) -> list[Array]:
         """Each batch's part (cells, cell_size, n) of C-ordered cell vectors."""

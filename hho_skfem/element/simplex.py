@@ -18,7 +18,7 @@ from .quadrature import simplex_rule, simplex_values
 
 
 @cache
-def _reference_traces(dim: int, degree: int) -> Array:
+def reference_traces(dim: int, degree: int) -> Array:
     """The traces of a simplex whose measure, and whose faces' measures, count as 1."""
     order = 2 * degree + 1
     barycentric, weights = simplex_rule(dim - 1, order)
@@ -32,7 +32,7 @@ def _reference_tensors(degrees: Degrees) -> tuple[Array, Array]:
     dim = degrees.dim
     # The outward normal times |F|/|K| is −dim ∇λ, with λ the opposite vertex's hat function.
     normals = -dim * np.vstack([-np.ones(dim), np.eye(dim)])[::-1]
-    traces = _reference_traces(dim, degrees.face)
+    traces = reference_traces(dim, degrees.face)
     gradient, discrete = (each[0] for each in gradients(degrees, traces[None], normals[None]))
     tested = transposed(gradient[..., 1:])[:, None]
     return tested @ gradient[..., 1:], tested @ discrete
@@ -40,7 +40,7 @@ def _reference_tensors(degrees: Degrees) -> tuple[Array, Array]:
 
 def simplex_traces(degrees: Degrees, face_ratios: Array) -> Array:
     """The traces of simplices with the given |F|/|K|, of shape (cells, faces)."""
-    return np.sqrt(face_ratios)[..., None, None] * _reference_traces(degrees.dim, degrees.face)
+    return np.sqrt(face_ratios)[..., None, None] * reference_traces(degrees.dim, degrees.face)
 
 
 def simplex_neumann_problem(

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from skfem.assembly.form.form import Form
 
 from ..base.arrays import Array, real_if_exact
-from ..base.errors import place
+from ..base.errors import place, warn
 from ..mesh.core import Mesh
 from ..mesh.tags import EVERYWHERE, ByTag
 
@@ -27,9 +28,9 @@ Shape: TypeAlias = tuple[int, ...]
 _LONGEST_AXIS = 9
 
 
-def positive(values: Array) -> Iterator[tuple[Array, str]]:
+def not_negative(values: Array) -> Iterator[tuple[Array, str]]:
     """Complex values pass."""
-    yield (values.real <= 0) & (values.imag == 0), "positive"
+    yield (values.real < 0) & (values.imag == 0), "positive or zero"
 
 
 def as_numbers(name: str, value: Any) -> Array:
@@ -61,19 +62,48 @@ def _call(name: str, function: Any, points: Array) -> Array:
         raise
 
 
+def _on_each_point(name: str, function: Any, points: Array) -> Array:
+    """As `_call`. A function that reduces over its points gets them one by one, with a warning."""
+    values = _call(name, function, points)
+    if not callable(function) or len(points) < 2 or not _reduces(name, function, points, values):
+        return values
+    warn(
+        f"{name} reduces over all its points, as np.sum(x) or x.max() do, so it is called on one "
+        "point at a time, which is slow. x has the shape (dim, n): reduce with axis=0"
+    )
+    singles = np.array([_call(name, function, point[None]) for point in points])
+    per_point = values.shape[-1:] == (len(points),) and singles.shape[-1:] == (1,)
+    return np.moveaxis(singles[..., 0] if per_point else singles, 0, -1)
+
+
+def _reduces(name: str, function: Callable, points: Array, values: Array) -> bool:
+    """Whether some point has another value alone than it had among the others."""
+    per_point = values.shape[-1:] == (len(points),)
+    slack = 1e-9 * abs(values[np.isfinite(values)]).max(initial=0)
+    for row in np.unique(np.linspace(0, len(points) - 1, 3 if per_point else 40).astype(int)):
+        try:
+            alone = _call(name, function, points[row, None]).ravel()
+        except Exception:  # It may well need several points.
+            return False
+        among = (values[..., row] if per_point else values).ravel()
+        if alone.shape == among.shape and not np.allclose(alone, among, 1e-6, slack, True):
+            return np.array_equal(alone, _call(name, function, points[row, None]).ravel())
+    return False
+
+
 def _from_scalars(name: str, scalars: Array, shape: Shape) -> Array:
     """A number stands for that multiple of the identity, and 0 for a zero of any shape."""
     if len(shape) == 2 and shape[0] == shape[1]:
         return scalars[..., None, None] * np.eye(shape[0])
     if np.prod(shape) > 1 and scalars.any():
-        raise ValueError(f"{name} must have the shape {shape} at each point, but is one number")
+        raise ValueError(f"{name} must have the shape {shape} at each point, but has one number")
     return np.multiply.outer(scalars, np.ones(shape)) if shape else scalars
 
 
 def sample(name: str, function: Any, points: Array, shape: Shape = ()) -> Array:
     """A constant or a function of x at points (..., dim): (..., *shape)."""
     flat = points.reshape(-1, points.shape[-1])
-    values = _call(name, function, flat)
+    values = _on_each_point(name, function, flat)
     for own in (shape, ()):
         if values.shape == (*own, len(flat)):
             values = np.moveaxis(values, -1, 0)
@@ -88,6 +118,8 @@ def sample(name: str, function: Any, points: Array, shape: Shape = ()) -> Array:
             raise ValueError(f"{name} is not finite at {place(flat[faulty])}")
         values = values if own == shape else _from_scalars(name, values, shape)
         return values.reshape(*points.shape[:-1], *shape)
+    if not callable(function):
+        raise ValueError(f"{name} has shape {values.shape}; expected a number or the shape {shape}")
     wanted = (*shape, len(flat))
     raise ValueError(f"{name} has shape {values.shape} for {len(flat)} points; expected {wanted}")
 
@@ -142,14 +174,14 @@ class Coefficient:
         return finer
 
     def _shape_of(self, cells: Array | slice, value: Any, total: int) -> Shape:
-        if callable(value):
+        if callable(value) and not isinstance(value, Form):
             centres = self.mesh.centres[cells]
             centres = centres if len(centres) else self.mesh.centres
             points = np.resize(centres, (_LONGEST_AXIS + 2, self.mesh.dim))
             with np.errstate(all="ignore"):
                 shape = _call(self.name, value, points).shape
             return shape[:-1] if shape[-1:] == (len(points),) else shape
-        shape = as_numbers(self.name, value).shape
+        shape = () if callable(value) else as_numbers(self.name, value).shape
         if shape[-1:] == (total,) and total <= self.mesh.dim:
             raise ValueError(
                 f"{self.name} could be a constant or a value for each of the {total} cells: give "
@@ -162,6 +194,8 @@ class Coefficient:
         return shape[1:] if len(shape) == 3 and shape[0] > _LONGEST_AXIS else shape[:-1]
 
     def _assign(self, cells: Array | slice, value: Any, total: int) -> None:
+        if isinstance(value, Form):
+            raise TypeError(f"{self.name} must be a value or a function of x, not a form")
         self.function_of[cells] = len(self.functions) if callable(value) else -1
         if callable(value):
             self.functions.append(value)
@@ -189,6 +223,11 @@ class Coefficient:
             if values.shape == (count, *self.shape):
                 return values[rows]
         tensors = f", a {self.shape} tensor or {(*self.shape, total)}" if self.shape else ""
+        if len(self.shape) == 1:
+            raise ValueError(
+                f"{self.name} has shape {values.shape}; expected a vector of {self.shape[0]} "
+                f"components, or one for each cell in the shape {(*self.shape, total)}"
+            )
         raise ValueError(
             f"{self.name} has shape {values.shape}; expected a number, one value for each of the "
             f"{total} cells{tensors}"

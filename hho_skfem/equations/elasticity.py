@@ -12,7 +12,7 @@ from ..base.arrays import Array, transposed
 from ..base.errors import one_of
 from ..discretization.batch import Batch
 from ..mesh.elements import Elements
-from .coefficients import CoefficientLike, Datum, collapsed, positive
+from .coefficients import CoefficientLike, Datum, collapsed, not_negative
 from .equation import Solid
 from .problem import Problem
 from .second_order import stiffness
@@ -58,7 +58,7 @@ class Elasticity(SecondOrder, Solid):
         return {
             "young": Datum(self.young, check=_positive_real_part),
             "poisson": Datum(self.poisson, check=self._stable),
-            "density": Datum(self.density, 1.0, check=positive),
+            "density": Datum(self.density, 1.0, check=not_negative),
         }
 
     def _stable(self, ratios: Array) -> Iterator[tuple[Array, str]]:

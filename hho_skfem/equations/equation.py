@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,21 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 
+class Indicators(NamedTuple):
+    """What each cell says of the accuracy of some modes."""
+
+    #: (cells, modes): each column sums to an estimate of that eigenvalue's absolute error.
+    shares: Array
+    #: The part of that which comes from coefficients varying inside the cell.
+    oscillation: Array
+    #: Whether the modes decay there faster than polynomials can follow.
+    walls: Array
+    #: Up to 1, the cell resolves any mode that is no higher than these, so that none hides in it.
+    hiding: Array
+
+
 class Equation(ABC):
-    """An equation with its data, apart from any mesh. No method is collective."""
+    """An equation with its data, apart from any mesh. Only `indicators` is collective."""
 
     #: Whether λ is a squared angular frequency, so that tables show the frequency too.
     vibrates = False
@@ -51,14 +64,27 @@ class Equation(ABC):
         """The matrices (cells, points, components, components) that weigh a source."""
 
     @abstractmethod
-    def error_shares(
+    def indicators(
         self,
         problem: Problem,
         eigenvalues: Array,
         unknowns: Iterable[tuple[Batch, Array]],
         reconstruction: Piecewise,
-    ) -> Array:
-        """(cells, modes): each column sums to an estimate of that eigenvalue's absolute error."""
+        thorough: bool,
+    ) -> Indicators:
+        """Unless `thorough`, they should cost a small part of the solve."""
+
+    def void_faces(self, problem: Problem, faces: Array) -> Array:
+        """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""
+        return np.zeros(len(faces), dtype=bool)
+
+    def differs(self, problem: Problem, faces: Array) -> Array:
+        """Whether a function of x jumps across each of these interior faces."""
+        return np.zeros(len(faces), dtype=bool)
+
+    def slips(self, problem: Problem) -> list[str]:
+        """Warnings of input that is valid, but seldom what was meant."""
+        return []
 
     def too_coarse(self, problem: Problem) -> Array:
         """The cells that `adapt` must refine before a first solve can succeed."""

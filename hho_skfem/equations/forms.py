@@ -53,6 +53,7 @@ class Forms(SecondOrder):
         self._stiffness = Integrand("the stiffness form", stiffness, self._components)
         self._mass = None if mass is None else Integrand("the mass form", mass, self._components)
         self._parameters = parameters
+        self._unread: list[str] = []
         for name, value in parameters.items():
             if isinstance(value, skfem.DiscreteField):
                 raise TypeError(
@@ -74,14 +75,32 @@ class Forms(SecondOrder):
         mesh, varies = problem.mesh, super().varies(problem)
         if not mesh.ncells:
             return varies
-        cell = np.zeros(1, dtype=int)
-        inside = mesh.physical(cell, cell_points(mesh, cell, problem.degrees.sampling_order)[0])
-        cells = np.repeat(cell, _TRIAL_CELLS)
-        points = np.resize(inside, (_TRIAL_CELLS, _TRIAL_POINTS, mesh.dim))
-        w = self._w(problem, cells, points)
+        w, cells, points = self._trial(problem)
         for form in filter(None, (self._stiffness, self._mass)):
-            form.tensor(w, points)
+            together = form.tensor(w, points)[[0, -1], [0, -1]]
+            for row, among in zip((0, -1), together):
+                point = points[row, row][None, None]
+                alone = form.tensor(self._w(problem, cells[[row]], point), point)[0, 0]
+                if abs(alone - among).max() > 1e-6 * abs(among).max():
+                    raise ValueError(
+                        f"{form.name} reduces over its points, as np.sum(w.x) or w.x[0].max() do, "
+                        "but gets a few cells at a time: reduce with axis=0, or give a parameter"
+                    )
+        self._unread = [name for name in self._parameters if name not in w.read]
         return varies | ("x" in w.read)
+
+    def slips(self, problem: Problem) -> list[str]:
+        unread = [f"no form reads w.{name}, so {name}= has no effect" for name in self._unread]
+        return super().slips(problem) + unread
+
+    def _trial(self, problem: Problem) -> tuple[Parameters, Array, Array]:
+        """`w` at some points of cells from all over the mesh."""
+        mesh, order = problem.mesh, problem.degrees.sampling_order
+        cells = np.linspace(0, mesh.ncells - 1, _TRIAL_CELLS).astype(int)
+        inside = [cell_points(mesh, cell, order)[0] for cell in cells[:, None]]
+        points = np.array([np.resize(each, (_TRIAL_POINTS, mesh.dim)) for each in inside])
+        points = mesh.physical(cells, points)
+        return self._w(problem, cells, points), cells, points
 
     def _w(self, problem: Problem, cells: Array, points: Array | None) -> Parameters:
         mesh, places = problem.mesh, problem.places(cells, points)

@@ -115,5 +115,10 @@ class Integrand:
                         f"{self.name} does not fit components={self.components}: it seems to be "
                         f"written for components={count}"
                     ) from error
+            if "broadcast" in str(error):
+                raise ValueError(
+                    f"{self.name} has shapes that do not fit ({error}). It gets a few cells at a "
+                    "time, so give data by cell as a parameter of Forms, and read them from w"
+                ) from error
             raise
         return result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from typing import Literal, TypeAlias
 
@@ -42,6 +43,10 @@ _NEGATIVE_ENERGY = Indefiniteness(
 )
 
 
+def _is_clamp(condition: object) -> bool:
+    return isinstance(condition, Dirichlet) and np.isscalar(condition.value) and not condition.value
+
+
 def checked_degrees(dim: int, degree: int, cell_degree: int | None) -> Degrees:
     k = whole_number("degree", degree, 0, MAX_DEGREE[dim])
     if cell_degree is None:
@@ -62,10 +67,9 @@ class Problem:
         scaling: Scaling = "cell",
         boundary: Boundary = Dirichlet(),  # noqa: B008
     ) -> None:
-        self.degrees, self.equation, self.boundary = degrees, equation, boundary
+        self.equation, self.boundary = equation, boundary
         self.team, self.components = mesh.team, equation.components(mesh.dim)
-        sizes = self.components * degrees.cell_size, self.components * degrees.face_size
-        self.layout = Layout(self.components, *sizes, 2 * degrees.face + 2)
+        self._use(degrees)
         #: The shape of the unknown function at a point.
         self.shape = (self.components,) if self.components > 1 else ()
         self.bends = self.components > 1
@@ -83,7 +87,18 @@ class Problem:
             equation.check(self)
             #: Whether, in each cell, the equation depends on x.
             self.varies = equation.varies(self)
+            self._release_void_faces()
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
+
+    def _use(self, degrees: Degrees) -> None:
+        sizes = self.components * degrees.cell_size, self.components * degrees.face_size
+        self.degrees, self.layout = degrees, Layout(self.components, *sizes, 2 * degrees.face + 2)
+
+    def at(self, degrees: Degrees) -> Problem:
+        """The same problem with other degrees, and the same η."""
+        other = copy(self)
+        other._use(degrees)
+        return other.refined(self.mesh, np.arange(self.mesh.ncells))
 
     def _place_on(self, mesh: Mesh) -> None:
         self.mesh, self.total_cells = mesh, int(self.team.sum(mesh.ncells))
@@ -99,6 +114,20 @@ class Problem:
         #: Whether each face has a condition that enters the local matrices.
         self.constrained = self.faces_with(Robin) | self.faces_with(Sliding)
 
+    def _release_void_faces(self) -> None:
+        """A Dirichlet condition that means nothing would fade only as a logarithm of h does."""
+        mesh = self.mesh
+        faces = np.flatnonzero(self.fixed & mesh.on_boundary & self.varies[mesh.face_cells[:, 0]])
+        self._void = faces[:0]
+        # The solve does not need these points, so a coefficient may be out of range there.
+        with suppress(ValueError), np.errstate(all="ignore"):
+            self._void = faces[self.equation.void_faces(self, faces)] if len(faces) else faces
+        if len(self._void):
+            self.fixed[self._void] = False
+            self.conditions = [
+                (each, np.setdiff1d(own, self._void)) for each, own in self.conditions
+            ]
+
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
         finer = copy(self)
@@ -107,6 +136,7 @@ class Problem:
         finer.coefficients = {
             name: each.inherited(mesh, parents) for name, each in self.coefficients.items()
         }
+        finer._release_void_faces()
         return finer
 
     def has(self, kind: type) -> bool:
@@ -139,6 +169,9 @@ class Problem:
     def warn_of_slips(self) -> None:
         """Of input that is valid, but seldom what was meant. Collective."""
         mesh, messages = self.mesh, [hidden_walls(self.mesh)]
+        with self.team.together():
+            own = [each for each in (*self.equation.slips(self), self._about_void_faces()) if each]
+        messages += dict.fromkeys(self.team.gather(np.array(own, dtype=str)).tolist())
         used = [
             ("subdomain", mesh.subdomains, key)
             for each in self.coefficients.values()
@@ -151,8 +184,25 @@ class Problem:
                 messages.append(
                     f"the {kind} {key!r} is empty, so what is given for it has no effect"
                 )
+        held = [faces for each, faces in self.conditions[1:] if _is_clamp(each)] if named else []
+        if self.components > 1 and held and len(held) == len(named) and EVERYWHERE not in named:
+            inner = self.team.any(not mesh.on_boundary[np.concatenate(held)].all())
+            if self.team.any(len(self.conditions[0][1])) and not inner:
+                messages.append(
+                    "only clamped faces are named, but the others are clamped too by default: to "
+                    "leave them free, tag them and give them Neumann()"
+                )
         for message in filter(None, messages if self.team.rank == 0 else []):
             warn(message)
+
+    def _about_void_faces(self) -> str:
+        if not len(self._void):
+            return ""
+        return (
+            f"the diffusion or stiffness vanishes on the boundary near "
+            f"{place(self.mesh.face_centres[self._void[0]])}, as on an axis, so a Dirichlet "
+            "condition means nothing there and is left out: give those faces Neumann()"
+        )
 
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array, transposed
 from ..base.dense import determinant
-from .coefficients import CoefficientLike, Datum, positive
+from .coefficients import CoefficientLike, Datum, not_negative
 from .problem import Problem
 from .second_order.ellipticity import require_elliptic
 from .second_order.equation import SecondOrder
@@ -36,7 +36,7 @@ class Scalar(SecondOrder):
         return {
             "diffusion": Datum(self.diffusion, 1.0, (dim, dim), _positive_tensor),
             "potential": Datum(self.potential, 0.0),
-            "density": Datum(self.density, 1.0, check=positive),
+            "density": Datum(self.density, 1.0, check=not_negative),
         }
 
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:

@@ -148,6 +148,11 @@ class Mesh:
         return self.cell_faces.reduce(np.add, self.face_measures[self.cell_faces.values])
 
     @cached_property
+    def widths(self) -> Array:
+        """About the diameter of the largest ball in each cell."""
+        return 2 * self.dim * self.measures / self.perimeters
+
+    @cached_property
     def bounds(self) -> Array:
         """The lowest and highest coordinates of the whole mesh, (2, dim). Collective."""
         used = self.points.T.take(self.corners.values, axis=1)
@@ -189,6 +194,14 @@ class Mesh:
         assert self.warp is not None
         rough = self.warp.displacement.truncated(4)
         return replace(self, warp=Warp(self.warp.index, rough, max(self.warp.error, 1e-5)))
+
+    def with_twins(self, rows: Array) -> Array:
+        """Add, in place, other ranks' rows to those of the faces shared with them. Collective."""
+        faces, partners = self.twins
+        faces = faces[np.argsort(partners, kind="stable")]
+        counts = np.bincount(partners, minlength=self.team.size)
+        rows[faces] += self.team.swap(rows[faces], counts, counts)
+        return rows
 
     def outward(self, cells: Array) -> tuple[Array, Array]:
         """The faces (cells, n) of cells that all have n of them, and their outward unit normals."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..base.arrays import Array, batches, groups, length, transposed
 from ..base.dense import cross_product, determinant
+from ..element.piecewise import Piecewise
 from ..element.polynomials import dimension, orthonormalize, reference_polynomials
 from ..element.quadrature import simplex_rule, simplex_values
+from ..element.simplex import reference_traces
 from .core import Mesh
 from .frames import polygon_coordinates
 
@@ -129,3 +131,20 @@ def polytope_traces(mesh: Mesh, cells: Array, faces: Array, degree: int, change:
     return (traces.reshape(len(cells), -1, change.shape[1]) @ change).reshape(
         *faces.shape, size, -1
     )
+
+
+def side_moments(mesh: Mesh, functions: Piecewise) -> Array:
+    """(each cell's faces, polynomials, n): the traces, in bases of unit mean square on the faces."""
+    degree, (_, size, columns) = functions.degree, functions.coefficients.shape
+    width, sides = dimension(mesh.dim - 1, degree), mesh.cell_faces
+    if mesh.is_simplex.all():
+        traces = reference_traces(mesh.dim, degree)[..., :size].reshape(-1, size)
+        return (traces @ functions.coefficients).reshape(-1, width, columns)
+    moments = np.empty((len(sides.values), width, columns), functions.coefficients.dtype)
+    cells = sides.owners
+    for batch in batches(len(cells), width * (size + columns)):
+        for members, rule in face_rules(mesh, sides.values[batch], degree, 2 * degree):
+            own = batch.start + members
+            roots = np.sqrt(mesh.face_measures[sides.values[own], None, None])
+            moments[own] = rule.project(functions(cells[own], rule.points)) / roots
+    return moments

@@ -196,6 +196,27 @@ def locate(mesh: Mesh, points: Array) -> Hits:
     return _LOCATORS[mesh](points)
 
 
+_TOUCHING = (
+    "{} faces touch another cell without being shared with it, such as between cells {} and {} at "
+    "{}. They are treated as boundary: right for a slit, wrong if vertices were left unmerged or a "
+    "hanging node is not listed"
+)
+_OVERLAPPING = (
+    "bodies overlap: {} boundary faces lie inside other cells, such as one of cell {} in cell {} at "
+    "{}. The bodies are treated as apart. For an inclusion, cut it out of its host, and let the two "
+    "share their faces"
+)
+
+
+def count_bodies(mesh: Mesh) -> int:
+    """Of cells that are joined by faces."""
+    from scipy.sparse.csgraph import connected_components
+
+    pairs = mesh.face_cells[mesh.face_cells[:, 1] >= 0]
+    links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (mesh.ncells, mesh.ncells))
+    return int(connected_components(links, directed=False, return_labels=False))
+
+
 def hidden_walls(mesh: Mesh) -> str:
     """Where cells touch or overlap without sharing a face; empty if nowhere."""
     if "walls" not in mesh.findings:
@@ -206,16 +227,17 @@ def hidden_walls(mesh: Mesh) -> str:
             mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
         )
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
-        probes = mesh.physical(cells, (tiles.mean(axis=1) + steps)[:, None])[:, 0]
-        found = Locator(mesh, np.unique(cells)).cells_of(probes)
-        touching = np.flatnonzero((found >= 0) & (found != cells))
+        # One body can lie wholly inside another, and clear of its boundary cells.
+        locator = Locator(mesh, np.unique(cells) if count_bodies(mesh) == 1 else None)
         mesh.findings["walls"] = ""
-        if len(touching):
-            first = touching[0]
-            mesh.findings["walls"] = (
-                f"{len(touching)} faces touch another cell without being shared with it, such as "
-                f"between cells {cells[first]} and {found[first]} at "
-                f"{place(tiles[first].mean(axis=0))}. They are treated as boundary: right for a "
-                "slit, wrong if vertices were left unmerged or a hanging node is not listed"
-            )
+        for side, message in ((1, _TOUCHING), (-1, _OVERLAPPING)):
+            feet = tiles.mean(axis=1)
+            hits = locator(mesh.physical(cells, (feet + side * steps)[:, None])[:, 0])
+            others = np.flatnonzero(hits.sure & (hits.cells != cells[hits.points]))
+            if not len(others):
+                break
+            first = others[np.argmin(hits.points[others])]
+            face, count = hits.points[first], len(np.unique(hits.points[others]))
+            where = cells[face], hits.cells[first], place(feet[face])
+            mesh.findings["walls"] = message.format(count, *where)
     return mesh.findings["walls"]

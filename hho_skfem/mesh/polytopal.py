@@ -220,6 +220,22 @@ def _loops(rows: Any) -> Ragged:
     return Ragged(loops.offsets, loops.values.astype(np.int64))
 
 
+def _are_columns(loops: Ragged, dim: int) -> bool:
+    """Whether a table has as many rows as a cell has corners, and only its columns can be cells."""
+    count, size = len(loops), loops.sizes[0]
+    if count not in (dim + 1, 2**dim, 2 * dim) or (loops.sizes != size).any() or size == count:
+        return False
+    table = loops.values.reshape(count, size)
+    if not np.diff(np.sort(table, axis=0), axis=0).all():
+        return False
+    # A loop may repeat a vertex at once, or close on its first.
+    corners = (table != np.roll(table, 1, axis=1)).sum(axis=1)
+    distinct = 1 + (np.diff(np.sort(table, axis=1), axis=1) > 0).sum(axis=1)
+    return bool(
+        (corners > distinct).any() or distinct.min() <= min(dim, 2) or (dim == 1 and size > 2)
+    )
+
+
 def _from_lists(p: Any, cells: Any) -> Mesh:
     try:
         points = np.array(np.atleast_2d(np.asarray(p, dtype=float)).T, order="C")
@@ -237,6 +253,11 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
         raise MeshError(
             "each cell must be a loop of integer vertex indices, or in 3D a list of such loops"
         ) from None
+    if loops is not None and not solid and _are_columns(loops, points.shape[1]):
+        raise MeshError(
+            f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's layout with "
+            "a column for each cell. Here each cell is a row: give cells.T, or the scikit-fem mesh"
+        )
     if loops is None:
         raise MeshError("the mesh has no cells")
     dim = 3 if solid else 1 if (loops.sizes == 2).all() else 2

@@ -85,6 +85,11 @@ class Field:
 
     def to_skfem(self, basis: skfem.AbstractBasis) -> Array:
         """The L² projection on a scikit-fem basis of as many components, within this mesh."""
+        if np.prod(basis.basis[0][0].shape[:-2], dtype=int) != self._modes.components:
+            raise ValueError(
+                f"the basis must have {self._modes.components} component(s), as this field has: "
+                "for several, use skfem.ElementVector"
+            )
         return basis.project(
             lambda x: self(np.asarray(x)), dtype=self._modes.cell_values.dtype.type
         )

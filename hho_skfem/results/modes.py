@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +20,6 @@ from ..mesh.core import Mesh
 from ..mesh.curved import pull_back
 from ..mesh.integration import cell_batches, cell_points, in_reference_family
 from ..mesh.locate import locate
-
-# Is shown each batch with its unknowns, and their reconstructions in its orthonormal bases.
-Observer = Callable[[Batch, Array, Array], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +40,7 @@ class Modes:
 
     @staticmethod
     def from_unknowns(
-        problem: Problem,
-        count: int,
-        dtype: DTypeLike,
-        unknowns: Iterable[tuple[Batch, Array]],
-        observe: Observer | None = None,
+        problem: Problem, count: int, dtype: DTypeLike, unknowns: Iterable[tuple[Batch, Array]]
     ) -> Modes:
         mesh, degrees, layout = problem.mesh, problem.degrees, problem.layout
         cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
@@ -61,8 +54,6 @@ class Modes:
             )
         for batch, local in unknowns if count else ():
             cells, reconstructed = batch.cells, batch.reconstruction @ layout.by_component(local)
-            if observe:
-                observe(batch, local, reconstructed)
             cell_values[cells] = local[:, : layout.cell_size]
             face_values[batch.faces] = local[:, layout.cell_size :].reshape(
                 *batch.faces.shape, -1, count

@@ -43,7 +43,7 @@ class Spectrum:
 
     #: (n,)
     eigenvalues: Array
-    #: The estimated relative error of each eigenvalue, from `adapt`; otherwise None.
+    #: The estimated relative error of each eigenvalue, from `adapt` or `estimate=True`; else None.
     error_estimates: Array | None
     #: The number of unknowns on cells and free faces.
     unknowns: int

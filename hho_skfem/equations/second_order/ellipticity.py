@@ -65,8 +65,8 @@ def require_elliptic(name: str, principal: Array, points: Array, degree: int) ->
     at = place(points[np.unravel_index(worst, principal.shape[:2])])
     if needed[worst] == np.inf:
         raise ValueError(
-            f"{name} is not elliptic at {at}: its terms in two gradients must be positive on all "
-            "but finitely many fields, as the Laplacian's and elasticity's are"
+            f"{name} is not elliptic at {at}: whatever the boundary conditions, its terms in two "
+            "gradients may vanish only on a few polynomials, as elasticity's do on rigid motions"
         )
     if needed[worst] > degree:
         raise ValueError(
@@ -76,7 +76,8 @@ def require_elliptic(name: str, principal: Array, points: Array, degree: int) ->
 
 
 def require_mass(name: str, mass: Array, points: Array) -> None:
-    """It must be positive definite where it is Hermitian, and regular elsewhere."""
+    """Unless zero, it must be positive definite where it is Hermitian, and regular elsewhere."""
+    mass = mass + ~mass.any(axis=(2, 3), keepdims=True) * np.eye(mass.shape[-1])
     scaled, hermitian = equilibrated(mass)[0], is_hermitian(mass)
     faulty = hermitian & ~is_definite(hermitian_part(scaled), SINGULAR)
     faulty[~hermitian] = np.linalg.svd(scaled[~hermitian], compute_uv=False)[..., -1] < SINGULAR

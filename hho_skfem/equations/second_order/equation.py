@@ -17,12 +17,18 @@ from ...element.piecewise import Piecewise
 from ...mesh.curved import pull_back
 from ...mesh.elements import Elements
 from ..conditions import Robin, Sliding
-from ..equation import Equation
+from ..equation import Equation, Indicators
 from ..problem import Problem
-from . import boundary, estimator, oscillation, stiffness
+from . import boundary, estimator, steepness, stiffness
+from .boundary_error import RobinFaces
 from .ellipticity import least_degree
+from .oscillation import Sampler
+from .slips import differs, faceted_sliding, without_capacity
 from .stiffness import Part
 from .terms import Terms, is_positive, relative_eigenvalues
+
+# No mode hides in a cell with a smaller κ width/(k + 1), and a smaller h²κ² that polynomials miss.
+_MOST_WAVES, _MOST_UNSEEN = 0.7, 0.15
 
 
 class SecondOrder(Equation):
@@ -55,7 +61,7 @@ class SecondOrder(Equation):
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         elements = problem.elements(cells)
-        terms = self.straight_terms(problem, cells, elements.straight)
+        terms = steepness.tempered(elements, self.straight_terms(problem, cells, elements.straight))
         plain = terms.is_diffusion()
         if plain.any() and not plain.all():
             # Each cell's scheme must not depend on which others share its batch.
@@ -73,6 +79,10 @@ class SecondOrder(Equation):
         reconstruction, parts, speed, slowness = scheme(problem, elements, terms, weight)
         stabilizing = parts[-1].rows
         assert stabilizing is not None
+        weakest = speed[:, None, None] * elements.mean(weight)
+        steep = steepness.steep_rows(problem.layout, elements, terms, reconstruction, weakest)
+        if steep is not None:
+            parts.append(Part(steep))
         parts += stiffness.lower_order(problem.layout, elements, terms)
         hermitian, constrained = terms.is_hermitian(), problem.constrained[elements.faces].any()
         if constrained:
@@ -85,17 +95,19 @@ class SecondOrder(Equation):
         if parts[0].rows is reconstruction.consistency:
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
             reconstruction = replace(reconstruction, consistency=one_copy)
-        cutoff, sure = terms.cutoff(speed * abs(elements.mean(weight)[:, 0, 0]))
+        cutoffs, sure = terms.cutoffs(abs(weakest[:, 0, 0]))
         return Batch(
             elements.cells,
             elements.faces,
             whole.rows,
             whole.extra,
             *_mass_factors(elements, terms.mass, weight),
-            stabilizing.shape[1],
+            stabilizing.shape[1] + (0 if steep is None else steep.shape[1]),
             reconstruction,
             elements.change,
-            Dispersion(cutoff, speed, float(problem.mesh.measures[elements.cells] @ slowness)),
+            Dispersion(
+                cutoffs.min(axis=1), speed, problem.mesh.measures[elements.cells] * slowness
+            ),
             hermitian,
             hermitian or _is_coercive(problem, terms),
             sure and whole.above_cutoff,
@@ -111,7 +123,7 @@ class SecondOrder(Equation):
             stiffness.diffusion(elements, terms.principal, mean, reconstruction),
             Part(self.diffusion_stabilization(problem, elements, reconstruction, mean)),
         ]
-        speeds = mean / weight.real.mean(axis=1)
+        speeds = mean / elements.mean(weight).real
         speed = np.einsum("cii->c", speeds) / problem.mesh.dim
         return reconstruction, parts, speed, determinant(speeds) ** -0.5
 
@@ -148,19 +160,41 @@ class SecondOrder(Equation):
         gradient = stiffness.gradient(problem.layout, elements)
         return [stiffness.weighted_square(elements, terms.principal, gradient)]
 
-    def error_shares(
+    def indicators(
         self,
         problem: Problem,
         eigenvalues: Array,
         unknowns: Iterable[tuple[Batch, Array]],
         reconstruction: Piecewise,
-    ) -> Array:
-        shares, weakest = estimator.residual_shares(problem, eigenvalues, unknowns)
+        thorough: bool,
+    ) -> Indicators:
+        mesh, k = problem.mesh, problem.degrees.face
+        shares, weakest, squares = estimator.residual_shares(problem, eigenvalues, unknowns)
         shares += estimator.jump_shares(problem, reconstruction, weakest)
-        modes = oscillation.Modes(
-            problem, self.straight_terms, eigenvalues, reconstruction, weakest
+        shares += estimator.contact_shares(problem, reconstruction, weakest)
+        with problem.team.together():
+            sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
+            rough, sampled, unseen = sampler.oscillation(thorough)
+            robin = RobinFaces(problem, reconstruction, weakest)
+        rough += robin.shares
+        walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4
+        # A negative α binds waves on the boundary, unless the potential there is too high.
+        squares = np.where(problem.varies & (squares > 0), sampled, squares) + robin.pull**2
+        waves = np.sqrt(np.maximum(squares, 0)) * mesh.widths / (k + 1)
+        wells = unseen * mesh.measures ** (2 / mesh.dim)
+        hiding = np.maximum(waves / _MOST_WAVES, wells / _MOST_UNSEEN)
+        return Indicators(
+            estimator.SAFETY * (shares + rough), estimator.SAFETY * rough, walls, hiding
         )
-        return estimator.SAFETY * (shares + modes.oscillation_shares())
+
+    def void_faces(self, problem: Problem, faces: Array) -> Array:
+        return without_capacity(problem, self.terms, faces)
+
+    def differs(self, problem: Problem, faces: Array) -> Array:
+        return differs(problem, self.terms, faces)
+
+    def slips(self, problem: Problem) -> list[str]:
+        return [faceted_sliding(problem)] if problem.has(Sliding) else []
 
     def too_coarse(self, problem: Problem) -> Array:
         """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""
@@ -170,7 +204,8 @@ class SecondOrder(Equation):
                 cells = mesh.face_cells[faces, 0]
                 points = mesh.physical(cells, mesh.face_centres[faces, None])
                 alpha = hermitian_part(boundary.robin_alpha(problem, condition, points)[:, 0])
-                terms = self.terms(problem, cells, mesh.physical(cells, mesh.centres[cells, None]))
+                centres = mesh.physical(cells, mesh.centres[cells, None])
+                terms = steepness.with_some_mass(self.terms(problem, cells, centres))
                 normals = (mesh.face_vectors[faces] / mesh.face_measures[faces, None])[:, None]
                 mass = terms.positive_mass()[:, 0]
                 speed = stiffness.wave_speeds(terms.principal[:, 0], mass, normals)[0][:, 0, -1]

@@ -2,10 +2,10 @@
 
 With p = R u the reconstruction of a mode, the share of a cell K is a multiple of
 
-    s_K(u, u) + |λ| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)²/h_F ‖[p]‖²_F.
+    s_K(u, u) + |λρ − V| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)²/h_F ‖[p]‖²_F.
 
 The stabilization measures the residual of the equation and the jumps of the flux, the second
-term what the cell mass leaves out, and the jumps how far p is from being continuous. The
+term what the cell unknowns leave out, and the jumps how far p is from being continuous. The
 stiffness a is that of the slowest wave. Coefficients that vary inside a cell add their oscillation.
 """
 
@@ -14,52 +14,94 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
-from ...base.arrays import Array, batches, squared, summation
+from ...base.arrays import Array, squared, summation
 from ...discretization.batch import Batch
 from ...element.piecewise import Piecewise
-from ...mesh.integration import face_rules
+from ...mesh.integration import side_moments
 from ..problem import Problem
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
 # corner and edge modes at all degrees tried.
 SAFETY = 2.5
+# Where the stiffness around a vertex differs by less, the jumps on faces tell all.
+_CONTRAST = 8
+
+
+def wall_heights(problem: Problem, cells: Array) -> Array:
+    """The κ² beyond which a mode decays within a layer that no polynomial of the degree follows."""
+    return (problem.degrees.face + 2) ** 4 / problem.mesh.diameters[cells] ** 2
 
 
 def residual_shares(
     problem: Problem, eigenvalues: Array, unknowns: Iterable[tuple[Batch, Array]]
-) -> tuple[Array, Array]:
-    """The first two terms (cells, modes), and the stiffness a (cells, components)."""
+) -> tuple[Array, Array, Array]:
+    """The first two terms (cells, modes); a (cells, components); and the highest mode's κ²."""
     degrees, layout, count = problem.degrees, problem.layout, problem.mesh.ncells
     shares, weakest = np.empty((count, len(eigenvalues))), np.empty((count, layout.components))
+    wavenumbers = np.empty(count)
     for batch, local in unknowns:
+        cells, (cutoff, speed, _) = batch.cells, batch.dispersion
+        weakest[cells] = speed[:, None] * batch.mean_mass(layout)
+        wavenumbers[cells] = (eigenvalues.real.max() - cutoff) / speed
         rough = batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size))
         missed = squared("crn->cn", rough @ layout.by_component(local))
-        density = batch.mean_mass(layout)
-        missed = (missed.reshape(len(local), -1, layout.components) * density[:, None]).sum(axis=2)
-        shares[batch.cells] = (
-            squared("crn->cn", batch.stabilizing @ local) + abs(eigenvalues) * missed
+        missed = np.einsum(
+            "cni,ci->cn", missed.reshape(len(cells), len(eigenvalues), -1), weakest[cells]
         )
-        weakest[batch.cells] = batch.dispersion.speed[:, None] * density
-    return shares, weakest
+        rates = abs(eigenvalues - cutoff[:, None]) / speed[:, None]
+        missed *= np.minimum(rates, wall_heights(problem, cells)[:, None])
+        shares[cells] = squared("crn->cn", batch.stabilizing @ local) + missed
+    return shares, weakest, wavenumbers
 
 
 def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> Array:
-    mesh, k, columns = problem.mesh, problem.degrees.face, reconstruction.coefficients.shape[2]
-    fixed, (left, right) = problem.fixed, mesh.face_cells.T
-    faces = np.flatnonzero(fixed | (right >= 0))
-    right = np.where(right < 0, left, right)
-    jumps: Array = np.empty((len(faces), columns))
-    for batch in batches(len(faces), (k + 2) ** (mesh.dim - 1) * columns):
-        for members, rule in face_rules(mesh, faces[batch], 0, 2 * k + 2):
-            own, points = faces[batch][members], rule.points
-            inner, outer = (reconstruction(side[own], points) for side in (left, right))
-            squares = abs(inner - outer) ** 2
-            squares[fixed[own]] = abs(inner[fixed[own]]) ** 2 + abs(outer[fixed[own]]) ** 2
-            jumps[batch.start + members] = np.einsum("fq,fqn->fn", rule.weights, squares)
-    left, right = left[faces], right[faces]
-    weights = (k + 1) ** 2 * np.minimum(weakest[left], weakest[right])
-    weights /= (mesh.diameters[left] + mesh.diameters[right])[:, None]
-    jumps = jumps.reshape(len(faces), columns // problem.components, problem.components)
-    jumps = np.einsum("fnc,fc->fn", jumps, weights)
-    return (summation(left, mesh.ncells) + summation(right, mesh.ncells)) @ jumps
+    """The third term. Collective."""
+    mesh, components = problem.mesh, problem.components
+    faces, cells = mesh.cell_faces.values, mesh.cell_faces.owners
+    # Each side of a fixed face jumps to zero, in a row of its own.
+    fixed = problem.fixed[faces]
+    rows, total = (
+        np.where(fixed, mesh.nfaces + np.cumsum(fixed) - 1, faces),
+        mesh.nfaces + fixed.sum(),
+    )
+    moments = side_moments(mesh, reconstruction)
+    adder = summation(rows, total)
+    resistances = (mesh.diameters[:, None] / weakest)[cells]
+    in_series = mesh.with_twins(adder @ resistances)[rows]
+    adder.data = adder.data * mesh.signs
+    jumps = mesh.with_twins(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
+    jumps = squared("frn->fn", jumps.reshape(total, *moments.shape[1:]))
+    # The softer and the larger cell must bend the most to close a gap.
+    weights = 2 * (problem.degrees.face + 1) ** 2 * resistances / in_series / in_series
+    weights *= (mesh.face_measures[faces] * (fixed | ~mesh.on_boundary[faces]))[:, None]
+    shares = 0
+    for component in range(components):
+        parts = weights[:, component], rows, mesh.cell_faces.offsets
+        shares += sparse.csr_matrix(parts, (mesh.ncells, total)) @ jumps[:, component::components]
+    return np.asarray(shares)
+
+
+def contact_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> Array | float:
+    """The jumps between stiff cells that meet at a vertex only. Collective.
+
+    No face ties them, but in truth such a contact has the geometric mean of the two stiffnesses.
+    """
+    mesh, team, stiffness = problem.mesh, problem.team, weakest[:, 0]
+    stiffest, softest = team.max(stiffness.max(initial=0)), team.min(stiffness.min(initial=np.inf))
+    if mesh.dim == 1 or stiffest < _CONTRAST * softest:
+        return 0.0
+    vertices, cells = mesh.corners.values, mesh.corners.owners
+    held = np.isin(vertices, mesh.faces.take(np.flatnonzero(problem.fixed)).values)
+    around = np.column_stack([stiffness[cells], -stiffness[cells], held])
+    most, least, held = abs(team.by_key(np.maximum, mesh.vertex_keys[vertices], around)).T
+    chosen = np.flatnonzero(most >= _CONTRAST * least)
+    vertices, cells = vertices[chosen], cells[chosen]
+    values = reconstruction(cells, mesh.points[vertices, None])[:, 0]
+    weights = stiffness[cells, None] * np.column_stack([np.ones(len(cells)), values])
+    sums = team.by_key(np.add, mesh.vertex_keys[vertices], weights)
+    jumps = abs(values - (1 - held[chosen, None]) * sums[:, 1:] / sums[:, :1]) ** 2
+    jumps = jumps.reshape(len(cells), values.shape[1] // problem.components, problem.components)
+    scales = np.sqrt(least / most)[chosen] * mesh.diameters[cells] ** (mesh.dim - 2)
+    return summation(cells, mesh.ncells) @ np.einsum("vnc,vc,v->vn", jumps, weakest[cells], scales)

@@ -1,136 +1,200 @@
-"""The part of the eigenvalues' errors that comes from coefficients varying inside simplices."""
+"""The part of the eigenvalues' errors that comes from coefficients varying inside cells."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, dot, squared, transposed
+from ...base.arrays import Array, dot, transposed
 from ...element.piecewise import Piecewise
-from ...element.polynomials import reference_polynomials
-from ...element.quadrature import simplex_rule, simplex_values
-from ...mesh.integration import cell_batches, cell_rule
+from ...element.probes import rim_probes
+from ...element.quadrature import simplex_rule
+from ...mesh.integration import Rule, cell_batches, cell_rule
 from ..problem import Problem
+from .estimator import wall_heights
+from .steepness import sizes, with_some_mass, with_walls_below
 from .terms import Terms
 
-# How far inside its cell a probe is from a corner, as a share of the cell.
-_INSET = 1e-4
+# However coarse the mesh, about this many points are searched for narrow features.
+_SEARCHED = {1: 4_000, 2: 40_000, 3: 60_000}
+_HIGHEST_ORDER = {1: 400, 2: 100, 3: 40}
+# However fine the mesh, a quick estimate spends only this many on a closer look at rough cells.
+_CLOSER_LOOK = 150_000
 
 
-class _Samples(NamedTuple):
-    """At (cells, points). All but the first two have an axis for the modes next."""
+class Oscillation(NamedTuple):
+    #: (cells, modes), as absolute errors.
+    shares: Array
+    #: The highest mode's mean κ² where it is positive, and the part that polynomials miss.
+    wavenumbers: Array
+    unseen: Array
 
-    terms: Terms
-    compliance: Array
-    reaction: Array  # less λ times the mass
-    values: Array
-    slopes: Array
-    fluxes: Array
-    loads: Array
+
+def _energies(
+    terms: Terms, values: Array, slopes: Array, eigenvalues: Array
+) -> tuple[Array, Array]:
+    """The fluxes and the loads (cells, points, modes, ...), which pair with slopes and values."""
+    fluxes = slopes @ transposed(terms.principal)
+    loads = values @ transposed(terms.reaction) - eigenvalues[:, None] * (
+        values @ transposed(terms.mass)
+    )
+    if terms.drift is not None and terms.convection is not None:
+        fluxes = fluxes + values @ transposed(terms.drift)
+        loads = loads + slopes @ transposed(terms.convection)
+    return fluxes, loads
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class Sampler:
+    """Modes beside the coefficients. No method is collective."""
+
     problem: Problem
     terms: Callable[[Problem, Array, Array], Terms]
     eigenvalues: Array
     reconstruction: Piecewise
     weakest: Array
 
-    def oscillation_shares(self) -> Array:
-        """(cells, modes), as absolute errors. Zero where nothing varies."""
-        problem, count = self.problem, len(self.eigenvalues)
-        mesh, order = problem.mesh, problem.degrees.sampling_order + 6
-        shares, numbers = np.zeros((mesh.ncells, count)), (problem.components * mesh.dim) ** 2
-        for cells in cell_batches(mesh, np.flatnonzero(problem.varies), count * numbers, order):
-            shares[cells] = self._in_cells(cells, order)
-        return shares
+    def oscillation(self, thorough: bool) -> Oscillation:
+        """Zero where nothing varies."""
+        problem, mesh, usual = self.problem, self.problem.mesh, self.problem.degrees.sampling_order
+        count, cells = len(self.eigenvalues), np.flatnonzero(problem.varies)
+        found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((2, mesh.ncells)))
+        if not len(cells):
+            return found
+        pieces = np.where(mesh.is_simplex, 1, mesh.pieces.simplices.sizes)
+        # Steps of four keep a rule's midpoint out, where a singularity may be.
+        spare = 2 * (_SEARCHED[mesh.dim] / pieces[cells].sum()) ** (1 / mesh.dim)
+        order = usual + 4 * max(int(min(spare, _HIGHEST_ORDER[mesh.dim]) - usual) // 4, 2)
+        points = pieces * (len(simplex_rule(mesh.dim, order)[1]) + 8 * mesh.dim + 8)
+        if not thorough and points[cells].sum() > _CLOSER_LOOK:
+            self._fill(found, cells, usual)
+            cells = _roughest(found, cells, mesh.measures, points)
+        self._fill(found, cells, order)
+        return found
 
-    def _at(self, cells: Array, points: Array) -> _Samples:
-        shape, terms = (
-            (*points.shape[:2], len(self.eigenvalues), -1),
-            self.terms(self.problem, cells, points),
-        )
+    def _fill(self, found: Oscillation, cells: Array, order: int) -> None:
+        mesh, components = self.problem.mesh, self.problem.components
+        numbers = max(len(self.eigenvalues), components * mesh.dim) * 4 * components * mesh.dim
+        for batch in cell_batches(mesh, cells, numbers, order):
+            try:
+                with np.errstate(all="ignore"):
+                    parts = self._in_cells(batch, order)
+            except ValueError:
+                # A coefficient is out of range at points that the solve did not need.
+                found.shares[batch] = np.inf
+                continue
+            for whole, part in zip(found, parts):
+                whole[batch] = np.nan_to_num(part, nan=np.inf, posinf=np.inf)
+
+    def _terms(self, cells: Array, points: Array) -> Terms:
+        terms = with_some_mass(self.terms(self.problem, cells, points))
+        heights = self.weakest[cells, :1] * wall_heights(self.problem, cells)[:, None]
+        heights = heights + 2 * max(self.eigenvalues.real.max(), 0) * sizes(terms.mass)
+        return with_walls_below(terms, heights)
+
+    def _jets(self, cells: Array, points: Array) -> tuple[Array, Array]:
+        shape, modes = (*points.shape[:2], len(self.eigenvalues), -1), self.reconstruction
+        return modes(cells, points).reshape(shape), modes.gradient(cells, points).reshape(shape)
+
+    def _integrals(self, weights: Array, terms: Terms, values: Array, slopes: Array) -> Array:
+        """Of the flux's energy and of the load's: (2, cells, modes)."""
+        fluxes, loads = _energies(terms, values, slopes, self.eigenvalues)
+        energies = np.array([dot(fluxes, slopes.conj()), dot(loads, values.conj())])
+        return np.einsum("cq,tcqn->tcn", weights, energies)
+
+    def _in_cells(self, cells: Array, order: int) -> Oscillation:
+        mesh, degrees = self.problem.mesh, self.problem.degrees
+        rule = cell_rule(mesh, cells, degrees.face + 1, order)
+        points = rule.points
+        terms, jets = self._terms(cells, points), self._jets(cells, points)
+        shares = self._roughness(cells, rule, terms, *jets)
+        if order > degrees.sampling_order:
+            # What the kernels' quadrature gets wrong, as a finer one shows.
+            own = cell_rule(mesh, cells, 0, degrees.sampling_order)
+            coarse = self._terms(cells, own.points), *self._jets(cells, own.points)
+            errors = self._integrals(own.weights, *coarse) - self._integrals(
+                rule.weights, terms, *jets
+            )
+            shares += abs(errors).sum(axis=0) + self._near_rims(cells, rule, terms, order)
+        return Oscillation(shares, *self._wells(cells, rule, terms))
+
+    def _roughness(
+        self, cells: Array, rule: Rule, terms: Terms, values: Array, slopes: Array
+    ) -> Array:
+        """What polynomials of degree k cannot follow, of the flux and of the load."""
+        mesh, degrees = self.problem.mesh, self.problem.degrees
+
+        def rough(samples: Array) -> Array:
+            flat, size = samples.reshape(*rule.weights.shape, -1), degrees.gradient_size
+            return (flat - rule.values[..., :size] @ rule.project(flat)[:, :size]).reshape(
+                samples.shape
+            )
+
+        flux, load = map(rough, _energies(terms, values, slopes, self.eigenvalues))
         principal = terms.principal
         if terms.components > 1:
             # A system's tensor can be singular, as elasticity's is on rotations.
-            weakest = np.repeat(self.weakest[cells], points.shape[2], axis=1)
+            weakest = np.repeat(self.weakest[cells], mesh.dim, axis=1)
             principal = principal + weakest[:, None, None] * np.eye(weakest.shape[1])
         compliance = np.linalg.inv(principal)
-        compliance = np.broadcast_to(compliance, (*points.shape[:2], *compliance.shape[2:]))
-        terms = terms.map(lambda each: np.broadcast_to(each, (*points.shape[:2], *each.shape[2:])))
-        values = self.reconstruction(cells, points).reshape(shape)
-        slopes = self.reconstruction.gradient(cells, points).reshape(shape)
-        reaction = (
-            terms.reaction[:, :, None] - self.eigenvalues[:, None, None] * terms.mass[:, :, None]
+        reach = abs(np.einsum("cqii->cqi", compliance)).reshape(
+            len(cells), -1, 1, terms.components, mesh.dim
         )
-        fluxes, loads = slopes @ transposed(terms.principal), dot(reaction, values[..., None, :])
-        if terms.drift is not None and terms.convection is not None:
-            fluxes = fluxes + values @ transposed(terms.drift)
-            loads = loads + slopes @ transposed(terms.convection)
-        return _Samples(terms, compliance, reaction, values, slopes, fluxes, loads)
+        lengths = mesh.diameters[cells] / (np.pi * (degrees.face + 1))
+        misses = abs(dot(flux.conj() @ compliance, flux)) + 2 * dot(abs(load), abs(rough(values)))
+        misses += dot(reach.sum(axis=-1), abs(load) ** 2) * lengths[:, None, None] ** 2
+        return np.einsum("cq,cqn->cn", abs(rule.weights), misses)
 
-    def _in_cells(self, cells: Array, order: int) -> Array:
-        mesh, degrees = self.problem.mesh, self.problem.degrees
-        integrals = []
-        for each in (degrees.sampling_order, order):
-            rule = cell_rule(mesh, cells, degrees.face, each)
-            at = self._at(cells, rule.points)
-            energies = np.array([dot(at.fluxes, at.slopes.conj()), dot(at.loads, at.values.conj())])
-            integrals.append(np.einsum("cq,tcqn->tcn", rule.weights, energies))
-        # What the kernels' quadrature gets wrong, as a finer one shows.
-        shares = abs(integrals[0] - integrals[1]).sum(axis=0)
+    def _near_rims(self, cells: Array, rule: Rule, terms: Terms, order: int) -> Array:
+        """The energy of what probes find beyond the rule's points, and a fit does not foresee."""
+        count, pieces, _, dim = rule.vertices.shape
+        probes = rim_probes(dim, order, min(order // 2, self.problem.degrees.face + 7))
+        points = (probes.barycentric @ rule.vertices).reshape(count, -1, dim)
+        found = self._terms(cells, points)
 
-        def beyond_degree_k(samples: Array) -> Array:
-            flat = samples.reshape(*rule.weights.shape, -1)
-            return (flat - rule.values @ rule.project(flat)).reshape(samples.shape)
+        def surprise(inside: Array | None, outside: Array | None) -> Array | None:
+            if inside is None or inside.shape[1] == 1:
+                fitted: Any = 0 if inside is None else inside
+            else:
+                fitted = probes.fit @ inside.reshape(count, pieces, len(rule.barycentric), -1)
+                fitted = fitted.reshape(count, -1, *inside.shape[2:])
+            return (
+                None if inside is outside is None else (0 if outside is None else outside) - fitted
+            )
 
-        # What polynomials cannot follow, of the flux and of the load.
-        rough_flux, rough_load = beyond_degree_k(at.fluxes), beyond_degree_k(at.loads)
-        reach = abs(np.einsum("cqii->cqi", at.compliance)).reshape(
-            *rule.weights.shape, 1, -1, mesh.dim
+        jumps = Terms(*map(surprise, terms, found))  # type: ignore[arg-type]
+        # A soft layer stretches more than the slopes beside it show.
+        softness = np.maximum(sizes(found.principal - jumps.principal) / sizes(found.principal), 1)
+        jumps = jumps._replace(principal=jumps.principal * softness[..., None, None])
+        values, slopes = self._jets(cells, points)
+        fluxes, loads = _energies(jumps, values, slopes, self.eigenvalues)
+        energies = abs(dot(fluxes, slopes.conj())) + abs(dot(loads, values.conj()))
+        measures = abs(rule.weights.reshape(count, pieces, -1).sum(axis=2, keepdims=True))
+        return np.einsum("cq,cqn->cn", (measures * probes.shares).reshape(count, -1), energies)
+
+    def _wells(self, cells: Array, rule: Rule, terms: Terms) -> tuple[Array, Array]:
+        """Means in the power that counts bound states, which a point singularity leaves finite."""
+        weights, power = abs(rule.weights), max(self.problem.mesh.dim / 2, 1)
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        weakest, stiffness = self.weakest[cells, 0], sizes(terms.principal)
+        stiffness = stiffness * (weakest / (weights * stiffness).sum(axis=1))[:, None]
+        depths = self.eigenvalues.real.max() - terms.cutoffs(weakest)[0]
+        squares = depths * abs(terms.mass[..., 0, 0]) / stiffness + 0 * weights
+        unseen = np.minimum(
+            squares - (rule.values @ rule.project(squares[..., None]))[..., 0], squares
         )
-        reach = (
-            reach.sum(axis=-1)
-            * (mesh.diameters[cells] / (np.pi * (degrees.face + 1)))[:, None, None, None] ** 2
-        )
-        misses = abs(dot(rough_flux.conj() @ at.compliance, rough_flux))
-        misses += dot(reach, abs(rough_load) ** 2)
-        misses += 2 * dot(abs(rough_load), abs(beyond_degree_k(at.values)))
-        shares += np.einsum("cq,cqn->cn", rule.weights, misses)
-
-        hats = _INSET + (1 - (mesh.dim + 1) * _INSET) * np.eye(mesh.dim + 1)
-        hidden = _hidden_jumps(at, self._at(cells, hats @ rule.vertices[:, 0]), hats, order)
-        return shares + hidden * mesh.measures[cells, None] * (5 / order) ** 2
+        means = [
+            dot(weights, np.maximum(each, 0) ** power) ** (1 / power) for each in (squares, unseen)
+        ]
+        return means[0], means[1]
 
 
-def _hidden_jumps(inside: _Samples, corners: _Samples, hats: Array, order: int) -> Array:
-    """Both rules can agree by luck on a jump or a kink, or miss one that is close to the rim."""
-    values, slopes, fluxes = (
-        squared("cqni->cqn", each).max(axis=1)
-        for each in (inside.values, inside.slopes, inside.fluxes)
-    )
-    jumps = _surprise(inside.reaction, corners.reaction, hats, order)
-    hidden = jumps.reshape(*values.shape, -1).max(axis=2) * values
-    for within, outer, sizes in (
-        (inside.terms.principal, corners.terms.principal, slopes),
-        (inside.compliance, corners.compliance, fluxes),
-        (inside.terms.drift, corners.terms.drift, 2 * np.sqrt(values * slopes)),
-    ):
-        if within is not None or outer is not None:
-            within = np.zeros((*inside.values.shape[:2], 1)) if within is None else within
-            outer = np.zeros((*corners.values.shape[:2], 1)) if outer is None else outer
-            hidden += _surprise(within, outer, hats, order).max(axis=1, keepdims=True) * sizes
-    return hidden
-
-
-def _surprise(inside: Array, at_corners: Array, hats: Array, order: int) -> Array:
-    """How far the values at a cell's corners are from a polynomial fit of those inside."""
-    dim, degree = len(hats) - 1, order // 2
-    inside, at_corners = (each.reshape(*each.shape[:2], -1) for each in (inside, at_corners))
-    fit = (simplex_values(dim, degree, order).T * simplex_rule(dim, order)[1]) @ inside
-    misses = abs(at_corners - reference_polynomials(hats[:, 1:], degree, simplex=True) @ fit)
-    return np.maximum(misses.max(axis=1) - 1e-12 * abs(inside).max(axis=1), 0)
+def _roughest(found: Oscillation, cells: Array, measures: Array, points: Array) -> Array:
+    """As many of the cells as a closer look allows: by their shares, and by what they may hide."""
+    shares = np.nan_to_num(found.shares[cells], posinf=1e200)
+    keys = (shares / (shares.sum(axis=0) + 1e-300)).max(axis=1), (found.unseen * measures)[cells]
+    order = cells[np.argsort(np.minimum(*(np.argsort(np.argsort(-key)) for key in keys)))]
+    return np.sort(order[np.cumsum(points[order]) <= _CLOSER_LOOK])

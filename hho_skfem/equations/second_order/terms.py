@@ -71,8 +71,8 @@ class Terms(NamedTuple):
         norms = np.linalg.norm(self.mass, axis=-1, keepdims=True) * np.eye(self.components)
         return np.where(hermitian, self.mass, norms)
 
-    def cutoff(self, weakest: Array) -> tuple[Array, bool]:
-        """In each cell, the least value of Re a(u, u)/Re b(u, u) at a point; and if that is sure.
+    def cutoffs(self, weakest: Array) -> tuple[Array, bool]:
+        """At each point, the least value of Re a(u, u)/Re b(u, u); and if that is sure.
 
         `weakest` (cells) is a stiffness to go by if the principal part is singular.
         """
@@ -87,7 +87,7 @@ class Terms(NamedTuple):
             reaction = reaction - adjoint(coupling) @ coupling
         mass = hermitian_part(self.mass)
         mass = mass if is_positive(mass) else self.positive_mass()
-        return relative_eigenvalues(reaction, mass)[..., 0].min(axis=1), sure
+        return relative_eigenvalues(reaction, mass)[..., 0], sure
 
 
 def is_positive(matrices: Array) -> bool:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...base.arrays import Array
@@ -11,7 +9,9 @@ from ...base.errors import ConvergenceError
 from ...base.machine import require_memory
 from ...base.progress import stage
 from ...discretization.pencil import Pencil
+from ...discretization.weyl import guess_among_lowest, shifts_downward
 from ..interface import TIE, Backend, Ritz, ShiftInvert
+from .census import CROWD, Census, Cut, known
 from .inverse_iteration import Found, inverse_iteration
 from .lanczos import dense, dimensions, lanczos
 from .patches import compress
@@ -30,29 +30,9 @@ class Slicing:
     """All methods are collective, and take the same decisions on every rank."""
 
     def __init__(self, pencil: Pencil, backend: Backend) -> None:
-        self.pencil, self.backend = pencil, backend
+        self.pencil, self.backend, self.census = pencil, backend, Census(pencil, backend)
         self._nothing = np.zeros((pencil.size, 0), pencil.dtype)
         self._width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // pencil.total)
-
-    def _scale(self, value: float) -> float:
-        return max(abs(value), self.pencil.unit)
-
-    def _inverse(self, shift: float, direction: int = -1) -> ShiftInvert:
-        return ShiftInvert(self.pencil, self.backend, shift, direction * 3e-7 * self._scale(shift))
-
-    def count_below(self, value: float, direction: int) -> tuple[int, float]:
-        """By inertia; with the point where it was taken, which may have moved in `direction`."""
-        with self._inverse(value, direction) as inverse:
-            return self._known(inverse.below), inverse.shift
-
-    @staticmethod
-    def _known(count: int | None) -> int:
-        if count is None:
-            raise ValueError(
-                'target and interval need a factorization that counts: use solver="direct", and '
-                "on a complex PETSc, SuperLU_DIST"
-            )
-        return count
 
     def _is_dense(self, count: int) -> bool:
         return self.pencil.total <= max(DENSE_UNKNOWNS, 4 * count + 60)
@@ -78,25 +58,29 @@ class Slicing:
         """At least the lowest `count` pairs."""
         self._require_room(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
-            inverse = self._inverse(self.pencil.guess_below(count))
+            inverse = self.census.inverse(guess_among_lowest(self.pencil, count))
             with inverse:
                 if found := self._from_guess(inverse, count):
                     return found
-        distance, (cause, remedy) = self.pencil.unit, self.pencil.indefiniteness
-        for _ in range(24):
-            inverse = self._inverse(self.pencil.floor - distance)
-            if inverse.below is None and not self.pencil.above_floor:
-                inverse.faces.close()
-                raise ValueError(f'{cause} needs a factorization: use solver="direct"')
-            if not inverse.below:
+        pencil, (cause, remedy) = self.pencil, self.pencil.indefiniteness
+        floor = pencil.floor if pencil.above_floor else -np.inf
+        for shift in shifts_downward(pencil):
+            inverse = self.census.inverse(shift)
+            if inverse.below == 0 or (inverse.below is None and shift < floor):
                 return self._around(inverse, None, count, start)
             inverse.faces.close()
-            distance *= 8
-        raise ValueError(f"there is no lowest eigenvalue: {remedy}")
+            if inverse.below is None:
+                break
+        else:
+            raise ValueError(f"there is no lowest eigenvalue: {remedy}")
+        # With no inertia, only the floor is known to be below the spectrum.
+        if not pencil.above_floor:
+            raise ValueError(f'{cause} needs a factorization: use solver="direct"')
+        return self._around(self.census.inverse(pencil.floor - pencil.unit), None, count, start)
 
     def _from_guess(self, inverse: ShiftInvert, count: int) -> Found | None:
         """The lowest pairs from a shift meant to lie among them; nothing if it is too high."""
-        below = self._known(inverse.below)
+        below = known(inverse.below)
         if below > 2 * count + 8:
             return None
         wanted = max(count, below)
@@ -126,39 +110,33 @@ class Slicing:
 
     def _is_remote(self, inverse: ShiftInvert, values: Array) -> bool:
         """From afar, eigenvalues look alike: convergence is slow, and residuals say too little."""
-        return bool(abs(values - inverse.shift).min() > 30 * self._scale(abs(values).max()))
+        return bool(abs(values - inverse.shift).min() > 30 * self.census.scale(abs(values).max()))
 
     def nearest(self, count: int, target: float) -> Found:
         """At least the `count` pairs nearest to `target`."""
         self._require_room(count)
         # Targets are often eigenvalues, and inverting exactly there would drown the others.
-        inverse = self._inverse(target - 1.3e-4 * self._scale(target))
-        if self._known(inverse.below) == 0 and target < self.pencil.floor:
+        inverse = self.census.inverse(target - 1.3e-4 * self.census.scale(target))
+        if known(inverse.below) == 0 and target < self.pencil.floor:
             inverse.faces.close()
             return self.lowest(count)
         return self._around(inverse, target, count, None)
 
     def within(self, low: float, high: float) -> Found:
         """At least all pairs in [low, high]."""
-        upper = self.count_below(high + 1e-6 * self._scale(high), +1)
-        lower = (0, -np.inf)
-        if upper[0] and np.isfinite(low):
-            lower = self.count_below(low - 1e-6 * self._scale(low), -1)
-        self._require_room(upper[0] - lower[0])
-        parts, slices = [], [(lower, upper)]
-        while slices:
-            (before, low), (after, high) = slices.pop()
-            if after == before:
-                continue
-            low = low if before else max(low, min(self.pencil.floor, high - self._scale(high)))
-            wide = high - low > 1e-5 * self._scale(high) and not self._is_dense(after - before)
-            if after - before > SLICE and wide:
-                # Cutting off-centre keeps clear of eigenvalues that are round numbers.
-                middle = self.count_below(low + 0.4937 * (high - low), +1)
-                slices += [(middle, (after, high)), ((before, low), middle)]
-                continue
+        census, parts = self.census, []
+        upper = census.cut(high + 1e-6 * census.scale(high), +1)
+        lower = Cut(0, min(self.pencil.floor, high - census.scale(high)))
+        if upper.below and np.isfinite(low):
+            lower = census.cut(low - 1e-6 * census.scale(low), -1)
+        if not lower.below:
+            lower = Cut(0, max(lower.point, min(self.pencil.floor, high - census.scale(high))))
+        total = upper.below - lower.below
+        self._require_room(total)
+        most = total if self._is_dense(SLICE) else SLICE
+        for (before, low), (after, high) in census.slices(lower, upper, most, 1e-5):
             part = self.nearest(after - before, (low + high) / 2) if before else self.lowest(after)
-            slack = 1e-9 * self._scale(high)
+            slack = 1e-9 * census.scale(high)
             outside = np.maximum(part.values - high, (low - part.values) if before else -np.inf)
             chosen = np.argsort(outside)[: after - before]
             if outside[chosen].max() > slack:
@@ -199,11 +177,7 @@ class Slicing:
             if not ritz.converged and movable:
                 ritz = self._iterate(inverse, count, self._nothing, None, _LAST_PATIENCE)
             centre = inverse.shift if target is None else target
-            values, vectors = self._complete(
-                inverse, _converged(ritz), centre, count, target is not None
-            )
-            with stage("iteration"):
-                return inverse_iteration(inverse, values, vectors, self._width)
+            return self._complete(inverse, _converged(ritz), centre, count, target is not None)
         finally:
             inverse.faces.close()
 
@@ -222,19 +196,18 @@ class Slicing:
     def _move(self, inverse: ShiftInvert, shift: float, outside: bool) -> ShiftInvert:
         """The inverse at a new shift, drawn back if that would enter the spectrum from outside."""
         for _ in range(12):
-            moved = self._inverse(shift, 1 if inverse.below else -1)
+            moved = self.census.inverse(shift, 1 if inverse.below else -1)
             if not outside or moved.below == inverse.below:
                 return moved
             moved.faces.close()
             shift += 0.4 * (inverse.shift - shift)
-        return self._inverse(inverse.shift)
+        return self.census.inverse(inverse.shift)
 
     def _complete(
         self, inverse: ShiftInvert, ritz: Ritz, centre: float, count: int, certify: bool
-    ) -> tuple[Array, Array]:
+    ) -> Found:
         """Add pairs until none is missing among the `count` nearest to `centre`."""
         values, vectors, sure = ritz.values, ritz.vectors, ritz.sure_multiplicity
-        census = self._census(inverse, centre)
         for _ in range(200):
             distances = abs(values - centre)
             radius = np.sort(distances)[count - 1]
@@ -242,9 +215,15 @@ class Slicing:
             if sure == np.inf or (_crowd(values, margin) < sure and not certify):
                 break
             certify = True
-            missing = 1 if inverse.below is None else census(distances, radius, margin)
+            missing = 1
+            if inverse.below is not None:
+                missing = self.census.missing(inverse, centre, distances, radius, margin)
             if not missing:
                 break
+            if missing > CROWD and (
+                found := self._in_crowd(inverse, centre, count, radius, margin)
+            ):
+                return found
             more = _converged(
                 self._iterate(inverse, min(missing, 64), vectors, None, _LAST_PATIENCE)
             )
@@ -260,37 +239,38 @@ class Slicing:
         else:
             raise ConvergenceError("some eigenvalues that inertia counts were not found")
         chosen = np.argsort(distances)[: min(np.sum(distances <= radius + margin), count + 64)]
-        return values[chosen], vectors[:, chosen]
+        with stage("iteration"):
+            return inverse_iteration(inverse, values[chosen], vectors[:, chosen], self._width)
 
-    def _census(self, inverse: ShiftInvert, centre: float) -> Callable[[Array, float, float], int]:
-        """A function that says how many eigenvalues within `radius` of the centre are not found."""
-        counted: dict[float, tuple[int, float]] = {}
+    def _in_crowd(
+        self, inverse: ShiftInvert, centre: float, count: int, radius: float, margin: float
+    ) -> Found | None:
+        """The nearest pairs, if the last of them are in a large cluster at `radius`.
 
-        def count_within(radius: float) -> tuple[int, float]:
-            if radius not in counted:
-                upper, high = self.count_below(centre + radius, +1)
-                clear = inverse.below == 0 and centre - radius <= inverse.shift
-                lower, low = (
-                    (0, centre - radius) if clear else self.count_below(centre - radius, -1)
-                )
-                counted[radius] = upper - lower, max(high - centre, centre - low)
-            return counted[radius]
-
-        def missing(distances: Array, radius: float, margin: float) -> int:
-            for widening in (1, 10, 100):
-                expected, reach = count_within(radius + widening * margin)
-                if expected >= np.sum(distances < radius + widening * margin * 0.99):
+        From afar its members look alike, so each slice of it gets a shift of its own.
+        """
+        census = self.census
+        if not 1e-9 * census.scale(abs(centre) + radius) < margin < radius:
+            return None
+        inner, outer = (census.around(inverse, centre, radius + each) for each in (-margin, margin))
+        clear = inner[1].below - inner[0].below
+        if clear >= count or outer[1].below - outer[0].below < count:
+            return None
+        parts = [self._between(*inner, clear)] if clear else []
+        for near, far in zip(inner, outer):
+            wanted = count - clear
+            for lower, upper in census.slices(near, far, CROWD // 2, 1e-10):
+                size = upper.below - lower.below
+                parts.append(self._between(lower, upper, size if size < CROWD else wanted))
+                if (wanted := wanted - size) <= 0:
                     break
-            else:
-                raise ConvergenceError("inertia counts fewer eigenvalues than were found")
-            lacking = expected - np.sum(distances <= reach + 1e-3 * margin)
-            # Copies of the last wanted eigenvalue need not all be found, if they are many.
-            inner = radius - 1e-9 * self._scale(abs(centre) + radius)
-            if lacking > 32 and inner > 0 and count_within(inner)[0] == np.sum(distances < inner):
-                return 0
-            return max(int(lacking), 0)
+        return Found.join(parts)
 
-        return missing
+    def _between(self, lower: Cut, upper: Cut, count: int) -> Found:
+        """So many of the pairs in a slice, and none from outside it."""
+        count, middle = min(count, upper.below - lower.below), (lower.point + upper.point) / 2
+        found = self._around(self.census.inverse(middle), middle, count, None)
+        return found.take(np.argsort(abs(found.values - middle))[:count])
 
 
 def _are_lowest(inverse: ShiftInvert, ritz: Ritz) -> bool:

@@ -1,0 +1,136 @@
+"""The error estimate behind every solve, and the warning that it drives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import place, warn
+from ..discretization.pencil import Pencil
+from ..equations.equation import Indicators
+from ..equations.problem import Problem
+from ..mesh.remesh import SLIVER
+from ..results.modes import Modes
+from ..solvers.eigen.pairs import Pairs
+
+# An estimated relative error beyond which a mode draws a warning.
+UNRESOLVED = 0.04
+# `Indicators.hiding` beyond which a cell draws one.
+HIDING = 2.5
+# A relative change by round-off beyond which an eigenvalue is too ill-conditioned to trust.
+UNSTABLE = 1e-6
+# An estimate that stands for one that is not finite, which files could not hold.
+_HOPELESS = 1e30
+_REFINE = "refine the mesh or raise the degree"
+
+
+class Estimate:
+    """Building one is collective. Unless `thorough`, only the roughest cells get a close look."""
+
+    def __init__(
+        self, problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes, thorough: bool = False
+    ) -> None:
+        self.problem, self.pencil, self.pairs = problem, pencil, pairs
+        values, mesh = pairs.values, problem.mesh
+        #: The estimated relative error of each eigenvalue.
+        self.errors = np.zeros(0)
+        if not len(values):
+            return
+
+        def indicators(vectors: tuple[Array, Array], values: Array, modes: Modes) -> Indicators:
+            unknowns = pencil.unknowns(*vectors)
+            return problem.equation.indicators(
+                problem, values, unknowns, modes.reconstruction, thorough
+            )
+
+        self._own = indicators((pairs.cells, pairs.faces), values, modes)
+        #: (cells, modes): the parts of `errors` that refinement can lower.
+        self.shares = self._own.shares
+        if pairs.duals:
+            # An eigenvalue's error is then that of its right mode times that of its left one.
+            duals = pairs.duals[0].conj(), pairs.duals[1].conj()
+            left = Modes.from_unknowns(
+                problem, len(values), duals[0].dtype, pencil.unknowns(*duals)
+            )
+            self.shares = np.sqrt(self.shares) * np.sqrt(indicators(duals, values, left).shares)
+        self.shares = self.shares / pencil.scale(values)
+        self.hiding = self._own.hiding
+        self.geometry = float(pencil.team.max(10 * mesh.warp.error if mesh.warp else 0.0))
+        # On strongly graded meshes, round-off in the factorization shows in the residuals.
+        self.rounding = 1e-14 + 3e3 * pairs.residuals**2
+        if pairs.round_off is not None:
+            self.rounding = self.rounding + pairs.round_off
+        total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding
+        self.errors = np.nan_to_num(total, nan=_HOPELESS, posinf=_HOPELESS)
+
+    def warn_if_doubtful(self, reach: float | None) -> None:
+        """`reach` is the end of the interval that was searched. Collective."""
+        if len(self.errors):
+            message = self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
+        else:
+            message = self._about_range(reach)
+        if message and self.pencil.team.rank == 0:
+            warn(message)
+
+    def _about_conditioning(self) -> str:
+        values, round_off = self.pairs.values, self.pairs.round_off
+        if round_off is None or round_off.max() <= UNSTABLE:
+            return ""
+        poor = values[~(round_off <= UNSTABLE)]
+        return (
+            f"{len(poor)} of {len(values)} eigenvalues, the first at λ = {poor[0]:.6g}, are "
+            "too ill-conditioned to trust: their left and right modes are nearly orthogonal, so "
+            "that round-off and the error of the mesh are greatly magnified. If a change of "
+            "unknown makes the problem more nearly selfadjoint, use it"
+        )
+
+    def _worst(self, scores: Array, *facts: Array) -> tuple[str, Array]:
+        """The place and the facts of the cell with the largest score on any rank."""
+        mesh, cell = self.problem.mesh, np.argsort(scores)[-1:]
+        centre = mesh.physical(cell, mesh.centres[cell, None])[:, 0]
+        rows = mesh.team.gather(
+            np.column_stack([each[cell] for each in (scores, *facts)] + [centre])
+        )
+        row = rows[np.argmax(rows[:, 0])]
+        return place(row[-mesh.dim :]), row[1 : -mesh.dim]
+
+    def _about_modes(self) -> str:
+        values, poor, mesh = self.pairs.values, self.errors > UNRESOLVED, self.problem.mesh
+        if not poor.any():
+            return ""
+        mode, own = int(np.argmax(self.errors)), self._own
+        rough = own.oscillation[:, mode] >= own.shares[:, mode] / 2
+        thin = mesh.diameters > SLIVER * mesh.widths
+        where, causes = self._worst(self.shares[:, mode], own.walls, thin, rough, mesh.measures > 0)
+        advice = [
+            "where the decay into a high potential is too fast: use adapt, or Dirichlet() for a hard wall",
+            "where cells are long and thin: split their long sides, or use adapt",
+            "where a coefficient is singular or varies too fast inside a cell: put a vertex on a "
+            "singularity and faces on a jump, or use adapt",
+            f"where cells are too large: {_REFINE}",
+        ][int(np.argmax(causes))]
+        size = f"up to {self.errors[mode]:.0%}" if self.errors[mode] < 1 else "over 100%"
+        return (
+            f"{poor.sum()} of {len(values)} modes, the first at λ = {values[poor][0]:.6g}, are not "
+            f"resolved by this mesh and degree, and may be off by {size}. The error is largest "
+            f"near {where}, {advice}"
+        )
+
+    def about_hiding(self, limit: float) -> str:
+        """Collective."""
+        if not self.pencil.hermitian or not self.pencil.team.any((self.hiding > limit).any()):
+            return ""
+        return (
+            f"a mode may be missing: near {self._worst(self.hiding)[0]} the coefficients leave room "
+            "for one that is not resolved by this mesh and degree. Refine there, or use adapt"
+        )
+
+    def _about_range(self, reach: float | None) -> str:
+        """Whether waves at `reach` have under three unknowns per wavelength somewhere."""
+        sizes, k, limit = self.pencil.mesh.diameters, self.problem.degrees.face, np.inf
+        for batch in self.pencil.batches:
+            cutoff, speed, _ = batch.dispersion
+            limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** 2).min())
+        if reach is None or reach <= self.pencil.team.min(limit):
+            return ""
+        return f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {_REFINE}"

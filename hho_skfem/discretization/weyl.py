@@ -1,0 +1,56 @@
+"""Where eigenvalues are to be expected, by Weyl's law."""
+
+from __future__ import annotations
+
+from math import gamma
+
+import numpy as np
+
+from .pencil import Pencil
+
+
+def weyl_level(pencil: Pencil, count: float) -> float:
+    """The λ below which the cells have room for `count` waves. Collective.
+
+    A cutoff that is very low in a very small place hardly moves it, as it hardly moves the modes.
+    """
+    dim, team, none = pencil.mesh.dim, pencil.team, [np.zeros(0)]
+    cutoffs = np.concatenate([each.dispersion.cutoff for each in pencil.batches] + none)
+    measures = np.concatenate([each.dispersion.slow_measure for each in pencil.batches] + none)
+    room = count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
+    rise = float(room / team.sum(measures.sum())) ** (2 / dim)
+    highest = float(team.max(cutoffs.max(initial=-np.inf)))
+    if highest - pencil.floor <= 1e-3 * rise:
+        return highest + rise
+    # On this scale, bisection finds three digits of a level of any size.
+    low, high = np.arcsinh(np.array([pencil.floor, highest + rise]) / rise)
+    for _ in range(40):
+        middle = (low + high) / 2
+        level = rise * np.sinh(middle)
+        enough = team.sum(measures @ np.maximum(level - cutoffs, 0) ** (dim / 2)) >= room
+        low, high = (low, middle) if enough else (middle, high)
+        if rise * (np.sinh(high) - np.sinh(low)) < 1e-2 * rise:
+            break
+    return float(rise * np.sinh(high))
+
+
+def guess_among_lowest(pencil: Pencil, count: int) -> float:
+    """A point that is likely to have about half of the lowest `count` eigenvalues below it.
+
+    Weyl's law is too low with a fixed boundary, and too high with a free one.
+    """
+    share = 0.41 if pencil.has_free_boundary else 0.83
+    return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2))
+
+
+def shifts_downward(pencil: Pencil) -> list[float]:
+    """Ever lower points, of which the first is likely to be just below the spectrum."""
+    top = weyl_level(pencil, 1)
+    shifts: list[float] = []
+    distance = 2 * (top - weyl_level(pencil, 0.25)) + pencil.unit
+    while top - distance > pencil.floor and len(shifts) < 24:
+        shifts.append(top - distance)
+        distance *= 4
+    if len(shifts) == 24:
+        return shifts
+    return [*shifts, *(pencil.floor - pencil.unit * 8.0 ** np.arange(24))]
