@@ -20,8 +20,9 @@ from .mesh.core import Mesh
 from .mesh.curved import with_surfaces
 from .mesh.polytopal import PolytopalMesh, snapped, unwrap, wrap
 from .mesh.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
-from .mesh.remesh import has_slivers, remeshed
+from .mesh.remesh import remeshed
 from .mesh.shapes import SIMPLEX, Shape
+from .mesh.slivers import slivers
 from .mesh.tags import Tags
 from .mesh.voronoi import voronoi_mesh
 
@@ -139,7 +140,7 @@ def polygon(vertices: ArrayLike, size: float | None = None) -> PolytopalMesh:
         )
     corners = corners[:, (corners != np.roll(corners, 1, axis=1)).any(axis=0)]
     mesh = into_simplices(unwrap(PolytopalMesh(corners, [np.arange(corners.shape[1])])))[0]
-    if has_slivers(mesh) and (better := remeshed(mesh, mesh.on_boundary, _MOST_MENDED)):
+    if slivers(mesh).any() and (better := remeshed(mesh, mesh.on_boundary, _MOST_MENDED)):
         mesh = better[0]
     area = float(mesh.measures.sum())
     size = area**0.5 / 2 if size is None else real_number("size", size, positive=True)

@@ -89,13 +89,12 @@ def adapt(
 
 
 class _Step(NamedTuple):
-    problem: Problem
     spectrum: Spectrum
     estimate: Estimate
 
 
 class _Loop:
-    """Beside the n wanted modes, it follows a few *guards* above them, which might be lower."""
+    """Beside the n wanted modes, it follows a few *guards* until they are surely higher."""
 
     def __init__(self, engine: Backend, n: int, tol: float, budget: int) -> None:
         self.engine, self.n, self.tol, self.budget = engine, n, tol, budget
@@ -105,7 +104,7 @@ class _Loop:
         n, tol, step = self.n, self.tol, self._first(problem)
         best, least, doubt, reason = None, np.inf, "", f"max_steps = {steps} was reached"
         for number in range(steps):
-            problem, spectrum, estimate = step
+            spectrum, estimate = step
             errors, weights = self._judged(estimate)
             log.info(
                 "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
@@ -127,9 +126,9 @@ class _Loop:
                 break
             try:
                 finer, parents = self._refined(step, errors.max(), weights)
-                previous = modes_of(spectrum), parents
-                del step, estimate
-                step = self._solved(problem.refined(finer, parents), previous)
+                problem = estimate.problem.refined(finer, parents)
+                del step, estimate  # or two pencils would be held at once
+                step = self._solved(problem, (modes_of(spectrum[: n + self.guards]), parents))
             except (_Stop, ConvergenceError) as error:
                 reason = str(error)
                 break
@@ -152,7 +151,7 @@ class _Loop:
 
         def need(step: _Step) -> float:
             errors = step.estimate.errors[: self.n].max()
-            return step.problem.mesh.ncells * errors ** (1 / (problem.degrees.face + 1))
+            return step.estimate.problem.mesh.ncells * errors ** (1 / (problem.degrees.face + 1))
 
         mesh = problem.mesh
         better = mended(problem, self.budget / (3 * problem.layout.cell_size))
@@ -172,8 +171,8 @@ class _Loop:
         pencil = Pencil(problem)
         if not pencil.hermitian:
             raise ValueError(
-                "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and this "
-                "one is not: use eigensolve on finer meshes or at higher degrees"
+                "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and "
+                "this one is not: use eigensolve on finer meshes or at higher degrees"
             )
         require_mass(pencil, 1)
         if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
@@ -184,7 +183,7 @@ class _Loop:
         )
         spectrum = as_spectrum(problem, pencil, pairs)
         estimate = Estimate(problem, pencil, pairs, modes_of(spectrum), thorough=True)
-        return _Step(problem, spectrum, estimate)
+        return _Step(spectrum, estimate)
 
     def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
         """The wanted modes' relative errors, and each mode's weight in the marking."""
@@ -192,18 +191,23 @@ class _Loop:
         scales = estimate.pencil.scale(values)
         self._scales, gaps = scales[:n], values[n:] - values[n - 1]
         own = self.history.checked(values[:n], (estimate.errors * scales)[:n]) / scales[:n]
-        # A guard matters as far as its true value could be below a wanted one.
-        reach = 2 * (estimate.errors * scales)[n:]
-        errors = np.maximum(own, (values[:n] - (values[n:] - reach).min()) / scales[:n])
-        urgency = np.append(own, tol * reach / (gaps + tol * scales[n - 1]))
-        if gaps[-1] < _NEAR * scales[n - 1]:
-            self.guards = min(2 * self.guards, _MOST_GUARDS)
+        errors, urgency = own, own
+        if len(gaps):
+            # A guard matters as far as its true value could be below a wanted one.
+            reach = 2 * (estimate.errors * scales)[n:]
+            errors = np.maximum(own, (values[:n] - (values[n:] - reach).min()) / scales[:n])
+            urgency = np.append(own, tol * reach / (gaps + tol * scales[n - 1]))
+            if gaps[-1] < _NEAR * scales[n - 1] and self.guards < _MOST_GUARDS:
+                self.guards *= 2
+            elif (
+                2 * (reach + own[-1] * scales[n - 1]) < gaps
+            ).all() and estimate.hiding.max() <= 1:
+                self.guards = 0
         wanted = urgency > min(0.5 * tol, 0.5 * urgency.max())
-        urgency[n:] = np.minimum(urgency[n:], max(own.max(), tol))
-        return errors, wanted * urgency / estimate.errors
+        return errors, wanted * np.minimum(urgency, max(own.max(), tol)) / estimate.errors
 
     def _refined(self, step: _Step, error: float, weights: Array) -> tuple[Mesh, Array]:
-        mesh, estimate, tol = step.problem.mesh, step.estimate, self.tol
+        mesh, estimate, tol = step.estimate.problem.mesh, step.estimate, self.tol
         if estimate.geometry > 0.5 * tol and error < 2 * estimate.geometry:
             raise _Stop("the curved geometry is not more accurate: start from a finer mesh")
         indicators = np.nan_to_num(estimate.shares, posinf=1e30) @ weights

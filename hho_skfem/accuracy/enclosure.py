@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
@@ -151,6 +152,9 @@ def _refuse_what_is_not_proved(problem: Problem) -> None:
 
 class _Bounding(Scalar):
     """The scalar equation with the stabilization that the proof needs."""
+
+    def safeguards(self, *_: object) -> Iterator[Array]:
+        return iter(())
 
     def diffusion_stabilization(
         self, problem: Problem, elements: Elements, reconstruction: Reconstruction, mean: Array

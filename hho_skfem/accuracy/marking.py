@@ -8,7 +8,8 @@ from ..base.arrays import Array
 from ..equations.problem import Problem
 from ..mesh.core import Mesh
 from ..mesh.refine import refine_marked
-from ..mesh.remesh import has_slivers, remeshed
+from ..mesh.remesh import remeshed
+from ..mesh.slivers import slivers
 
 
 def bulk(indicators: Array, part: float) -> Array:
@@ -45,7 +46,7 @@ def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
 def mended(problem: Problem, most: float) -> Problem | None:
     """The problem on at most so many good triangles, if its own mesh has slivers."""
     mesh = problem.mesh
-    if mesh.dim != 2 or not has_slivers(mesh):
+    if mesh.dim != 2 or not slivers(mesh).any():
         return None
     interfaces, faces = np.zeros(mesh.nfaces, dtype=bool), np.flatnonzero(~mesh.on_boundary)
     sides = mesh.face_cells[faces].T

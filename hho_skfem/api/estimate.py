@@ -9,7 +9,7 @@ from ..base.errors import place, warn
 from ..discretization.pencil import Pencil
 from ..equations.equation import Indicators
 from ..equations.problem import Problem
-from ..mesh.remesh import SLIVER
+from ..mesh.slivers import slivers
 from ..results.modes import Modes
 from ..solvers.eigen.pairs import Pairs
 
@@ -92,7 +92,10 @@ class Estimate:
             np.column_stack([each[cell] for each in (scores, *facts)] + [centre])
         )
         row = rows[np.argmax(rows[:, 0])]
-        return place(row[-mesh.dim :]), row[1 : -mesh.dim]
+        centre = row[-mesh.dim :]
+        return place(np.where(abs(centre) < 1e-12 * abs(mesh.bounds).max(), 0, centre)), row[
+            1 : -mesh.dim
+        ]
 
     def _about_modes(self) -> str:
         values, poor, mesh = self.pairs.values, self.errors > UNRESOLVED, self.problem.mesh
@@ -100,10 +103,11 @@ class Estimate:
             return ""
         mode, own = int(np.argmax(self.errors)), self._own
         rough = own.oscillation[:, mode] >= own.shares[:, mode] / 2
-        thin = mesh.diameters > SLIVER * mesh.widths
+        thin = slivers(mesh)
         where, causes = self._worst(self.shares[:, mode], own.walls, thin, rough, mesh.measures > 0)
         advice = [
-            "where the decay into a high potential is too fast: use adapt, or Dirichlet() for a hard wall",
+            "where the decay into a high potential is too fast: use adapt, or Dirichlet() for a "
+            "hard wall",
             "where cells are long and thin: split their long sides, or use adapt",
             "where a coefficient is singular or varies too fast inside a cell: put a vertex on a "
             "singularity and faces on a jump, or use adapt",
@@ -121,8 +125,8 @@ class Estimate:
         if not self.pencil.hermitian or not self.pencil.team.any((self.hiding > limit).any()):
             return ""
         return (
-            f"a mode may be missing: near {self._worst(self.hiding)[0]} the coefficients leave room "
-            "for one that is not resolved by this mesh and degree. Refine there, or use adapt"
+            f"a mode may be missing: near {self._worst(self.hiding)[0]} the coefficients leave "
+            "room for one that is not resolved by this mesh and degree. Refine there, or use adapt"
         )
 
     def _about_range(self, reach: float | None) -> str:

@@ -11,7 +11,6 @@ from ..base.arrays import groups
 from ..base.errors import place, warn
 from ..mesh.core import Mesh
 from ..mesh.locate import hidden_walls
-from ..mesh.partition import cell_graph
 from ..mesh.polytopal import unwrap
 from ..mesh.shapes import Shape
 from .files import named_mesh
@@ -19,7 +18,6 @@ from .terminal import show
 
 
 def _facts(mesh: Mesh) -> dict[str, Any]:
-    from scipy.sparse.csgraph import connected_components
 
     def name(shape: int) -> str:
         polytope = "polygon" if mesh.dim == 2 else "polyhedron"
@@ -37,7 +35,7 @@ def _facts(mesh: Mesh) -> dict[str, Any]:
         "boundary_faces": int(mesh.on_boundary.sum()),
         "untagged_boundary_faces": len(np.setdiff1d(np.flatnonzero(mesh.on_boundary), tagged)),
         "vertices": len(np.unique(mesh.corners.values)),
-        "components": int(connected_components(cell_graph(mesh), directed=False)[0]),
+        "components": mesh.bodies,
         "bounds": mesh.bounds.tolist(),
         "measure": float(mesh.measures.sum()),
         "diameters": [float(mesh.diameters.min()), float(mesh.diameters.max())],

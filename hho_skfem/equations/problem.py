@@ -19,6 +19,7 @@ from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.elements import Elements
 from ..mesh.locate import hidden_walls
+from ..mesh.slivers import grazing_caps
 from ..mesh.tags import EVERYWHERE
 from .coefficients import Coefficient
 from .conditions import Boundary, Dirichlet, Robin, Sliding, assign_conditions
@@ -88,6 +89,7 @@ class Problem:
             #: Whether, in each cell, the equation depends on x.
             self.varies = equation.varies(self)
             self._release_void_faces()
+        self._find_grazing_cells()
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
 
     def _use(self, degrees: Degrees) -> None:
@@ -128,6 +130,13 @@ class Problem:
                 (each, np.setdiff1d(own, self._void)) for each, own in self.conditions
             ]
 
+    def _find_grazing_cells(self) -> None:
+        clamped = np.zeros(self.mesh.nfaces, dtype=bool)
+        for condition, faces in self.conditions:
+            clamped[faces] = self.automatic and _is_clamp(condition)
+        #: Whether each cell is a long cap along faces where u = 0.
+        self.grazing = grazing_caps(self.mesh, clamped)
+
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
         finer = copy(self)
@@ -137,6 +146,7 @@ class Problem:
             name: each.inherited(mesh, parents) for name, each in self.coefficients.items()
         }
         finer._release_void_faces()
+        finer._find_grazing_cells()
         return finer
 
     def has(self, kind: type) -> bool:
@@ -231,10 +241,10 @@ class Problem:
         constrained = mesh.cell_faces.reduce(
             np.logical_or, self.constrained[mesh.cell_faces.values]
         )
-        kinds = 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled + constrained
+        kinds = 16 * self.grazing + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled
         work = [
             cells[batch]
-            for _, cells in groups(16 * mesh.cell_faces.sizes + kinds)
+            for _, cells in groups(32 * mesh.cell_faces.sizes + kinds + constrained)
             for batch in batches(len(cells), self._numbers_in(cells[0], sampled[cells[0]]))
         ]
 

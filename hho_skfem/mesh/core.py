@@ -102,6 +102,15 @@ class Mesh:
         beside[self.cell_faces.values, (self.signs < 0).astype(int)] = self.cell_faces.owners
         return np.where(beside[:, :1] < 0, beside[:, ::-1], beside)
 
+    @property
+    def bodies(self) -> int:
+        """How many sets of cells are joined by faces."""
+        from scipy.sparse import coo_matrix, csgraph
+
+        pairs = self.face_cells[self.face_cells[:, 1] >= 0]
+        links = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (self.ncells, self.ncells))
+        return int(csgraph.connected_components(links, directed=False, return_labels=False))
+
     @cached_property
     def face_vectors(self) -> Array:
         """Normal times measure."""
@@ -195,12 +204,12 @@ class Mesh:
         rough = self.warp.displacement.truncated(4)
         return replace(self, warp=Warp(self.warp.index, rough, max(self.warp.error, 1e-5)))
 
-    def with_twins(self, rows: Array) -> Array:
-        """Add, in place, other ranks' rows to those of the faces shared with them. Collective."""
+    def with_twins(self, rows: Array, operation: np.ufunc = np.add) -> Array:
+        """Combine, in place, the rows of shared faces with the other ranks'. Collective."""
         faces, partners = self.twins
         faces = faces[np.argsort(partners, kind="stable")]
         counts = np.bincount(partners, minlength=self.team.size)
-        rows[faces] += self.team.swap(rows[faces], counts, counts)
+        rows[faces] = operation(rows[faces], self.team.swap(rows[faces], counts, counts))
         return rows
 
     def outward(self, cells: Array) -> tuple[Array, Array]:

@@ -134,7 +134,7 @@ def polytope_traces(mesh: Mesh, cells: Array, faces: Array, degree: int, change:
 
 
 def side_moments(mesh: Mesh, functions: Piecewise) -> Array:
-    """(each cell's faces, polynomials, n): the traces, in bases of unit mean square on the faces."""
+    """(each cell's faces, polynomials, n): traces, in bases of unit mean square on the faces."""
     degree, (_, size, columns) = functions.degree, functions.coefficients.shape
     width, sides = dimension(mesh.dim - 1, degree), mesh.cell_faces
     if mesh.is_simplex.all():

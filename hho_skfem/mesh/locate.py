@@ -202,19 +202,10 @@ _TOUCHING = (
     "hanging node is not listed"
 )
 _OVERLAPPING = (
-    "bodies overlap: {} boundary faces lie inside other cells, such as one of cell {} in cell {} at "
-    "{}. The bodies are treated as apart. For an inclusion, cut it out of its host, and let the two "
-    "share their faces"
+    "bodies overlap: {} boundary faces lie inside other cells, such as one of cell {} in cell {} "
+    "at {}. The bodies are treated as apart. For an inclusion, cut it out of its host, and let the "
+    "two share their faces"
 )
-
-
-def count_bodies(mesh: Mesh) -> int:
-    """Of cells that are joined by faces."""
-    from scipy.sparse.csgraph import connected_components
-
-    pairs = mesh.face_cells[mesh.face_cells[:, 1] >= 0]
-    links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (mesh.ncells, mesh.ncells))
-    return int(connected_components(links, directed=False, return_labels=False))
 
 
 def hidden_walls(mesh: Mesh) -> str:
@@ -228,7 +219,7 @@ def hidden_walls(mesh: Mesh) -> str:
         )
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         # One body can lie wholly inside another, and clear of its boundary cells.
-        locator = Locator(mesh, np.unique(cells) if count_bodies(mesh) == 1 else None)
+        locator = Locator(mesh, np.unique(cells) if mesh.bodies == 1 else None)
         mesh.findings["walls"] = ""
         for side, message in ((1, _TOUCHING), (-1, _OVERLAPPING)):
             feet = tiles.mean(axis=1)

@@ -255,8 +255,8 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
         ) from None
     if loops is not None and not solid and _are_columns(loops, points.shape[1]):
         raise MeshError(
-            f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's layout with "
-            "a column for each cell. Here each cell is a row: give cells.T, or the scikit-fem mesh"
+            f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's "
+            "layout, with a column for each cell. Here each is a row: give cells.T"
         )
     if loops is None:
         raise MeshError("the mesh has no cells")

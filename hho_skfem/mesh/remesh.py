@@ -11,15 +11,9 @@ from .core import Mesh
 from .locate import Locator, hidden_walls
 from .shapes import Shape
 
-# A cell whose diameter is this many widths is a sliver.
-SLIVER = 15
 # A circumradius over the shortest side, beyond which a triangle is split.
 _WORST_SHAPE = 1.3
 _ROUNDS = 80
-
-
-def has_slivers(mesh: Mesh) -> bool:
-    return bool((mesh.diameters > SLIVER * mesh.widths).any())
 
 
 def remeshed(mesh: Mesh, interfaces: Array, most: float) -> tuple[Mesh, Array] | None:

@@ -17,6 +17,8 @@ from .factorization.multifrontal import Multifrontal
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
 TIE = 1e-4
+# Restarts of an iteration whose shift could be moved, before that is considered.
+PATIENCE = 4
 # Of Arnoldi's iteration, before it gives up.
 RESTARTS = 150
 

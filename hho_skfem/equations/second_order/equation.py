@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -80,9 +80,12 @@ class SecondOrder(Equation):
         stabilizing = parts[-1].rows
         assert stabilizing is not None
         weakest = speed[:, None, None] * elements.mean(weight)
-        steep = steepness.steep_rows(problem.layout, elements, terms, reconstruction, weakest)
-        if steep is not None:
-            parts.append(Part(steep))
+        guards = [
+            stiffness.penalty_on_components(problem.layout, elements, rows, weakest)
+            for rows in self.safeguards(problem, elements, terms, reconstruction)
+            if rows is not None
+        ]
+        parts += map(Part, guards)
         parts += stiffness.lower_order(problem.layout, elements, terms)
         hermitian, constrained = terms.is_hermitian(), problem.constrained[elements.faces].any()
         if constrained:
@@ -102,7 +105,7 @@ class SecondOrder(Equation):
             whole.rows,
             whole.extra,
             *_mass_factors(elements, terms.mass, weight),
-            stabilizing.shape[1] + (0 if steep is None else steep.shape[1]),
+            sum(rows.shape[1] for rows in (stabilizing, *guards)),
             reconstruction,
             elements.change,
             Dispersion(
@@ -112,6 +115,14 @@ class SecondOrder(Equation):
             hermitian or _is_coercive(problem, terms),
             sure and whole.above_cutoff,
         )
+
+    def safeguards(
+        self, problem: Problem, elements: Elements, terms: Terms, reconstruction: Reconstruction
+    ) -> Iterator[Array | None]:
+        """Scalar rows of further stabilization, for cells that would have false low modes."""
+        yield steepness.steep_rows(elements, terms, reconstruction)
+        if problem.grazing[elements.cells[0]]:
+            yield stiffness.flattening(elements, reconstruction, problem.eta)
 
     def _diffusion(
         self, problem: Problem, elements: Elements, terms: Terms, weight: Array

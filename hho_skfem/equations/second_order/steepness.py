@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, adjoint
-from ...discretization.batch import Layout
+from ...base.arrays import Array
 from ...element.operators import Reconstruction
 from ...mesh.elements import Elements
-from .stiffness import on_components
 from .terms import Terms
 
 # A mass that is zero becomes this part of the stiffness. It moves no eigenvalue, puts those of
 # its own unknowns beyond all others, and leaves its squares within double precision.
 MASSLESS = 1e-80
-# Within a cell, a Cholesky factor can follow a mass over the first range. The stiffness stops sooner,
-# so that the light end of a cell has no low modes of its own.
+# Within a cell, a Cholesky factor can follow a mass over the first range. The stiffness stops
+# sooner, so that the light end of a cell has no low modes of its own.
 _MASS_RANGE, _STIFFNESS_RANGE = 1e-13, 1e-10
-# A stiffness is steep if its geometric mean is below this part of its arithmetic mean. Powers of
-# the distance up to the second, as on an axis, are not.
-_STEEP = 0.25
+# A stiffness is steep if its geometric mean is below the first part of its arithmetic mean; the
+# distance from an axis, or its square, is not. Below the second, so few of a rule's points carry
+# it that a polynomial could rise unseen between them, and it is evened out.
+_STEEP, _SHEER = 0.25, 1e-3
 
 
 def sizes(samples: Array) -> Array:
     """(cells, points): the mean modulus of the diagonal."""
     return abs(np.einsum("cqii->cqi", samples)).mean(axis=2)
+
+
+def _steepness(elements: Elements, stiffness: Array, limit: float) -> Array:
+    """From 0 at the limit to 1."""
+    ratios = np.maximum(stiffness / elements.mean(stiffness)[:, None], 1e-300)
+    return np.maximum(1 - np.exp(elements.mean(np.log(ratios))) / limit, 0)
 
 
 def with_some_mass(terms: Terms) -> Terms:
@@ -51,7 +56,8 @@ def with_walls_below(terms: Terms, heights: Array) -> Terms:
 def tempered(elements: Elements, terms: Terms) -> Terms:
     """Within what a cell's matrices can hold. A lower wall is then just as impenetrable."""
     terms, stiffness = with_some_mass(terms), sizes(terms.principal)
-    lift = _STIFFNESS_RANGE * stiffness.max(axis=1, keepdims=True) / stiffness
+    floors = _STIFFNESS_RANGE + 1e-2 * _steepness(elements, stiffness, _SHEER)[:, None]
+    lift = floors * stiffness.max(axis=1, keepdims=True) / stiffness
     if (lift > 1).any():
         terms = terms._replace(principal=terms.principal * np.maximum(lift, 1)[..., None, None])
     if terms.reaction.shape[1] == 1:
@@ -61,10 +67,8 @@ def tempered(elements: Elements, terms: Terms) -> Terms:
     return with_walls_below(terms, 1e11 * least[:, None])
 
 
-def steep_rows(
-    layout: Layout, elements: Elements, terms: Terms, reconstruction: Reconstruction, weakest: Array
-) -> Array | None:
-    """Rows of a penalty on v_K − R v, for the stiffness `weakest` (cells, components, components).
+def steep_rows(elements: Elements, terms: Terms, reconstruction: Reconstruction) -> Array | None:
+    """Scalar rows of a penalty on v_K − R v.
 
     Where the stiffness is steep, R v can be flat at the stiff end while its projection v_K, which
     carries the mass, is not. Such functions would be false low modes.
@@ -72,15 +76,12 @@ def steep_rows(
     if terms.principal.shape[1] == 1:
         return None
     stiffness = sizes(terms.principal)
-    stiffness = np.maximum(stiffness / elements.mean(stiffness)[:, None], 1e-300)
-    steepness = np.maximum(1 - np.exp(elements.mean(np.log(stiffness))) / _STEEP, 0)
+    steepness = _steepness(elements, stiffness, _STEEP)
     if not steepness.any():
         return None
     rows = -reconstruction.beyond(1)
     shared = np.arange(1, elements.degrees.cell_size)
     rows[:, shared - 1, shared] += 1
     reach = elements.mesh.diameters[elements.cells] / (elements.degrees.face + 1)
-    rows *= (np.sqrt(steepness * stiffness.max(axis=1)) / reach)[:, None, None]
-    rows = on_components(layout, elements.faces.shape[1], rows)
-    mixed = adjoint(np.linalg.cholesky(weakest)) @ rows.reshape(len(rows), layout.components, -1)
-    return mixed.reshape(len(rows), -1, rows.shape[-1])
+    peaks = stiffness.max(axis=1) / elements.mean(stiffness)
+    return rows * (np.sqrt(steepness * peaks) / reach)[:, None, None]

@@ -12,6 +12,7 @@ from ...base.dense import equilibrated, is_hermitian
 from ...discretization.batch import Layout
 from ...element import operators
 from ...element.operators import Reconstruction
+from ...element.simplex import reference_traces
 from ...mesh.elements import Elements
 from .terms import SINGULAR, Terms, acoustic, relative_to
 
@@ -149,3 +150,25 @@ def stabilization(
         return Part(flat)
     turned = ((phases - 1)[:, None, :, None, None] * rows).reshape(flat.shape)
     return Part(flat, adjoint(flat) @ turned)
+
+
+def penalty_on_components(layout: Layout, elements: Elements, rows: Array, weakest: Array) -> Array:
+    """Scalar rows for each component, weighted by a stiffness (cells, components, components)."""
+    rows = on_components(layout, elements.faces.shape[1], rows)
+    mixed = adjoint(np.linalg.cholesky(weakest)) @ rows.reshape(len(rows), layout.components, -1)
+    return mixed.reshape(len(rows), -1, rows.shape[-1])
+
+
+def flattening(elements: Elements, reconstruction: Reconstruction, eta: float) -> Array:
+    """Scalar rows that hold the part of degree k + 1 of R v at zero on the faces of thin simplices.
+
+    No face unknown sees that part. In a long cap beside a fixed boundary it costs almost no
+    energy, and would loosen the boundary; and there a true mode has almost none of it.
+    """
+    mesh, degrees, faces = elements.mesh, elements.degrees, elements.faces
+    traces = reference_traces(mesh.dim, degrees.face + 1)
+    top = traces[:, degrees.face_size :, 1 : degrees.reconstruction_size]
+    heights = mesh.thicknesses(elements.cells, faces, elements.normals)
+    weights = eta * mesh.dim / heights**2 * (mesh.face_diameters[faces] > 5 * heights)
+    rows = np.sqrt(weights)[..., None, None] * (top @ reconstruction.beyond(1)[:, None])
+    return rows.reshape(len(rows), -1, rows.shape[-1])

@@ -7,7 +7,7 @@ of b vectors cannot miss a copy of an eigenvalue that has fewer than b.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...base.arrays import Array, adjoint, hermitian_part, scramble
 from ...base.progress import log
 from ...base.team import Team
 from ...discretization.pencil import Pencil
-from ..interface import TIE, Ritz, ShiftInvert
+from ..interface import PATIENCE, TIE, Ritz, ShiftInvert
 from .krylov_basis import KrylovBasis
 from .tolerance import Tolerance, tolerance
 
@@ -85,6 +85,8 @@ class Goal:
     capacity: int
     restarts: int
     tie: float = TIE
+    #: Whether to stop early if the nearest eigenvalues look alike, for a closer shift.
+    impatient: bool = False
 
     def ranking(self, theta: Array) -> tuple[Array, int]:
         """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
@@ -120,6 +122,7 @@ def lanczos(
         block = np.hstack([start, block / np.sqrt(pencil.total / 6)])
     below = inverse.below if lowest else None
     goal = Goal(count, below, inverse.shift, tolerance(pencil, count), capacity, restarts)
+    goal = replace(goal, impatient=inverse.below == 0 and restarts <= PATIENCE)
     return as_ritz(inverse, *block_lanczos(inverse, pencil.team, block, locked, goal, rng), randoms)
 
 
@@ -156,7 +159,9 @@ def block_lanczos(
             limits = goal.tolerance.at(shift, _eigenvalues(shift, theta[:wanted]))
             left = int(team.max(int(np.sum(errors > limits * abs(theta[:wanted])))))
             log.info("iteration: %d of %d modes", max(count - left, 0), count)
-            if not left or (full and restarts == 0):
+            alike = size >= 2 * count + 4 * width and theta[count + width] > 0.8 * theta[0] > 0
+            if not left or (full and restarts == 0) or (goal.impatient and alike):
+                wanted = max(wanted, 4) if left else wanted
                 vectors = basis.combine(mix[:, :wanted])
                 return theta[:wanted], vectors, not left
             # On small problems the projected eigenproblem costs more than a step.

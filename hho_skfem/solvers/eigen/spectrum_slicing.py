@@ -10,7 +10,7 @@ from ...base.machine import require_memory
 from ...base.progress import stage
 from ...discretization.pencil import Pencil
 from ...discretization.weyl import guess_among_lowest, shifts_downward
-from ..interface import TIE, Backend, Ritz, ShiftInvert
+from ..interface import PATIENCE, TIE, Backend, Ritz, ShiftInvert
 from .census import CROWD, Census, Cut, known
 from .inverse_iteration import Found, inverse_iteration
 from .lanczos import dense, dimensions, lanczos
@@ -18,7 +18,7 @@ from .patches import compress
 
 DENSE_UNKNOWNS = 250
 SLICE = 120
-_PATIENCE, _LAST_PATIENCE = 4, 300
+_LAST_PATIENCE = 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
 _MOST_SPREAD = 3e5
 # A solve needs four times the room of its right side, so long vectors go in parts of about this
@@ -95,7 +95,7 @@ class Slicing:
         with stage("iteration"):
             if not (smaller := compress(inverse, count)):
                 return None
-            ritz = smaller.lowest(_PATIENCE)
+            ritz = smaller.lowest(PATIENCE)
             if _are_lowest(inverse, ritz) and not self._is_remote(inverse, ritz.values):
                 return smaller.expanded(ritz, self._width)
         return None
@@ -103,7 +103,7 @@ class Slicing:
     def _from_inside(self, inverse: ShiftInvert, count: int) -> Found | None:
         """The lowest pairs in a third fewer steps, unless the shift proves badly placed."""
         with stage("iteration"):
-            ritz = lanczos(inverse, count, self._nothing, None, _PATIENCE, lowest=True)
+            ritz = lanczos(inverse, count, self._nothing, None, PATIENCE, lowest=True)
             if _are_lowest(inverse, ritz):
                 return inverse_iteration(inverse, ritz.values, ritz.vectors, self._width)
         return None
@@ -161,7 +161,7 @@ class Slicing:
         try:
             for attempt in range(16):
                 movable = inverse.below is not None and attempt < 15
-                restarts = _PATIENCE if movable else _LAST_PATIENCE
+                restarts = PATIENCE if movable else _LAST_PATIENCE
                 ritz = self._iterate(inverse, count, self._nothing, start, restarts)
                 better = self._better_shift(inverse, ritz, count) if movable else None
                 if better is None:
