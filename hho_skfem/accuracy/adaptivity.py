@@ -93,6 +93,12 @@ class _Step(NamedTuple):
     estimate: Estimate
 
 
+class _Previous(NamedTuple):
+    modes: Modes
+    parents: Array
+    shift: float
+
+
 class _Loop:
     """Beside the n wanted modes, it follows a few *guards* until they are surely higher."""
 
@@ -101,10 +107,9 @@ class _Loop:
         self.guards, self.history = _GUARDS, History()
 
     def run(self, problem: Problem, steps: int) -> Spectrum:
-        n, tol, step = self.n, self.tol, self._first(problem)
+        n, tol, (spectrum, estimate) = self.n, self.tol, self._first(problem)
         best, least, doubt, reason = None, np.inf, "", f"max_steps = {steps} was reached"
         for number in range(steps):
-            spectrum, estimate = step
             errors, weights = self._judged(estimate)
             log.info(
                 "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
@@ -125,10 +130,14 @@ class _Loop:
             if number == steps - 1:
                 break
             try:
-                finer, parents = self._refined(step, errors.max(), weights)
-                problem = estimate.problem.refined(finer, parents)
-                del step, estimate  # or two pencils would be held at once
-                step = self._solved(problem, (modes_of(spectrum[: n + self.guards]), parents))
+                finer, parents = self._refined(_Step(spectrum, estimate), errors.max(), weights)
+                problem, kept = (
+                    estimate.problem.refined(finer, parents),
+                    spectrum[: n + self.guards],
+                )
+                previous = _Previous(modes_of(kept), parents, _just_below(estimate))
+                del estimate  # or two pencils would be held at once
+                spectrum, estimate = self._solved(problem, previous)
             except (_Stop, ConvergenceError) as error:
                 reason = str(error)
                 break
@@ -162,7 +171,7 @@ class _Loop:
             return self._solved(better)
         return min(self._solved(problem), self._solved(better), key=need)
 
-    def _solved(self, problem: Problem, previous: tuple[Modes, Array] | None = None) -> _Step:
+    def _solved(self, problem: Problem, previous: _Previous | None = None) -> _Step:
         count = self.n + self.guards
         while len(coarse := problem.equation.too_coarse(problem)) and previous is None:
             if problem.cell_unknowns > self.budget / 4:
@@ -178,11 +187,10 @@ class _Loop:
         if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
             finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
             return self._solved(problem.refined(*finer))
-        pairs = lowest_pairs(
-            pencil, self.engine, count, previous and _transferred(pencil, *previous)
-        )
+        start = previous and _transferred(pencil, previous.modes, previous.parents)
+        pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
         spectrum = as_spectrum(problem, pencil, pairs)
-        estimate = Estimate(problem, pencil, pairs, modes_of(spectrum), thorough=True)
+        estimate = Estimate(problem, pencil, pairs, modes_of(spectrum))
         return _Step(spectrum, estimate)
 
     def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
@@ -229,6 +237,13 @@ class _Loop:
 
 class _Stop(Exception):
     """Why the mesh cannot be refined further."""
+
+
+def _just_below(estimate: Estimate) -> float:
+    """A shift for the next mesh."""
+    values = estimate.pairs.values
+    slack = np.clip(estimate.errors[0], 1e-4, 0.5) * estimate.pencil.scale(values[0])
+    return float(values[0] - slack - 0.1 * np.ptp(values))
 
 
 def _degree_for(tol: float, dim: int) -> int:

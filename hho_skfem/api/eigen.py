@@ -76,7 +76,7 @@ def eigensolve(
         or number. Faces left unnamed are Dirichlet.
     estimate
         Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
-        over 4 % draws a warning in any case.
+        over 5 % draws a warning in any case.
     backend, solver, comm
         "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
         communicator, by default all ranks that mpirun started.
@@ -152,8 +152,10 @@ def massive_unknowns(pencil: Pencil) -> int:
     return int(pencil.team.sum(cells)) * pencil.layout.cell_size
 
 
-def lowest_pairs(pencil: Pencil, backend: Backend, n: int, start: Array | None = None) -> Pairs:
-    found = Slicing(pencil, backend).lowest(n, start)
+def lowest_pairs(
+    pencil: Pencil, backend: Backend, n: int, start: Array | None = None, near: float | None = None
+) -> Pairs:
+    found = Slicing(pencil, backend).lowest(n, start, near)
     return rayleigh_ritz(pencil, found, lambda values: np.arange(n))
 
 

@@ -14,9 +14,9 @@ from ..results.modes import Modes
 from ..solvers.eigen.pairs import Pairs
 
 # An estimated relative error beyond which a mode draws a warning.
-UNRESOLVED = 0.04
+UNRESOLVED = 0.05
 # `Indicators.hiding` beyond which a cell draws one.
-HIDING = 2.5
+HIDING = 4
 # A relative change by round-off beyond which an eigenvalue is too ill-conditioned to trust.
 UNSTABLE = 1e-6
 # An estimate that stands for one that is not finite, which files could not hold.
@@ -25,11 +25,9 @@ _REFINE = "refine the mesh or raise the degree"
 
 
 class Estimate:
-    """Building one is collective. Unless `thorough`, only the roughest cells get a close look."""
+    """Building one is collective."""
 
-    def __init__(
-        self, problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes, thorough: bool = False
-    ) -> None:
+    def __init__(self, problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes) -> None:
         self.problem, self.pencil, self.pairs = problem, pencil, pairs
         values, mesh = pairs.values, problem.mesh
         #: The estimated relative error of each eigenvalue.
@@ -39,9 +37,7 @@ class Estimate:
 
         def indicators(vectors: tuple[Array, Array], values: Array, modes: Modes) -> Indicators:
             unknowns = pencil.unknowns(*vectors)
-            return problem.equation.indicators(
-                problem, values, unknowns, modes.reconstruction, thorough
-            )
+            return problem.equation.indicators(problem, values, unknowns, modes.reconstruction)
 
         self._own = indicators((pairs.cells, pairs.faces), values, modes)
         #: (cells, modes): the parts of `errors` that refinement can lower.

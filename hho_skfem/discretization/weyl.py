@@ -43,13 +43,15 @@ def guess_among_lowest(pencil: Pencil, count: int) -> float:
     return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2))
 
 
-def shifts_downward(pencil: Pencil) -> list[float]:
+def shifts_downward(pencil: Pencil, guess: float | None) -> list[float]:
     """Ever lower points, of which the first is likely to be just below the spectrum."""
     top = weyl_level(pencil, 1)
     shifts: list[float] = []
     distance = 2 * (top - weyl_level(pencil, 0.25)) + pencil.unit
+    if guess is not None and guess > pencil.floor:
+        shifts.append(guess)
     while top - distance > pencil.floor and len(shifts) < 24:
-        shifts.append(top - distance)
+        shifts += [top - distance] * (guess is None or top - distance < guess)
         distance *= 4
     if len(shifts) == 24:
         return shifts

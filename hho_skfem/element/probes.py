@@ -1,4 +1,4 @@
-"""Points between a rule's outermost ones and the rim of its simplex, where a jump can hide."""
+"""Telling from samples whether a function is smooth, and what hides near the rim of a simplex."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, length
 from .polynomials import reference_polynomials
 from .quadrature import simplex_rule, simplex_values
 
@@ -16,24 +16,67 @@ _STEP, _LAYERS = 8.0, 4
 
 
 class Probes(NamedTuple):
+    """Points between a rule's outermost ones and the rim. The first are the nearest to the corners.
+
+    Samples are (cells, points, ...), simplex after simplex; or (cells, 1, ...) for a constant.
+    """
+
     barycentric: Array
     #: The part of the simplex that each stands for.
     shares: Array
-    #: (probes, the rule's points): from samples to the values of the polynomial that fits them.
+    #: The rule's nearest point to each.
+    nearest: Array
+    #: From samples at the rule's points to a polynomial, and from that to both kinds of points.
     fit: Array
+    at_rule: Array
+    at_probes: Array
+
+    def corners(self) -> Probes:
+        own = slice(self.barycentric.shape[1])
+        rest = self.fit, self.at_rule, self.at_probes[own]
+        return Probes(self.barycentric[own], self.shares[own], self.nearest[own], *rest)
+
+    def _by_simplex(self, inside: Array) -> Array:
+        return inside.reshape(
+            len(inside), -1, len(self.at_rule), np.prod(inside.shape[2:], dtype=int)
+        )
+
+    def misfit(self, inside: Array) -> Array:
+        """(cells): how far the samples are from polynomials, at most."""
+        if inside.shape[1] == 1:
+            return np.zeros(len(inside))
+        inside = self._by_simplex(inside)
+        return abs(inside - self.at_rule @ (self.fit @ inside)).max(axis=(1, 2, 3))
+
+    def surprise(self, inside: Array, outside: Array) -> Array:
+        """The samples at the probes, less the polynomial or the nearest sample, whichever fits."""
+        if inside.shape[1] == 1:
+            return outside - inside
+        shape, inside = (len(inside), -1, *inside.shape[2:]), self._by_simplex(inside)
+        smooth = outside - (self.at_probes @ (self.fit @ inside)).reshape(shape)
+        near = outside - inside[:, :, self.nearest].reshape(shape)
+        return np.where(abs(smooth) < abs(near), smooth, near)
 
 
 @cache
 def rim_probes(dim: int, order: int, degree: int) -> Probes:
-    """Toward each corner and each face, for the rule of this order and a fit of this degree."""
-    gap = min((5 / order) ** 2, 0.2)
-    layers = gap / _STEP ** np.arange(_LAYERS)
+    """Toward each corner and each face, for the rule of this order and a fit up to this degree."""
+    (points, weights), degree = simplex_rule(dim, order), min(degree, order // 2)
+    layers = min((5 / order) ** 2, 0.2) / _STEP ** np.arange(_LAYERS)[::-1]
     insets, corners = layers[:, None, None] / _STEP, np.eye(dim + 1)
-    points, shares = [insets + (1 - (dim + 1) * insets) * corners], [layers**dim]
+    probes, shares = [insets + (1 - (dim + 1) * insets) * corners], [layers**dim]
     if dim > 1:
-        points.append(insets * corners + (1 - insets) * (1 - corners) / dim)
+        probes.append(insets * corners + (1 - insets) * (1 - corners) / dim)
         shares.append(layers)
-    barycentric = np.concatenate(points).reshape(-1, dim + 1)
-    fit = simplex_values(dim, degree, order).T * simplex_rule(dim, order)[1]
-    values = reference_polynomials(barycentric[:, 1:], degree, simplex=True)
-    return Probes(barycentric, np.repeat(np.concatenate(shares), dim + 1), values @ fit)
+    barycentric, values = (
+        np.concatenate(probes).reshape(-1, dim + 1),
+        simplex_values(dim, degree, order),
+    )
+    return Probes(
+        barycentric,
+        np.repeat(np.concatenate(shares), dim + 1),
+        length(barycentric[:, None] - points).argmin(axis=1),
+        values.T * weights,
+        values,
+        reference_polynomials(barycentric[:, 1:], degree, simplex=True),
+    )

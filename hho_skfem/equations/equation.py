@@ -70,9 +70,8 @@ class Equation(ABC):
         eigenvalues: Array,
         unknowns: Iterable[tuple[Batch, Array]],
         reconstruction: Piecewise,
-        thorough: bool,
     ) -> Indicators:
-        """Unless `thorough`, they should cost a small part of the solve."""
+        """Every solve asks for them, so they should cost a small part of the solve."""
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""

@@ -18,11 +18,16 @@ from .second_order.terms import Terms
 
 def _positive_tensor(values: Array) -> Iterator[tuple[Array, str]]:
     """Complex ones pass, and are checked for ellipticity later."""
+    dim = values.shape[1]
+    if not values[:, ~np.eye(dim, dtype=bool)].any():
+        diagonals = np.einsum("cii->ci", values)
+        yield ~diagonals.imag.any(axis=1) & (diagonals.real <= 0).any(axis=1), "positive definite"
+        return
     real, values = ~values.imag.any(axis=(1, 2)), values.real
     sizes = abs(values).max(axis=(1, 2), keepdims=True)
     scaled = values / np.where(sizes > 0, sizes, 1)
     yield real & (abs(scaled - transposed(scaled)).max(axis=(1, 2)) > 1e-12), "symmetric"
-    minors = [determinant(scaled[:, :n, :n]) for n in range(1, values.shape[1] + 1)]
+    minors = [determinant(scaled[:, :n, :n]) for n in range(1, dim + 1)]
     yield real & (np.min(minors, axis=0) <= 0), "positive definite"
 
 

@@ -78,10 +78,9 @@ class RobinFaces:
         errors = np.einsum("fq,fqn->fn", rule.weights, energies(alpha, values))
         shares += abs(errors - np.einsum("fq,fqn->fn", own.weights, coarse))
         count, pieces = rule.vertices.shape[:2]
-        probes = rim_probes(mesh.dim - 1, order, min(order // 2, degrees.face + 7))
+        probes = rim_probes(mesh.dim - 1, order, degrees.face + 7)
         points = (probes.barycentric @ rule.vertices).reshape(count, -1, mesh.dim)
         outer, values = self._at(condition, cells, points)
-        fitted = probes.fit @ alpha.reshape(count, pieces, len(rule.barycentric), -1)
         weights = rule.weights.reshape(count, pieces, -1).sum(axis=2, keepdims=True) * probes.shares
-        hidden = abs(energies(outer - fitted.reshape(outer.shape), values))
+        hidden = abs(energies(probes.surprise(alpha, outer), values))
         return shares + np.einsum("fq,fqn->fn", weights.reshape(count, -1), hidden)

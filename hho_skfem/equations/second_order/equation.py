@@ -177,15 +177,15 @@ class SecondOrder(Equation):
         eigenvalues: Array,
         unknowns: Iterable[tuple[Batch, Array]],
         reconstruction: Piecewise,
-        thorough: bool,
     ) -> Indicators:
         mesh, k = problem.mesh, problem.degrees.face
         shares, weakest, squares = estimator.residual_shares(problem, eigenvalues, unknowns)
         shares += estimator.jump_shares(problem, reconstruction, weakest)
         shares += estimator.contact_shares(problem, reconstruction, weakest)
+        domain = problem.team.sum(mesh.measures.sum())
         with problem.team.together():
             sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
-            rough, sampled, unseen = sampler.oscillation(thorough)
+            rough, sampled, unseen, _ = sampler.oscillation(domain)
             robin = RobinFaces(problem, reconstruction, weakest)
         rough += robin.shares
         walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4

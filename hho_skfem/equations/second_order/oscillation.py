@@ -1,16 +1,21 @@
-"""The part of the eigenvalues' errors that comes from coefficients varying inside cells."""
+"""The part of the eigenvalues' errors that comes from coefficients varying inside cells.
+
+All such cells are looked at with the kernels' own rule. A finer one then looks at those that are
+large, those where a coefficient is not smooth, and those that have the most error.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, dot, transposed
+from ...base.arrays import Array, dot, groups, transposed
+from ...base.dense import dual_rows
 from ...element.piecewise import Piecewise
-from ...element.probes import rim_probes
+from ...element.probes import Probes, rim_probes
 from ...element.quadrature import simplex_rule
 from ...mesh.integration import Rule, cell_batches, cell_rule
 from ..problem import Problem
@@ -18,11 +23,13 @@ from .estimator import wall_heights
 from .steepness import sizes, with_some_mass, with_walls_below
 from .terms import Terms
 
-# However coarse the mesh, about this many points are searched for narrow features.
-_SEARCHED = {1: 4_000, 2: 40_000, 3: 60_000}
+# However coarse the mesh, it is searched for narrow features with this many points along an axis.
+_SEARCHED = {1: 2000, 2: 200, 3: 32}
 _HIGHEST_ORDER = {1: 400, 2: 100, 3: 40}
-# However fine the mesh, a quick estimate spends only this many on a closer look at rough cells.
-_CLOSER_LOOK = 150_000
+# The points that the finer rule spends on the cells with the most error.
+_CLOSER_LOOK = 60_000
+# A coefficient that polynomials miss by this part of its range is not smooth.
+_KINKED = 0.02
 
 
 class Oscillation(NamedTuple):
@@ -31,20 +38,7 @@ class Oscillation(NamedTuple):
     #: The highest mode's mean κ² where it is positive, and the part that polynomials miss.
     wavenumbers: Array
     unseen: Array
-
-
-def _energies(
-    terms: Terms, values: Array, slopes: Array, eigenvalues: Array
-) -> tuple[Array, Array]:
-    """The fluxes and the loads (cells, points, modes, ...), which pair with slopes and values."""
-    fluxes = slopes @ transposed(terms.principal)
-    loads = values @ transposed(terms.reaction) - eigenvalues[:, None] * (
-        values @ transposed(terms.mass)
-    )
-    if terms.drift is not None and terms.convection is not None:
-        fluxes = fluxes + values @ transposed(terms.drift)
-        loads = loads + slopes @ transposed(terms.convection)
-    return fluxes, loads
+    kinked: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +51,32 @@ class Sampler:
     reconstruction: Piecewise
     weakest: Array
 
-    def oscillation(self, thorough: bool) -> Oscillation:
-        """Zero where nothing varies."""
-        problem, mesh, usual = self.problem, self.problem.mesh, self.problem.degrees.sampling_order
-        count, cells = len(self.eigenvalues), np.flatnonzero(problem.varies)
-        found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((2, mesh.ncells)))
+    def oscillation(self, domain: float) -> Oscillation:
+        """For a domain of this measure. It is zero where nothing varies."""
+        mesh, usual = self.problem.mesh, self.problem.degrees.sampling_order
+        count, cells = len(self.eigenvalues), np.flatnonzero(self.problem.varies)
+        found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((3, mesh.ncells)))
         if not len(cells):
             return found
-        pieces = np.where(mesh.is_simplex, 1, mesh.pieces.simplices.sizes)
+        pieces = 1 if mesh.is_simplex.all() else mesh.pieces.simplices.sizes
+        orders = 2 * _SEARCHED[mesh.dim] * (mesh.measures / pieces / domain) ** (1 / mesh.dim)
         # Steps of four keep a rule's midpoint out, where a singularity may be.
-        spare = 2 * (_SEARCHED[mesh.dim] / pieces[cells].sum()) ** (1 / mesh.dim)
-        order = usual + 4 * max(int(min(spare, _HIGHEST_ORDER[mesh.dim]) - usual) // 4, 2)
-        points = pieces * (len(simplex_rule(mesh.dim, order)[1]) + 8 * mesh.dim + 8)
-        if not thorough and points[cells].sum() > _CLOSER_LOOK:
-            self._fill(found, cells, usual)
-            cells = _roughest(found, cells, mesh.measures, points)
-        self._fill(found, cells, order)
+        extra = np.maximum(np.minimum(orders, _HIGHEST_ORDER[mesh.dim]) - usual, 8)
+        closer, orders = orders > usual + 4, usual + 2 ** np.round(np.log2(extra)).astype(int)
+        points = pieces * len(simplex_rule(mesh.dim, usual + 8)[1]) * ~closer
+        if points[cells].sum() > _CLOSER_LOOK:
+            self._fill(found, cells[~closer[cells]], usual)
+            shares = np.nan_to_num(found.shares[cells], posinf=1e200)
+            ranked = cells[np.argsort(-(shares / (shares.sum(axis=0) + 1e-300)).max(axis=1))]
+            closer[ranked[np.cumsum(points[ranked]) <= _CLOSER_LOOK]] = True
+            cells = cells[(closer | (found.kinked > 0))[cells]]
+        for order, members in groups(orders[cells]):
+            self._fill(found, cells[members], order)
         return found
 
     def _fill(self, found: Oscillation, cells: Array, order: int) -> None:
-        mesh, components = self.problem.mesh, self.problem.components
-        numbers = max(len(self.eigenvalues), components * mesh.dim) * 4 * components * mesh.dim
-        for batch in cell_batches(mesh, cells, numbers, order):
+        mesh, size = self.problem.mesh, self.problem.components * self.problem.mesh.dim
+        for batch in cell_batches(mesh, cells, 2 * size * max(len(self.eigenvalues), size), order):
             try:
                 with np.errstate(all="ignore"):
                     parts = self._in_cells(batch, order)
@@ -99,102 +97,144 @@ class Sampler:
         shape, modes = (*points.shape[:2], len(self.eigenvalues), -1), self.reconstruction
         return modes(cells, points).reshape(shape), modes.gradient(cells, points).reshape(shape)
 
-    def _integrals(self, weights: Array, terms: Terms, values: Array, slopes: Array) -> Array:
-        """Of the flux's energy and of the load's: (2, cells, modes)."""
-        fluxes, loads = _energies(terms, values, slopes, self.eigenvalues)
-        energies = np.array([dot(fluxes, slopes.conj()), dot(loads, values.conj())])
-        return np.einsum("cq,tcqn->tcn", weights, energies)
+    def _forces(self, terms: Terms, values: Array, slopes: Array) -> tuple[Array, Array]:
+        """The fluxes and the loads (cells, points, modes, ...), to pair with slopes and values."""
+        fluxes, loads = _times(terms.principal, slopes), _times(terms.reaction, values)
+        loads = loads - self.eigenvalues[:, None] * _times(terms.mass, values)
+        if terms.drift is not None and terms.convection is not None:
+            fluxes = fluxes + _times(terms.drift, values)
+            loads = loads + _times(terms.convection, slopes)
+        return fluxes, loads
+
+    def _energies(self, terms: Terms, values: Array, slopes: Array) -> Array:
+        """Of the flux and of the load: (2, cells, points, modes)."""
+        fluxes, loads = self._forces(terms, values, slopes)
+        return np.array([dot(fluxes, slopes.conj()), dot(loads, values.conj())])
 
     def _in_cells(self, cells: Array, order: int) -> Oscillation:
         mesh, degrees = self.problem.mesh, self.problem.degrees
-        rule = cell_rule(mesh, cells, degrees.face + 1, order)
-        points = rule.points
-        terms, jets = self._terms(cells, points), self._jets(cells, points)
-        shares = self._roughness(cells, rule, terms, *jets)
-        if order > degrees.sampling_order:
-            # What the kernels' quadrature gets wrong, as a finer one shows.
-            own = cell_rule(mesh, cells, 0, degrees.sampling_order)
-            coarse = self._terms(cells, own.points), *self._jets(cells, own.points)
-            errors = self._integrals(own.weights, *coarse) - self._integrals(
-                rule.weights, terms, *jets
-            )
-            shares += abs(errors).sum(axis=0) + self._near_rims(cells, rule, terms, order)
-        return Oscillation(shares, *self._wells(cells, rule, terms))
+        rule, closely = (
+            cell_rule(mesh, cells, degrees.face + 1, order),
+            order > degrees.sampling_order,
+        )
+        probes, points = rim_probes(mesh.dim, order, degrees.face + 7), rule.points
+        probes = probes if closely else probes.corners()
+        rim = (probes.barycentric @ rule.vertices).reshape(len(cells), -1, mesh.dim)
+        terms, outer = self._terms(cells, points), self._terms(cells, rim)
+        jumps, kinked = _surprises(probes, terms, outer)
+        shares, wells = (
+            np.zeros((len(cells), len(self.eigenvalues))),
+            self._wells(cells, rule, terms),
+        )
+        if any(each is not None and each.shape[1] > 1 for each in terms):
+            jets = self._jets(cells, points)
+            shares += self._roughness(cells, rule, probes, terms, *jets)
+            if closely:
+                # What the kernels' quadrature gets wrong, as a finer one shows.
+                own = cell_rule(mesh, cells, 0, degrees.sampling_order)
+                coarse = self._energies(
+                    self._terms(cells, own.points), *self._jets(cells, own.points)
+                )
+                errors = _integrals(rule.weights, self._energies(terms, *jets))
+                shares += abs(errors - _integrals(own.weights, coarse)).sum(axis=0)
+        if closely:
+            measures = abs(rule.weights.reshape(*rule.vertices.shape[:2], -1).sum(axis=2))
+            weights = (measures[..., None] * probes.shares).reshape(len(cells), -1)
+            hidden = abs(self._energies(jumps, *self._jets(cells, rim)))
+            shares += _integrals(weights, hidden).sum(axis=0)
+        return Oscillation(shares, *wells, kinked)
 
     def _roughness(
-        self, cells: Array, rule: Rule, terms: Terms, values: Array, slopes: Array
+        self, cells: Array, rule: Rule, probes: Probes, terms: Terms, values: Array, slopes: Array
     ) -> Array:
         """What polynomials of degree k cannot follow, of the flux and of the load."""
         mesh, degrees = self.problem.mesh, self.problem.degrees
 
         def rough(samples: Array) -> Array:
             flat, size = samples.reshape(*rule.weights.shape, -1), degrees.gradient_size
-            return (flat - rule.values[..., :size] @ rule.project(flat)[:, :size]).reshape(
-                samples.shape
-            )
+            smooth = rule.values[..., :size] @ rule.project(flat)[:, :size]
+            return (flat - smooth).reshape(samples.shape)
 
-        flux, load = map(rough, _energies(terms, values, slopes, self.eigenvalues))
-        principal = terms.principal
+        # The residual has already counted what constant coefficients would give.
+        varying = terms.map(lambda each: each - _mean(rule, each))
+        flux, load = map(rough, self._forces(varying, values, slopes))
+        compliance = self._compliance(cells, rule, probes, terms)
+        reach = abs(np.einsum("cqii->cqi", compliance))
+        reach = reach.reshape(len(cells), -1, 1, terms.components, mesh.dim).sum(axis=-1)
+        lengths = mesh.diameters[cells, None, None] / (np.pi * (degrees.face + 1))
+        misses = abs(dot(_times(compliance, flux), flux.conj()))
+        misses += 2 * dot(abs(load), abs(rough(values))) + lengths**2 * dot(reach, abs(load) ** 2)
+        return _integrals(abs(rule.weights), misses)
+
+    def _compliance(self, cells: Array, rule: Rule, probes: Probes, terms: Terms) -> Array:
+        """Behind a jump the soft side gives way. A smooth weight takes the flux down with it."""
+        principal, stiffness = terms.principal, sizes(terms.principal)
+        ratios = stiffness / _mean(rule, stiffness)
+        smooth = np.minimum(probes.misfit(ratios), probes.misfit(np.log(ratios))) < _KINKED
         if terms.components > 1:
             # A system's tensor can be singular, as elasticity's is on rotations.
-            weakest = np.repeat(self.weakest[cells], mesh.dim, axis=1)
-            principal = principal + weakest[:, None, None] * np.eye(weakest.shape[1])
-        compliance = np.linalg.inv(principal)
-        reach = abs(np.einsum("cqii->cqi", compliance)).reshape(
-            len(cells), -1, 1, terms.components, mesh.dim
-        )
-        lengths = mesh.diameters[cells] / (np.pi * (degrees.face + 1))
-        misses = abs(dot(flux.conj() @ compliance, flux)) + 2 * dot(abs(load), abs(rough(values)))
-        misses += dot(reach.sum(axis=-1), abs(load) ** 2) * lengths[:, None, None] ** 2
-        return np.einsum("cq,cqn->cn", abs(rule.weights), misses)
-
-    def _near_rims(self, cells: Array, rule: Rule, terms: Terms, order: int) -> Array:
-        """The energy of what probes find beyond the rule's points, and a fit does not foresee."""
-        count, pieces, _, dim = rule.vertices.shape
-        probes = rim_probes(dim, order, min(order // 2, self.problem.degrees.face + 7))
-        points = (probes.barycentric @ rule.vertices).reshape(count, -1, dim)
-        found = self._terms(cells, points)
-
-        def surprise(inside: Array | None, outside: Array | None) -> Array | None:
-            if inside is None or inside.shape[1] == 1:
-                fitted: Any = 0 if inside is None else inside
-            else:
-                fitted = probes.fit @ inside.reshape(count, pieces, len(rule.barycentric), -1)
-                fitted = fitted.reshape(count, -1, *inside.shape[2:])
-            return (
-                None if inside is outside is None else (0 if outside is None else outside) - fitted
+            weakest = (
+                np.repeat(self.weakest[cells], self.problem.mesh.dim, axis=1)[:, None]
+                * ratios[..., None]
             )
-
-        jumps = Terms(*map(surprise, terms, found))  # type: ignore[arg-type]
-        # A soft layer stretches more than the slopes beside it show.
-        softness = np.maximum(sizes(found.principal - jumps.principal) / sizes(found.principal), 1)
-        jumps = jumps._replace(principal=jumps.principal * softness[..., None, None])
-        values, slopes = self._jets(cells, points)
-        fluxes, loads = _energies(jumps, values, slopes, self.eigenvalues)
-        energies = abs(dot(fluxes, slopes.conj())) + abs(dot(loads, values.conj()))
-        measures = abs(rule.weights.reshape(count, pieces, -1).sum(axis=2, keepdims=True))
-        return np.einsum("cq,cqn->cn", (measures * probes.shares).reshape(count, -1), energies)
+            inverse = np.linalg.inv(principal + weakest[..., None] * np.eye(weakest.shape[2]))
+        else:
+            inverse = transposed(dual_rows(principal / stiffness[..., None, None]))
+            inverse = inverse / stiffness[..., None, None]
+        return inverse * np.where(smooth[:, None], np.minimum(ratios, 1), 2)[..., None, None]
 
     def _wells(self, cells: Array, rule: Rule, terms: Terms) -> tuple[Array, Array]:
         """Means in the power that counts bound states, which a point singularity leaves finite."""
-        weights, power = abs(rule.weights), max(self.problem.mesh.dim / 2, 1)
-        weights = weights / weights.sum(axis=1, keepdims=True)
-        weakest, stiffness = self.weakest[cells, 0], sizes(terms.principal)
-        stiffness = stiffness * (weakest / (weights * stiffness).sum(axis=1))[:, None]
+        mesh, weakest, stiffness = self.problem.mesh, self.weakest[cells, 0], sizes(terms.principal)
+        stiffness = stiffness * weakest[:, None] / _mean(rule, stiffness)
         depths = self.eigenvalues.real.max() - terms.cutoffs(weakest)[0]
-        squares = depths * abs(terms.mass[..., 0, 0]) / stiffness + 0 * weights
-        unseen = np.minimum(
-            squares - (rule.values @ rule.project(squares[..., None]))[..., 0], squares
-        )
-        means = [
-            dot(weights, np.maximum(each, 0) ** power) ** (1 / power) for each in (squares, unseen)
-        ]
+        squares = depths * abs(terms.mass[..., 0, 0]) / stiffness
+        if squares.shape[1] == 1:
+            return np.maximum(squares[:, 0], 0), np.zeros(len(cells))
+        # A well binds less the nearer it is to a fixed face.
+        faces, normals = mesh.outward(cells)
+        rows, sides = np.nonzero(self.problem.fixed[faces])
+        rows, first = np.unique(rows, return_index=True)
+        feet, inward = mesh.face_centres[faces[rows, sides[first]]], -normals[rows, sides[first]]
+        heights = abs(dot(rule.points[rows] - feet[:, None], inward[:, None]))
+        squares[rows] *= heights / heights.max(axis=1, keepdims=True)
+        smooth = (rule.values @ rule.project(squares[..., None]))[..., 0]
+        power, parts = max(mesh.dim / 2, 1), (squares, np.minimum(squares - smooth, squares))
+        means = [_mean(rule, np.maximum(each, 0) ** power)[:, 0] ** (1 / power) for each in parts]
         return means[0], means[1]
 
 
-def _roughest(found: Oscillation, cells: Array, measures: Array, points: Array) -> Array:
-    """As many of the cells as a closer look allows: by their shares, and by what they may hide."""
-    shares = np.nan_to_num(found.shares[cells], posinf=1e200)
-    keys = (shares / (shares.sum(axis=0) + 1e-300)).max(axis=1), (found.unseen * measures)[cells]
-    order = cells[np.argsort(np.minimum(*(np.argsort(np.argsort(-key)) for key in keys)))]
-    return np.sort(order[np.cumsum(points[order]) <= _CLOSER_LOOK])
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Samples of matrices times vectors (cells, points, modes, n)."""
+    return vectors * matrices if matrices.shape[-2:] == (1, 1) else vectors @ transposed(matrices)
+
+
+def _integrals(weights: Array, samples: Array) -> Array:
+    return (weights[:, None] @ samples)[..., 0, :]
+
+
+def _mean(rule: Rule, samples: Array) -> Array:
+    if samples.shape[1] == 1:
+        return samples
+    weights = abs(rule.weights) / abs(rule.weights).sum(axis=1, keepdims=True)
+    return np.einsum("cq,cq...->c...", weights, samples)[:, None]
+
+
+def _surprises(probes: Probes, inner: Terms, outer: Terms) -> tuple[Terms, Array]:
+    """What the probes find beyond the rule's points, and whether each cell has a kink or a jump."""
+    jumps: list[Array | None] = []
+    kinked = np.zeros(len(inner.mass), dtype=bool)
+    for inside, outside in zip(inner, outer):
+        if inside is None and outside is None:
+            jumps.append(None)
+            continue
+        inside = 0 * outside[:, :1] if inside is None else inside  # type: ignore[index]
+        jump = probes.surprise(inside, 0 * inside[:, :1] if outside is None else outside)
+        spans = abs(inside - inside[:, :1]).max(axis=(1, 2, 3))
+        noise = 1e-12 * abs(inside[:, 0]).max(axis=(1, 2))
+        kinked |= abs(jump).max(axis=(1, 2, 3)) > _KINKED * spans + noise
+        jumps.append(jump)
+    found = Terms(*jumps)  # type: ignore[arg-type]
+    # A soft layer stretches more than the slopes beside it show.
+    softness = np.maximum(sizes(outer.principal - found.principal) / sizes(outer.principal), 1)
+    return found._replace(principal=found.principal * softness[..., None, None]), kinked

@@ -54,8 +54,8 @@ class Slicing:
                 return dense(inverse)
             return self.backend.iterate(inverse, count, locked, start, restarts)
 
-    def lowest(self, count: int, start: Array | None = None) -> Found:
-        """At least the lowest `count` pairs."""
+    def lowest(self, count: int, start: Array | None = None, near: float | None = None) -> Found:
+        """At least the lowest `count` pairs. `near` is likely to be just below them."""
         self._require_room(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
             inverse = self.census.inverse(guess_among_lowest(self.pencil, count))
@@ -64,7 +64,7 @@ class Slicing:
                     return found
         pencil, (cause, remedy) = self.pencil, self.pencil.indefiniteness
         floor = pencil.floor if pencil.above_floor else -np.inf
-        for shift in shifts_downward(pencil):
+        for shift in shifts_downward(pencil, near):
             inverse = self.census.inverse(shift)
             if inverse.below == 0 or (inverse.below is None and shift < floor):
                 return self._around(inverse, None, count, start)
