@@ -6,6 +6,7 @@ The error is the worst of the lowest eight eigenvalues. `hho-skfem compare` does
 """
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -31,7 +32,9 @@ def lagrange(element: skfem.Element, mesh: skfem.Mesh) -> tuple[np.ndarray, int]
 
 
 def hybrid(degree: int, mesh: skfem.Mesh) -> tuple[np.ndarray, int]:
-    spectrum = hho.eigensolve(mesh, 8, degree=degree)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*not resolved")  # the coarse meshes are meant to be so
+        spectrum = hho.eigensolve(mesh, 8, degree=degree)
     return spectrum.eigenvalues, spectrum.unknowns
 
 

@@ -30,7 +30,7 @@ def write_fork(path: str) -> None:
     ).write(path, "gmsh22", binary=False)
 
 
-def main(degree: int = 2) -> tuple[float, float]:
+def main(degree: int = 3) -> tuple[float, float]:
     write_fork("fork.msh")
     modes = hho.eigensolve(
         "fork.msh",

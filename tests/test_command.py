@@ -53,7 +53,7 @@ def test_solve(command, line, truth):
 
 def test_bounds_and_files(command, tmp_path):
     status, output, _ = command("solve square:4 -n 1 -k 3 --bounds -o a.vtu -o a.npz --plot a.png")
-    _, value, lower, upper, _ = map(float, output.splitlines()[-1].split())
+    _, value, lower, upper, _, _ = map(float, output.splitlines()[-1].split())
     assert status == 0 and lower < 2 * PI2 < upper
     assert hho.load_spectrum("a.npz").eigenvalues[0] == pytest.approx(value)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

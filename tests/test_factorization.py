@@ -16,7 +16,7 @@ from hho_skfem.equations.problem import Problem
 from hho_skfem.equations.scalar import Scalar
 from hho_skfem.solvers import embedded
 from hho_skfem.solvers.eigen import lanczos
-from hho_skfem.solvers.eigen.spectrum_slicing import Slicing
+from hho_skfem.solvers.eigen.census import Census
 from hho_skfem.solvers.factorization.assembly_tree import plan
 from hho_skfem.solvers.factorization.dissection import dissect
 from hho_skfem.solvers.factorization.multifrontal import Multifrontal
@@ -101,12 +101,10 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    search = Slicing(
-        Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), embedded.Embedded()
-    )
+    census = Census(Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), embedded.Embedded())
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
-        assert search.count_below(point, side) == (count, point)
+        assert census.cut(point, side) == (count, point)
     assert len(libraries_called) == 2
 
 

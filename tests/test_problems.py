@@ -235,7 +235,7 @@ NOT_FINITE = {"potential": lambda x: np.where(x[0] > 0.7, np.nan, 0)}
         ({"diffusion": [[1, 2], [2, 1]]}, "not positive definite"),
         ({"diffusion": [[1, 0.5], [0, 1]]}, "not symmetric"),
         ({"diffusion": lambda x: x[0] - 0.5}, r"not positive definite at \("),
-        ({"density": -np.arange(16.0)}, r"density is not positive at \(0.125, 0.125\)"),
+        ({"density": -1 - np.arange(16.0)}, r"density is not positive or zero at \(0.125, 0.125\)"),
         ({"density": np.ones(5)}, "each of the 16 cells"),
         ({"potential": np.inf}, "potential is not finite"),
         ({"potential": lambda x: 1 if x[0] > 0 else 0}, "np.where"),

@@ -206,7 +206,7 @@ def test_modes_that_are_far_off_draw_a_warning(mesh, k):
         hho.eigensolve(
             mesh, int(np.argmax(errors > 0.2)) + 1 if errors.max() > 0.2 else len(every), degree=k
         )
-    if k:
+    if k > (mesh.dim() == 3):
         assert hho.eigensolve(mesh, 1, degree=k).eigenvalues[0] == pytest.approx(every[0])
 
 

@@ -76,7 +76,7 @@ def eigensolve(
         or number. Faces left unnamed are Dirichlet.
     estimate
         Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
-        over 5 % draws a warning in any case.
+        over 4 % draws a warning in any case.
     backend, solver, comm
         "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
         communicator, by default all ranks that mpirun started.

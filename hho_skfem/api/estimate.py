@@ -14,7 +14,9 @@ from ..results.modes import Modes
 from ..solvers.eigen.pairs import Pairs
 
 # An estimated relative error beyond which a mode draws a warning.
-UNRESOLVED = 0.05
+UNRESOLVED = 0.04
+# A wall of potential errs at first order, which no degree mends, so it draws one sooner.
+LEAKING = 0.01
 # `Indicators.hiding` beyond which a cell draws one.
 HIDING = 4
 # A relative change by round-off beyond which an eigenvalue is too ill-conditioned to trust.
@@ -94,10 +96,12 @@ class Estimate:
         ]
 
     def _about_modes(self) -> str:
-        values, poor, mesh = self.pairs.values, self.errors > UNRESOLVED, self.problem.mesh
+        values, mesh, own = self.pairs.values, self.problem.mesh, self._own
+        leaking = mesh.team.sum(self.shares[own.walls].sum(axis=0)) > LEAKING
+        poor = (self.errors > UNRESOLVED) | leaking
         if not poor.any():
             return ""
-        mode, own = int(np.argmax(self.errors)), self._own
+        mode = int(np.argmax(self.errors * poor))
         rough = own.oscillation[:, mode] >= own.shares[:, mode] / 2
         thin = slivers(mesh)
         where, causes = self._worst(self.shares[:, mode], own.walls, thin, rough, mesh.measures > 0)

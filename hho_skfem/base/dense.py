@@ -12,6 +12,18 @@ _SMALL, _LARGE = 10, 40
 _FEW = 32
 
 
+def inverse_lower(matrices: Array) -> Array:
+    """The inverse of each lower triangular matrix of a stack."""
+    size = matrices.shape[1]
+    if size == 1:
+        return 1 / matrices
+    upper, lower, result = slice(size // 2), slice(size // 2, None), np.zeros_like(matrices)
+    result[:, upper, upper] = first = inverse_lower(matrices[:, upper, upper])
+    result[:, lower, lower] = last = inverse_lower(matrices[:, lower, lower])
+    result[:, lower, upper] = -last @ matrices[:, lower, upper] @ first
+    return result
+
+
 def inverse_cholesky(matrices: Array) -> Array:
     """L⁻¹ for each matrix L Lᴴ of a stack; `LinAlgError` if one is not positive definite."""
     count, size, _ = matrices.shape

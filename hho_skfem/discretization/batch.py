@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, adjoint, hermitian_part, real_if_exact, squared
-from ..base.dense import gram, inverse_cholesky
+from ..base.dense import gram, inverse_lower
 from ..element.operators import Reconstruction
 from ..mesh.core import Mesh
 
@@ -114,7 +114,7 @@ class Batch:
 
     def _inverse_root(self) -> Array:
         assert self.mass_root is not None
-        return inverse_cholesky(self.mass_root @ adjoint(self.mass_root))
+        return inverse_lower(self.mass_root)
 
     def weighted(self, own: Array) -> Array:
         """Zᴴ v_K."""

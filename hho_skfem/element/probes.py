@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, length
-from .polynomials import reference_polynomials
+from .polynomials import dimension, reference_polynomials
 from .quadrature import simplex_rule, simplex_values
 
 # Each probe is this many times nearer to the rim than the last, and stands for the layer between.
@@ -30,10 +30,12 @@ class Probes(NamedTuple):
     fit: Array
     at_rule: Array
     at_probes: Array
+    #: So many of the polynomials are too few to pass through a jump at all of the rule's points.
+    few: int
 
     def corners(self) -> Probes:
         own = slice(self.barycentric.shape[1])
-        rest = self.fit, self.at_rule, self.at_probes[own]
+        rest = self.fit, self.at_rule, self.at_probes[own], self.few
         return Probes(self.barycentric[own], self.shares[own], self.nearest[own], *rest)
 
     def _by_simplex(self, inside: Array) -> Array:
@@ -42,19 +44,25 @@ class Probes(NamedTuple):
         )
 
     def misfit(self, inside: Array) -> Array:
-        """(cells): how far the samples are from polynomials, at most."""
+        """The samples less their fit by those few."""
         if inside.shape[1] == 1:
-            return np.zeros(len(inside))
-        inside = self._by_simplex(inside)
-        return abs(inside - self.at_rule @ (self.fit @ inside)).max(axis=(1, 2, 3))
+            return 0 * inside
+        fitted = self.at_rule[:, : self.few] @ (self.fit[: self.few] @ self._by_simplex(inside))
+        return inside - fitted.reshape(inside.shape)
 
-    def surprise(self, inside: Array, outside: Array) -> Array:
-        """The samples at the probes, less the polynomial or the nearest sample, whichever fits."""
+    def unforeseen(self, inside: Array, outside: Array) -> Array:
+        """The samples at the probes less the fit of those inside."""
         if inside.shape[1] == 1:
             return outside - inside
-        shape, inside = (len(inside), -1, *inside.shape[2:]), self._by_simplex(inside)
-        smooth = outside - (self.at_probes @ (self.fit @ inside)).reshape(shape)
-        near = outside - inside[:, :, self.nearest].reshape(shape)
+        fitted = self.at_probes @ (self.fit @ self._by_simplex(inside))
+        return outside - fitted.reshape(len(inside), -1, *inside.shape[2:])
+
+    def surprise(self, inside: Array, outside: Array) -> Array:
+        """As `unforeseen`, or the step from the nearest sample if that is smaller."""
+        smooth = self.unforeseen(inside, outside)
+        if inside.shape[1] == 1:
+            return smooth
+        near = outside - self._by_simplex(inside)[:, :, self.nearest].reshape(smooth.shape)
         return np.where(abs(smooth) < abs(near), smooth, near)
 
 
@@ -79,4 +87,5 @@ def rim_probes(dim: int, order: int, degree: int) -> Probes:
         values.T * weights,
         values,
         reference_polynomials(barycentric[:, 1:], degree, simplex=True),
+        dimension(dim, min(degree, max(order // 2 - 3, 2))),
     )

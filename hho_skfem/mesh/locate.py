@@ -202,7 +202,7 @@ _TOUCHING = (
     "hanging node is not listed"
 )
 _OVERLAPPING = (
-    "bodies overlap: {} boundary faces lie inside other cells, such as one of cell {} in cell {} "
+    "bodies overlap: {} boundary faces touch another cell from inside it, as cell {} does cell {} "
     "at {}. The bodies are treated as apart. For an inclusion, cut it out of its host, and let the "
     "two share their faces"
 )

@@ -80,7 +80,9 @@ class RobinFaces:
         count, pieces = rule.vertices.shape[:2]
         probes = rim_probes(mesh.dim - 1, order, degrees.face + 7)
         points = (probes.barycentric @ rule.vertices).reshape(count, -1, mesh.dim)
-        outer, values = self._at(condition, cells, points)
+        inner, (outer, values) = values, self._at(condition, cells, points)
         weights = rule.weights.reshape(count, pieces, -1).sum(axis=2, keepdims=True) * probes.shares
+        doubts = abs(energies(probes.misfit(alpha), inner)) * probes.few / len(probes.at_rule)
+        shares += np.einsum("fq,fqn->fn", rule.weights, doubts)
         hidden = abs(energies(probes.surprise(alpha, outer), values))
         return shares + np.einsum("fq,fqn->fn", weights.reshape(count, -1), hidden)

@@ -1,8 +1,8 @@
 """An a posteriori estimate of each cell's share in the eigenvalues' errors.
 
-With p = R u the reconstruction of a mode, the share of a cell K is a multiple of
+With p = R u the reconstruction of a mode, the share of a cell K is made of
 
-    s_K(u, u) + |λρ − V| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)²/h_F ‖[p]‖²_F.
+    s_K(u, u) + 2 |λρ − V| ‖(I − Π_K) p‖²_K + Σ_F a_F (k + 1)²/h_F ‖[p]‖²_F.
 
 The stabilization measures the residual of the equation and the jumps of the flux, the second
 term what the cell unknowns leave out, and the jumps how far p is from being continuous. The
@@ -25,6 +25,9 @@ from ..problem import Problem
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
 # corner and edge modes at all degrees tried.
 SAFETY = 2.5
+# In a wave the first two terms err to opposite sides, so they count as their difference and half
+# the smaller one.
+_RESIDUAL, _CANCELLING = 0.65, 1.5
 # Where the stiffness around a vertex differs by less, the jumps on faces tell all.
 _CONTRAST = 8
 
@@ -50,9 +53,11 @@ def residual_shares(
         missed = np.einsum(
             "cni,ci->cn", missed.reshape(len(cells), len(eigenvalues), -1), weakest[cells]
         )
-        rates = abs(eigenvalues - cutoff[:, None]) / speed[:, None]
-        missed *= np.minimum(rates, wall_heights(problem, cells)[:, None])
-        shares[cells] = squared("crn->cn", batch.stabilizing @ local) + missed
+        rates = (eigenvalues - cutoff[:, None]) / speed[:, None]
+        missed *= 2 * np.minimum(abs(rates), wall_heights(problem, cells)[:, None])
+        stabilized = squared("crn->cn", batch.stabilizing @ local)
+        cancelled = _CANCELLING * np.minimum(stabilized, missed) * (rates.real > abs(rates.imag))
+        shares[cells] = _RESIDUAL * (stabilized + missed - cancelled)
     return shares, weakest, wavenumbers
 
 

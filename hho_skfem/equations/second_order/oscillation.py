@@ -130,19 +130,42 @@ class Sampler:
             jets = self._jets(cells, points)
             shares += self._roughness(cells, rule, probes, terms, *jets)
             if closely:
-                # What the kernels' quadrature gets wrong, as a finer one shows.
-                own = cell_rule(mesh, cells, 0, degrees.sampling_order)
-                coarse = self._energies(
-                    self._terms(cells, own.points), *self._jets(cells, own.points)
-                )
-                errors = _integrals(rule.weights, self._energies(terms, *jets))
-                shares += abs(errors - _integrals(own.weights, coarse)).sum(axis=0)
+                shares += self._quadrature(cells, rule, probes, terms, jets, kinked)
         if closely:
             measures = abs(rule.weights.reshape(*rule.vertices.shape[:2], -1).sum(axis=2))
             weights = (measures[..., None] * probes.shares).reshape(len(cells), -1)
             hidden = abs(self._energies(jumps, *self._jets(cells, rim)))
             shares += _integrals(weights, hidden).sum(axis=0)
         return Oscillation(shares, *wells, kinked)
+
+    def _quadrature(
+        self,
+        cells: Array,
+        rule: Rule,
+        probes: Probes,
+        terms: Terms,
+        jets: tuple[Array, Array],
+        kinked: Array,
+    ) -> Array:
+        """What the kernels' rule gets wrong as this finer one shows, and what that may itself."""
+        mesh = self.problem.mesh
+        own = cell_rule(mesh, cells, 0, self.problem.degrees.sampling_order)
+        coarse = self._energies(self._terms(cells, own.points), *self._jets(cells, own.points))
+        energies = self._energies(terms, *jets)
+        errors = abs(_integrals(rule.weights, energies) - _integrals(own.weights, coarse)).sum(
+            axis=0
+        )
+        if not kinked.any():
+            return errors
+        # On a jump the two can agree by luck. The finer is then off by a part of a point's share,
+        # unless the coefficient is smooth, or its product with the mode is.
+        misfits = (
+            self._energies(terms.map(probes.misfit), *jets),
+            np.array([*map(probes.misfit, energies)]),
+        )
+        doubts = np.minimum(*(_integrals(abs(rule.weights), abs(each)) for each in misfits))
+        spacing = (probes.few / len(probes.at_rule)) ** (1 / mesh.dim)
+        return errors + spacing * kinked[:, None] * doubts.sum(axis=0)
 
     def _roughness(
         self, cells: Array, rule: Rule, probes: Probes, terms: Terms, values: Array, slopes: Array
@@ -170,7 +193,8 @@ class Sampler:
         """Behind a jump the soft side gives way. A smooth weight takes the flux down with it."""
         principal, stiffness = terms.principal, sizes(terms.principal)
         ratios = stiffness / _mean(rule, stiffness)
-        smooth = np.minimum(probes.misfit(ratios), probes.misfit(np.log(ratios))) < _KINKED
+        misfits = [abs(probes.misfit(each)).max(axis=1) for each in (ratios, np.log(ratios))]
+        smooth = np.minimum(*misfits) < _KINKED
         if terms.components > 1:
             # A system's tensor can be singular, as elasticity's is on rotations.
             weakest = (
@@ -229,11 +253,13 @@ def _surprises(probes: Probes, inner: Terms, outer: Terms) -> tuple[Terms, Array
             jumps.append(None)
             continue
         inside = 0 * outside[:, :1] if inside is None else inside  # type: ignore[index]
-        jump = probes.surprise(inside, 0 * inside[:, :1] if outside is None else outside)
+        outside = 0 * inside[:, :1] if outside is None else outside
         spans = abs(inside - inside[:, :1]).max(axis=(1, 2, 3))
         noise = 1e-12 * abs(inside[:, 0]).max(axis=(1, 2))
-        kinked |= abs(jump).max(axis=(1, 2, 3)) > _KINKED * spans + noise
-        jumps.append(jump)
+        kinked |= (
+            abs(probes.unforeseen(inside, outside)).max(axis=(1, 2, 3)) > _KINKED * spans + noise
+        )
+        jumps.append(probes.surprise(inside, outside))
     found = Terms(*jumps)  # type: ignore[arg-type]
     # A soft layer stretches more than the slopes beside it show.
     softness = np.maximum(sizes(outer.principal - found.principal) / sizes(outer.principal), 1)
