@@ -144,9 +144,9 @@ def wells(rng: Rng, dim: int) -> Case:
         def truth(count: int) -> np.ndarray:
             x = np.linspace(-10, 10, 4001)
             crowding = [
-                (1 / (0.4 * widths + 0.25 * abs(x[:, None] - c))).max(axis=1) for c in centres.T
+                (1 / (0.3 * widths + 0.15 * abs(x[:, None] - c))).max(axis=1) for c in centres.T
             ]
-            steps = [np.cumsum(np.maximum(each, 1.1)) * (x[1] - x[0]) for each in crowding]
+            steps = [np.cumsum(np.maximum(each, 1.5)) * (x[1] - x[0]) for each in crowding]
             axes = [np.interp(np.linspace(s[0], s[-1], int(s[-1]) + 2), s, x) for s in steps]
             return by_p4(axes, count, floor, potential=potential)
 

@@ -33,7 +33,7 @@ def main(refinements: int = 1) -> tuple[np.ndarray, np.ndarray]:
     mesh = hho.read_mesh("room.msh").refined(refinements)
     closed, opened = (
         hho.eigensolve(
-            mesh, 6, degree=2, diffusion=SOUND**2, boundary={"walls": hho.Neumann(), "door": door}
+            mesh, 6, degree=3, diffusion=SOUND**2, boundary={"walls": hho.Neumann(), "door": door}
         )
         for door in (hho.Neumann(), hho.Dirichlet())
     )

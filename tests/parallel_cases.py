@@ -12,6 +12,7 @@ import pytest
 from forms import convection, lame, magnetic, random_forms
 from mpi4py import MPI
 from numpy.testing import assert_allclose
+from scipy.spatial import Delaunay
 from support import PI2, deep_well, dense_values, grid, jittered
 
 import hho_skfem as hho
@@ -180,6 +181,30 @@ def same_blocks(mesh, **options):
         ones.set(1)
         one.mult(ones, sums)
         assert_allclose([one.norm(), sums.sum()], [np.linalg.norm(other.data), other.sum()])
+
+
+def estimates():
+    points = np.vstack(
+        [np.random.default_rng(5).random((200, 2)), [[0, 0], [0, 1], [1, 0], [1, 1]]]
+    )
+    board = {"diffusion": lambda x: np.where((x - 0.5).prod(axis=0) > 0, 100, 1)}
+    for mesh, options in (
+        (hho.PolytopalMesh(points.T, Delaunay(points).simplices), {}),
+        (meshes.square(6), board),
+        (
+            meshes.voronoi(30),
+            {"potential": lambda x: 9 * abs(x[0] - 0.3), "boundary": Robin(lambda x: x[1])},
+        ),
+        (meshes.voronoi(12, 3), {"equation": lame(2)}),
+        (meshes.disk(1), {"equation": Forms(convection, b=[2, 1])}),
+        (meshes.interval(2), {"degree": 3, "density": lambda x: x[0] < 0.5}),
+    ):
+        alone, shared = (
+            hho.eigensolve(mesh, 1, estimate=True, backend=each, **options)
+            for each in ("scipy", "slepc")
+        )
+        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-9)
+        assert_allclose(shared.error_estimates, alone.error_estimates, rtol=1e-4)
 
 
 def real_equations():

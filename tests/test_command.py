@@ -60,6 +60,21 @@ def test_bounds_and_files(command, tmp_path):
     assert "it is the mesh file" in command("solve a.vtu -o a.vtu")[2]
 
 
+def test_the_table_has_the_estimate_and_files_have_it_on_request(command, tmp_path):
+    for flag in ("", " --estimate"):
+        *_, heading, row = command(f"solve lshape:8 -n 1 -k 2 -o a.csv -o a.npz{flag}")[
+            1
+        ].splitlines()
+        _, value, estimate = map(float, row.split())
+        assert heading.endswith("error estimate")
+        assert 1 < estimate / abs(value / hho.exact.lshape(1).eigenvalues[0] - 1) < 10
+        assert ("error_estimate" in (tmp_path / "a.csv").read_text()) == bool(flag)
+        assert (hho.load_spectrum("a.npz").error_estimates is not None) == bool(flag)
+        assert ("error_estimates" in json.loads(command(f"solve square --json{flag}")[1])) == bool(
+            flag
+        )
+
+
 def test_materials_by_tag_and_frequencies(command):
     line = f"solve plate.msh -n 1 -k 3 {SOLID}"
     plain, stiff = (command(line + more)[1].split("\n") for more in ("", " --young plate=10"))

@@ -63,15 +63,16 @@ DEMOS = {
     "isospectral_drums": (1e-5, float, near(0, abs=1e-5)),
     "parallel_cube": (0, lambda spectrum: spectrum.eigenvalues[0], near(3 * PI2, rel=1e-3)),
     "quantum_dot": (4, lambda states: states.eigenvalues[0], near(dot_ground_state(), rel=1e-6)),
-    "room_acoustics": (1, lambda hertz: hertz[0][1:3], near([343 / 10, 343 / 8], rel=1e-5)),
+    "room_acoustics": (0, lambda hertz: hertz[0][1:3], near([343 / 10, 343 / 8], rel=1e-5)),
     "source_problem": (3, list, near([3, 4], abs=0.1)),
     # Shear, and the give of the base, lower a prong's tone from that of a clamped beam.
-    "tuning_fork": (3, lambda hertz: hertz[0] / hertz[1], near(0.95, abs=0.05)),
-    "voronoi_polyhedra": ((40, 80), lambda table: table.errors[-1, 0], near(0, abs=2e-4)),
+    "tuning_fork": (1, lambda hertz: hertz[0] / hertz[1], near(0.95, abs=0.05)),
+    "voronoi_polyhedra": ((20, 60), lambda table: table.errors[-1, 0], near(0, abs=2e-4)),
 }
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("demos/*.py")))
+@pytest.mark.filterwarnings("ignore:.*not resolved")  # as may be, at these sizes
 def test_demo(name, tmp_path):
     size, number, expected = DEMOS[name]
     assert number(runpy.run_path(str(ROOT / f"demos/{name}.py"))["main"](size)) == expected

@@ -28,6 +28,7 @@ pytestmark = pytest.mark.slepc
         ("matrices", 1),
         ("matrices", 2),
         ("files", 3),
+        ("estimates", 3),
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),
         ("fifty_solves", 2),

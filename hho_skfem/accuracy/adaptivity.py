@@ -18,6 +18,7 @@ from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, checked_degrees
+from ..equations.slips import warn_of_slips
 from ..mesh.core import Mesh
 from ..mesh.integration import cell_batches, cell_rule
 from ..mesh.refine import into_simplices, refine_marked
@@ -83,7 +84,7 @@ def adapt(
         # cancel by luck and the estimate stays close to the truth.
         problem.eta = degrees.face + 1.5
     problem.require_zero_boundary_values()
-    problem.warn_of_slips()
+    warn_of_slips(problem)
     problem = problem.refined(*into_simplices(core))
     return _Loop(engine, n, tol, budget).run(problem, steps)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet, Robin
 from ..equations.problem import Problem, checked_degrees
 from ..equations.scalar import Scalar
+from ..equations.slips import warn_of_slips
 from ..mesh.elements import Elements
 from ..mesh.refine import into_simplices, refine_marked
 from ..results.modes import Modes
@@ -91,7 +93,7 @@ def enclose(
     _refuse_what_is_not_proved(problem)
     problem = problem.refined(*into_simplices(core))
     problem.require_zero_boundary_values()
-    problem.warn_of_slips()
+    warn_of_slips(problem)
     if degrees.face > _TRIAL_DEGREE:
         # Cells too large for λ_n have a crowd of false modes, as many as they have unknowns.
         problem = problem.at(checked_degrees(core.dim, _TRIAL_DEGREE, _TRIAL_DEGREE + 1))
@@ -102,6 +104,8 @@ def enclose(
     lower = pencil.floor + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
     # The projected eigenproblem leaves each value with the round-off of the largest.
     noise = _ROUND_OFF * abs(upper[np.isfinite(upper)]).max(initial=0)
+    # At a high degree the interpolation leaves the averaged modes not quite continuous.
+    noise += 1e-15 * np.linalg.cond(_nodes(core.dim, degrees.face + 1)[2]) * pencil.scale(upper)
     return Enclosure(
         lower - PADDING * pencil.scale(lower), upper + PADDING * pencil.scale(upper) + noise
     )
@@ -196,15 +200,20 @@ def _below_discrete(census: Census, values: Array) -> Array:
     return proved
 
 
+@cache
+def _nodes(dim: int, degree: int) -> tuple[Array, Array, Array]:
+    """Each as a multiset of `degree` corners and as their counts; and the polynomials there."""
+    picks = np.array(list(combinations_with_replacement(range(dim + 1), degree)))
+    weights = (picks[:, :, None] == np.arange(dim + 1)).sum(axis=1)
+    barycentric = 1 - np.cos(np.pi * weights / degree)
+    barycentric /= barycentric.sum(axis=1, keepdims=True)
+    return picks, weights, reference_polynomials(barycentric[:, 1:], degree, simplex=True)
+
+
 def _averaged(problem: Problem, modes: Modes) -> Modes:
     """The continuous functions whose nodal values are the means of the reconstructions'."""
     mesh, degree = problem.mesh, modes.reconstruction.degree
-    # A node is a multiset of `degree` corners.
-    picks = np.array(list(combinations_with_replacement(range(mesh.dim + 1), degree)))
-    weights = (picks[:, :, None] == np.arange(mesh.dim + 1)).sum(axis=1)
-    barycentric = 1 - np.cos(np.pi * weights / degree)
-    barycentric /= barycentric.sum(axis=1, keepdims=True)
-    vandermonde = reference_polynomials(barycentric[:, 1:], degree, simplex=True)
+    picks, weights, vandermonde = _nodes(mesh.dim, degree)
     simplices = mesh.corners.values.reshape(mesh.ncells, -1)
     first, nodes = unique_rows(simplices[:, picks].reshape(-1, degree))
     values = (vandermonde @ modes.reconstruction.coefficients).reshape(len(nodes), -1)

@@ -17,6 +17,7 @@ from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
 from ..equations.scalar import Scalar
+from ..equations.slips import warn_of_slips
 from ..mesh.polytopal import PolytopalMesh, wrap
 from ..results.field import Field
 from ..results.modes import Modes
@@ -104,7 +105,7 @@ def assemble(
         raise ValueError('a distributed mesh cannot use backend="scipy"')
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     problem = Problem(basis._mesh, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
-    problem.warn_of_slips()
+    warn_of_slips(problem)
     pencil = Pencil(problem)
     (cells, coupling, mass), faces = cell_rows(pencil), face_stiffness(pencil).assembled()
     # A_FK is the adjoint of the adjoint pencil's A_KF.

@@ -16,6 +16,7 @@ from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.second_order.steepness import MASSLESS
+from ..equations.slips import warn_of_slips
 from ..results.modes import Modes
 from ..results.spectrum import Spectrum, modes_of
 from ..solvers.backends import BackendName, SolverName, choose_backend
@@ -132,7 +133,7 @@ def check_eigenproblem(problem: Problem, n: int) -> None:
             f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
             "unknowns: refine the mesh or raise the degree"
         )
-    problem.warn_of_slips()
+    warn_of_slips(problem)
 
 
 def require_mass(pencil: Pencil, n: int) -> None:
@@ -156,6 +157,11 @@ def lowest_pairs(
     pencil: Pencil, backend: Backend, n: int, start: Array | None = None, near: float | None = None
 ) -> Pairs:
     found = Slicing(pencil, backend).lowest(n, start, near)
+    if found.values.min() < -1e-30 / MASSLESS:
+        raise ValueError(
+            "there is no lowest eigenvalue: where the density is zero, the potential is so "
+            "negative that it outweighs the stiffness"
+        )
     return rayleigh_ritz(pencil, found, lambda values: np.arange(n))
 
 

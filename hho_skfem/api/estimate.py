@@ -133,7 +133,7 @@ class Estimate:
         """Whether waves at `reach` have under three unknowns per wavelength somewhere."""
         sizes, k, limit = self.pencil.mesh.diameters, self.problem.degrees.face, np.inf
         for batch in self.pencil.batches:
-            cutoff, speed, _ = batch.dispersion
+            cutoff, _, speed, _ = batch.dispersion
             limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** 2).min())
         if reach is None or reach <= self.pencil.team.min(limit):
             return ""

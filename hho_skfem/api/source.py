@@ -18,6 +18,7 @@ from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
+from ..equations.slips import warn_of_slips
 from ..results.field import Field
 from ..results.modes import Modes
 from ..solvers.backends import BackendName, SolverName, choose_backend
@@ -62,7 +63,7 @@ def solve_source(
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     degrees = checked_degrees(core.dim, degree, cell_degree)
     problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
-    problem.warn_of_slips()
+    warn_of_slips(problem)
     pencil = Pencil(problem)
     engine = choose_backend(
         backend, "direct" if solver == "auto" and pencil.floor < 0 else solver, core.team

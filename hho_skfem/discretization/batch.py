@@ -43,7 +43,9 @@ class Layout:
 class Dispersion(NamedTuple):
     """In each cell, the slowest wave of wavenumber κ has about λ = cutoff + speed κ²."""
 
+    #: The least at any point, and the mean that a wave as large as the cell feels.
     cutoff: Array
+    mean_cutoff: Array
     speed: Array
     #: Each cell's measure, weighted by speed^(−dim/2) summed over all waves.
     slow_measure: Array

@@ -15,15 +15,16 @@ def weyl_level(pencil: Pencil, count: float) -> float:
     A cutoff that is very low in a very small place hardly moves it, as it hardly moves the modes.
     """
     dim, team, none = pencil.mesh.dim, pencil.team, [np.zeros(0)]
-    cutoffs = np.concatenate([each.dispersion.cutoff for each in pencil.batches] + none)
+    cutoffs = np.concatenate([each.dispersion.mean_cutoff for each in pencil.batches] + none)
     measures = np.concatenate([each.dispersion.slow_measure for each in pencil.batches] + none)
     room = count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
     rise = float(room / team.sum(measures.sum())) ** (2 / dim)
     highest = float(team.max(cutoffs.max(initial=-np.inf)))
-    if highest - pencil.floor <= 1e-3 * rise:
+    lowest = float(team.min(cutoffs.min(initial=np.inf)))
+    if highest - lowest <= 1e-3 * rise:
         return highest + rise
-    # On this scale, bisection finds three digits of a level of any size.
-    low, high = np.arcsinh(np.array([pencil.floor, highest + rise]) / rise)
+    # On this scale, bisection soon finds a level of any size.
+    low, high = np.arcsinh(np.array([lowest, highest + rise]) / rise)
     for _ in range(40):
         middle = (low + high) / 2
         level = rise * np.sinh(middle)

@@ -67,6 +67,12 @@ Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding
 Boundary: TypeAlias = Condition | ByTag[Condition]
 
 
+def is_clamp(condition: Condition) -> bool:
+    """Whether it imposes u = 0."""
+    value = condition.value
+    return isinstance(condition, Dirichlet) and not callable(value) and not np.any(value)
+
+
 def _checked(condition: object) -> Condition:
     if not isinstance(condition, Condition):
         raise TypeError(

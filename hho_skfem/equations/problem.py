@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
 from typing import Literal, TypeAlias
@@ -18,11 +17,9 @@ from ..element.operators import Degrees
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.elements import Elements
-from ..mesh.locate import hidden_walls
 from ..mesh.slivers import grazing_caps
-from ..mesh.tags import EVERYWHERE
 from .coefficients import Coefficient
-from .conditions import Boundary, Dirichlet, Robin, Sliding, assign_conditions
+from .conditions import Boundary, Dirichlet, Robin, Sliding, assign_conditions, is_clamp
 from .equation import Equation
 from .projections import hat_moments
 
@@ -42,10 +39,6 @@ _NEGATIVE_ENERGY = Indefiniteness(
     "a form that is not positive on all gradients",
     "the form is too far from positive for this mesh and degree",
 )
-
-
-def _is_clamp(condition: object) -> bool:
-    return isinstance(condition, Dirichlet) and np.isscalar(condition.value) and not condition.value
 
 
 def checked_degrees(dim: int, degree: int, cell_degree: int | None) -> Degrees:
@@ -120,20 +113,21 @@ class Problem:
         """A Dirichlet condition that means nothing would fade only as a logarithm of h does."""
         mesh = self.mesh
         faces = np.flatnonzero(self.fixed & mesh.on_boundary & self.varies[mesh.face_cells[:, 0]])
-        self._void = faces[:0]
+        #: The faces whose Dirichlet condition was left out.
+        self.void = faces[:0]
         # The solve does not need these points, so a coefficient may be out of range there.
         with suppress(ValueError), np.errstate(all="ignore"):
-            self._void = faces[self.equation.void_faces(self, faces)] if len(faces) else faces
-        if len(self._void):
-            self.fixed[self._void] = False
+            self.void = faces[self.equation.void_faces(self, faces)] if len(faces) else faces
+        if len(self.void):
+            self.fixed[self.void] = False
             self.conditions = [
-                (each, np.setdiff1d(own, self._void)) for each, own in self.conditions
+                (each, np.setdiff1d(own, self.void)) for each, own in self.conditions
             ]
 
     def _find_grazing_cells(self) -> None:
         clamped = np.zeros(self.mesh.nfaces, dtype=bool)
         for condition, faces in self.conditions:
-            clamped[faces] = self.automatic and _is_clamp(condition)
+            clamped[faces] = self.automatic and is_clamp(condition)
         #: Whether each cell is a long cap along faces where u = 0.
         self.grazing = grazing_caps(self.mesh, clamped)
 
@@ -175,44 +169,6 @@ class Problem:
         rows = 2 * degrees.reconstruction_size + degrees.cell_size + on_faces
         numbers = (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum()
         return float(8 * self.components**2 * numbers)
-
-    def warn_of_slips(self) -> None:
-        """Of input that is valid, but seldom what was meant. Collective."""
-        mesh, messages = self.mesh, [hidden_walls(self.mesh)]
-        with self.team.together():
-            own = [each for each in (*self.equation.slips(self), self._about_void_faces()) if each]
-        messages += dict.fromkeys(self.team.gather(np.array(own, dtype=str)).tolist())
-        used = [
-            ("subdomain", mesh.subdomains, key)
-            for each in self.coefficients.values()
-            for key in each.tags
-        ]
-        named = self.boundary if isinstance(self.boundary, Mapping) else {}
-        used += [("boundary", mesh.boundaries, key) for key in named if key is not EVERYWHERE]
-        for kind, tags, key in used:
-            if not self.team.sum(len(tags.find(key, kind))):
-                messages.append(
-                    f"the {kind} {key!r} is empty, so what is given for it has no effect"
-                )
-        held = [faces for each, faces in self.conditions[1:] if _is_clamp(each)] if named else []
-        if self.components > 1 and held and len(held) == len(named) and EVERYWHERE not in named:
-            inner = self.team.any(not mesh.on_boundary[np.concatenate(held)].all())
-            if self.team.any(len(self.conditions[0][1])) and not inner:
-                messages.append(
-                    "only clamped faces are named, but the others are clamped too by default: to "
-                    "leave them free, tag them and give them Neumann()"
-                )
-        for message in filter(None, messages if self.team.rank == 0 else []):
-            warn(message)
-
-    def _about_void_faces(self) -> str:
-        if not len(self._void):
-            return ""
-        return (
-            f"the diffusion or stiffness vanishes on the boundary near "
-            f"{place(self.mesh.face_centres[self._void[0]])}, as on an axis, so a Dirichlet "
-            "condition means nothing there and is left out: give those faces Neumann()"
-        )
 
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:

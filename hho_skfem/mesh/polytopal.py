@@ -220,20 +220,12 @@ def _loops(rows: Any) -> Ragged:
     return Ragged(loops.offsets, loops.values.astype(np.int64))
 
 
-def _are_columns(loops: Ragged, dim: int) -> bool:
-    """Whether a table has as many rows as a cell has corners, and only its columns can be cells."""
+def _may_be_columns(loops: Ragged, dim: int) -> bool:
+    """Whether a table has as many rows as a cell has corners, and no repeat in any column."""
     count, size = len(loops), loops.sizes[0]
-    if count not in (dim + 1, 2**dim, 2 * dim) or (loops.sizes != size).any() or size == count:
+    if count not in (dim + 1, 2**dim, 2 * dim) or (loops.sizes != size).any():
         return False
-    table = loops.values.reshape(count, size)
-    if not np.diff(np.sort(table, axis=0), axis=0).all():
-        return False
-    # A loop may repeat a vertex at once, or close on its first.
-    corners = (table != np.roll(table, 1, axis=1)).sum(axis=1)
-    distinct = 1 + (np.diff(np.sort(table, axis=1), axis=1) > 0).sum(axis=1)
-    return bool(
-        (corners > distinct).any() or distinct.min() <= min(dim, 2) or (dim == 1 and size > 2)
-    )
+    return bool(np.diff(np.sort(loops.values.reshape(count, size), axis=0), axis=0).all())
 
 
 def _from_lists(p: Any, cells: Any) -> Mesh:
@@ -253,17 +245,30 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
         raise MeshError(
             "each cell must be a loop of integer vertex indices, or in 3D a list of such loops"
         ) from None
-    if loops is not None and not solid and _are_columns(loops, points.shape[1]):
-        raise MeshError(
-            f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's "
-            "layout, with a column for each cell. Here each is a row: give cells.T"
-        )
     if loops is None:
         raise MeshError("the mesh has no cells")
-    dim = 3 if solid else 1 if (loops.sizes == 2).all() else 2
+    if solid or not _may_be_columns(loops, points.shape[1]):
+        return _from_loops(points, loops, cells if solid else None)
+    advice = (
+        f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's layout, with "
+        "a column for each cell. Here each is a row: give cells.T, or the scikit-fem mesh itself"
+    )
+    # Few long loops cannot have most of their vertices in three or more, and are slow to check.
+    if loops.sizes[0] > 50 and len(np.unique(loops.values)) < 0.45 * len(loops.values):
+        raise MeshError(advice)
+    try:
+        return _from_loops(points, loops, None)
+    except MeshError as error:
+        raise MeshError(f"{error}. Perhaps {advice}") from None
+
+
+def _from_loops(points: Array, loops: Ragged, polyhedra: Any) -> Mesh:
+    dim = 3 if polyhedra is not None else 1 if (loops.sizes == 2).all() else 2
     points = np.ascontiguousarray(drop_constant_axes(points, loops.values, dim))
     if dim == 1:
         return build_mesh(points, Cells.standard(Shape.LINE, loops.values.reshape(-1, 2)))
     if dim == 2:
         return build_mesh(points, Cells.polygons(loops))
-    return build_mesh(points, Cells.polyhedra(np.fromiter(map(len, cells), dtype=np.int64), loops))
+    return build_mesh(
+        points, Cells.polyhedra(np.fromiter(map(len, polyhedra), dtype=np.int64), loops)
+    )

@@ -116,6 +116,8 @@ def _insertions(
     # A sharp corner of the outline has sharp triangles, however small they are.
     held = np.isin(_keys(table[:, [[1, 2], [0, 2], [0, 1]]]), _keys(segments))
     at_tips = (held & (sides > sides.min(axis=1, keepdims=True))).sum(axis=1) == 2
+    areas = abs(determinant(spokes))
+    at_tips &= areas < 1e-3 * areas.sum()
     bad = (radii > _WORST_SHAPE * sides.min(axis=1)) & (sides.min(axis=1) > least) & ~at_tips
     centres, radii = (corners[:, 0] + offsets)[bad], radii[bad]
     middles, reaches = (

@@ -99,6 +99,8 @@ class SecondOrder(Equation):
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
             reconstruction = replace(reconstruction, consistency=one_copy)
         cutoffs, sure = terms.cutoffs(abs(weakest[:, 0, 0]))
+        masses = steepness.sizes(weight)
+        mean_cutoff = elements.mean(cutoffs * masses) / elements.mean(masses)
         return Batch(
             elements.cells,
             elements.faces,
@@ -109,7 +111,10 @@ class SecondOrder(Equation):
             reconstruction,
             elements.change,
             Dispersion(
-                cutoffs.min(axis=1), speed, problem.mesh.measures[elements.cells] * slowness
+                cutoffs.min(axis=1),
+                mean_cutoff,
+                speed,
+                problem.mesh.measures[elements.cells] * slowness,
             ),
             hermitian,
             hermitian or _is_coercive(problem, terms),
@@ -185,7 +190,7 @@ class SecondOrder(Equation):
         domain = problem.team.sum(mesh.measures.sum())
         with problem.team.together():
             sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
-            rough, sampled, unseen, _ = sampler.oscillation(domain)
+            rough, sampled, unseen, _, unsearched = sampler.oscillation(domain)
             robin = RobinFaces(problem, reconstruction, weakest)
         rough += robin.shares
         walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4
@@ -194,6 +199,7 @@ class SecondOrder(Equation):
         waves = np.sqrt(np.maximum(squares, 0)) * mesh.widths / (k + 1)
         wells = unseen * mesh.measures ** (2 / mesh.dim)
         hiding = np.maximum(waves / _MOST_WAVES, wells / _MOST_UNSEEN)
+        hiding = np.maximum(hiding, 2 * unsearched)
         return Indicators(
             estimator.SAFETY * (shares + rough), estimator.SAFETY * rough, walls, hiding
         )

@@ -29,7 +29,7 @@ SAFETY = 2.5
 # the smaller one.
 _RESIDUAL, _CANCELLING = 0.65, 1.5
 # Where the stiffness around a vertex differs by less, the jumps on faces tell all.
-_CONTRAST = 8
+_CONTRAST = 16
 
 
 def wall_heights(problem: Problem, cells: Array) -> Array:
@@ -45,9 +45,9 @@ def residual_shares(
     shares, weakest = np.empty((count, len(eigenvalues))), np.empty((count, layout.components))
     wavenumbers = np.empty(count)
     for batch, local in unknowns:
-        cells, (cutoff, speed, _) = batch.cells, batch.dispersion
+        cells, (least, cutoff, speed, _) = batch.cells, batch.dispersion
         weakest[cells] = speed[:, None] * batch.mean_mass(layout)
-        wavenumbers[cells] = (eigenvalues.real.max() - cutoff) / speed
+        wavenumbers[cells] = (eigenvalues.real.max() - least) / speed
         rough = batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size))
         missed = squared("crn->cn", rough @ layout.by_component(local))
         missed = np.einsum(

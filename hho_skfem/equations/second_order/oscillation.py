@@ -24,8 +24,8 @@ from .steepness import sizes, with_some_mass, with_walls_below
 from .terms import Terms
 
 # However coarse the mesh, it is searched for narrow features with this many points along an axis.
-_SEARCHED = {1: 2000, 2: 200, 3: 32}
-_HIGHEST_ORDER = {1: 400, 2: 100, 3: 40}
+_SEARCHED = {1: 10_000, 2: 200, 3: 32}
+_HIGHEST_ORDER = {1: 1024, 2: 128, 3: 40}
 # The points that the finer rule spends on the cells with the most error.
 _CLOSER_LOOK = 60_000
 # A coefficient that polynomials miss by this part of its range is not smooth.
@@ -39,6 +39,8 @@ class Oscillation(NamedTuple):
     wavenumbers: Array
     unseen: Array
     kinked: Array
+    #: Whether a cell is too large for even the finest rule to search it.
+    unsearched: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +57,12 @@ class Sampler:
         """For a domain of this measure. It is zero where nothing varies."""
         mesh, usual = self.problem.mesh, self.problem.degrees.sampling_order
         count, cells = len(self.eigenvalues), np.flatnonzero(self.problem.varies)
-        found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((3, mesh.ncells)))
+        found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((4, mesh.ncells)))
         if not len(cells):
             return found
         pieces = 1 if mesh.is_simplex.all() else mesh.pieces.simplices.sizes
         orders = 2 * _SEARCHED[mesh.dim] * (mesh.measures / pieces / domain) ** (1 / mesh.dim)
+        found.unsearched[cells] = (orders > _HIGHEST_ORDER[mesh.dim])[cells]
         # Steps of four keep a rule's midpoint out, where a singularity may be.
         extra = np.maximum(np.minimum(orders, _HIGHEST_ORDER[mesh.dim]) - usual, 8)
         closer, orders = orders > usual + 4, usual + 2 ** np.round(np.log2(extra)).astype(int)
@@ -111,7 +114,8 @@ class Sampler:
         fluxes, loads = self._forces(terms, values, slopes)
         return np.array([dot(fluxes, slopes.conj()), dot(loads, values.conj())])
 
-    def _in_cells(self, cells: Array, order: int) -> Oscillation:
+    def _in_cells(self, cells: Array, order: int) -> tuple[Array, ...]:
+        """The first four fields of an `Oscillation`."""
         mesh, degrees = self.problem.mesh, self.problem.degrees
         rule, closely = (
             cell_rule(mesh, cells, degrees.face + 1, order),
@@ -128,7 +132,9 @@ class Sampler:
         )
         if any(each is not None and each.shape[1] > 1 for each in terms):
             jets = self._jets(cells, points)
-            shares += self._roughness(cells, rule, probes, terms, *jets)
+            shares += self._roughness(
+                cells, rule, terms, jets, kinked & ~_is_smooth(probes, rule, terms)
+            )
             if closely:
                 shares += self._quadrature(cells, rule, probes, terms, jets, kinked)
         if closely:
@@ -136,7 +142,7 @@ class Sampler:
             weights = (measures[..., None] * probes.shares).reshape(len(cells), -1)
             hidden = abs(self._energies(jumps, *self._jets(cells, rim)))
             shares += _integrals(weights, hidden).sum(axis=0)
-        return Oscillation(shares, *wells, kinked)
+        return shares, *wells, kinked
 
     def _quadrature(
         self,
@@ -168,7 +174,7 @@ class Sampler:
         return errors + spacing * kinked[:, None] * doubts.sum(axis=0)
 
     def _roughness(
-        self, cells: Array, rule: Rule, probes: Probes, terms: Terms, values: Array, slopes: Array
+        self, cells: Array, rule: Rule, terms: Terms, jets: tuple[Array, Array], jumping: Array
     ) -> Array:
         """What polynomials of degree k cannot follow, of the flux and of the load."""
         mesh, degrees = self.problem.mesh, self.problem.degrees
@@ -180,21 +186,19 @@ class Sampler:
 
         # The residual has already counted what constant coefficients would give.
         varying = terms.map(lambda each: each - _mean(rule, each))
-        flux, load = map(rough, self._forces(varying, values, slopes))
-        compliance = self._compliance(cells, rule, probes, terms)
+        flux, load = map(rough, self._forces(varying, *jets))
+        compliance = self._compliance(cells, rule, terms, jumping)
         reach = abs(np.einsum("cqii->cqi", compliance))
         reach = reach.reshape(len(cells), -1, 1, terms.components, mesh.dim).sum(axis=-1)
         lengths = mesh.diameters[cells, None, None] / (np.pi * (degrees.face + 1))
         misses = abs(dot(_times(compliance, flux), flux.conj()))
-        misses += 2 * dot(abs(load), abs(rough(values))) + lengths**2 * dot(reach, abs(load) ** 2)
+        misses += 2 * dot(abs(load), abs(rough(jets[0]))) + lengths**2 * dot(reach, abs(load) ** 2)
         return _integrals(abs(rule.weights), misses)
 
-    def _compliance(self, cells: Array, rule: Rule, probes: Probes, terms: Terms) -> Array:
+    def _compliance(self, cells: Array, rule: Rule, terms: Terms, jumping: Array) -> Array:
         """Behind a jump the soft side gives way. A smooth weight takes the flux down with it."""
         principal, stiffness = terms.principal, sizes(terms.principal)
         ratios = stiffness / _mean(rule, stiffness)
-        misfits = [abs(probes.misfit(each)).max(axis=1) for each in (ratios, np.log(ratios))]
-        smooth = np.minimum(*misfits) < _KINKED
         if terms.components > 1:
             # A system's tensor can be singular, as elasticity's is on rotations.
             weakest = (
@@ -205,12 +209,12 @@ class Sampler:
         else:
             inverse = transposed(dual_rows(principal / stiffness[..., None, None]))
             inverse = inverse / stiffness[..., None, None]
-        return inverse * np.where(smooth[:, None], np.minimum(ratios, 1), 2)[..., None, None]
+        return inverse * np.where(jumping[:, None], 3, np.minimum(ratios, 1))[..., None, None]
 
     def _wells(self, cells: Array, rule: Rule, terms: Terms) -> tuple[Array, Array]:
         """Means in the power that counts bound states, which a point singularity leaves finite."""
         mesh, weakest, stiffness = self.problem.mesh, self.weakest[cells, 0], sizes(terms.principal)
-        stiffness = stiffness * weakest[:, None] / _mean(rule, stiffness)
+        stiffness = weakest[:, None] * np.maximum(stiffness / _mean(rule, stiffness), 1e-10)
         depths = self.eigenvalues.real.max() - terms.cutoffs(weakest)[0]
         squares = depths * abs(terms.mass[..., 0, 0]) / stiffness
         if squares.shape[1] == 1:
@@ -242,6 +246,13 @@ def _mean(rule: Rule, samples: Array) -> Array:
         return samples
     weights = abs(rule.weights) / abs(rule.weights).sum(axis=1, keepdims=True)
     return np.einsum("cq,cq...->c...", weights, samples)[:, None]
+
+
+def _is_smooth(probes: Probes, rule: Rule, terms: Terms) -> Array:
+    """Whether polynomials follow the stiffness, or its logarithm."""
+    ratios = sizes(terms.principal) / _mean(rule, sizes(terms.principal))
+    misfits = [abs(probes.misfit(each)).max(axis=1) for each in (ratios, np.log(ratios))]
+    return np.minimum(*misfits) < _KINKED
 
 
 def _surprises(probes: Probes, inner: Terms, outer: Terms) -> tuple[Terms, Array]:
