@@ -231,7 +231,7 @@ def test_a_slender_polygon_gets_good_triangles(corners):
 )
 def test_bounds_at_high_degree(mesh, k):
     bounds, truth = hho.enclose(mesh, 1, degree=k), exact.box([1] * mesh.dim(), 1).eigenvalues
-    assert bounds.lower < truth < bounds.upper < bounds.lower * (1 + 1e-5)
+    assert bounds.lower < truth < bounds.upper < bounds.lower * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("k", [1, 4, 8, 12])

@@ -157,11 +157,6 @@ def lowest_pairs(
     pencil: Pencil, backend: Backend, n: int, start: Array | None = None, near: float | None = None
 ) -> Pairs:
     found = Slicing(pencil, backend).lowest(n, start, near)
-    if found.values.min() < -1e-30 / MASSLESS:
-        raise ValueError(
-            "there is no lowest eigenvalue: where the density is zero, the potential is so "
-            "negative that it outweighs the stiffness"
-        )
     return rayleigh_ritz(pencil, found, lambda values: np.arange(n))
 
 

@@ -26,6 +26,24 @@ _HOPELESS = 1e30
 _REFINE = "refine the mesh or raise the degree"
 
 
+def _indicators(problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes) -> Indicators:
+    values, indicators = pairs.values, problem.equation.indicators
+    if not pairs.duals:
+        unknowns = pencil.unknowns(pairs.cells, pairs.faces)
+        return indicators(problem, values, unknowns, modes.reconstruction)
+    # Without symmetry, an eigenvalue's error is that of its right mode times that of its left one.
+    sides = zip((pairs.cells, pairs.faces), pairs.duals)
+    cells, faces = (np.concatenate([right, left.conj()], axis=-1) for right, left in sides)
+    modes = Modes.from_unknowns(
+        problem, 2 * len(values), cells.dtype, pencil.unknowns(cells, faces)
+    )
+    both = indicators(
+        problem, np.tile(values, 2), pencil.unknowns(cells, faces), modes.reconstruction
+    )
+    shares, oscillation = (np.prod(np.hsplit(np.sqrt(each), 2), axis=0) for each in both[:2])
+    return both._replace(shares=shares, oscillation=oscillation)
+
+
 class Estimate:
     """Building one is collective."""
 
@@ -36,26 +54,13 @@ class Estimate:
         self.errors = np.zeros(0)
         if not len(values):
             return
-
-        def indicators(vectors: tuple[Array, Array], values: Array, modes: Modes) -> Indicators:
-            unknowns = pencil.unknowns(*vectors)
-            return problem.equation.indicators(problem, values, unknowns, modes.reconstruction)
-
-        self._own = indicators((pairs.cells, pairs.faces), values, modes)
+        self._own = _indicators(problem, pencil, pairs, modes)
         #: (cells, modes): the parts of `errors` that refinement can lower.
-        self.shares = self._own.shares
-        if pairs.duals:
-            # An eigenvalue's error is then that of its right mode times that of its left one.
-            duals = pairs.duals[0].conj(), pairs.duals[1].conj()
-            left = Modes.from_unknowns(
-                problem, len(values), duals[0].dtype, pencil.unknowns(*duals)
-            )
-            self.shares = np.sqrt(self.shares) * np.sqrt(indicators(duals, values, left).shares)
-        self.shares = self.shares / pencil.scale(values)
+        self.shares = self._own.shares / pencil.scale(values)
         self.hiding = self._own.hiding
         self.geometry = float(pencil.team.max(10 * mesh.warp.error if mesh.warp else 0.0))
         # On strongly graded meshes, round-off in the factorization shows in the residuals.
-        self.rounding = 1e-14 + 3e3 * pairs.residuals**2
+        self.rounding = 1e-14 + 1e4 * pairs.residuals**2
         if pairs.round_off is not None:
             self.rounding = self.rounding + pairs.round_off
         total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding

@@ -17,6 +17,9 @@ def weyl_level(pencil: Pencil, count: float) -> float:
     dim, team, none = pencil.mesh.dim, pencil.team, [np.zeros(0)]
     cutoffs = np.concatenate([each.dispersion.mean_cutoff for each in pencil.batches] + none)
     measures = np.concatenate([each.dispersion.slow_measure for each in pencil.batches] + none)
+    # A cell with next to no mass has no waves of its own, whatever its cutoff.
+    massive = measures > 1e-30 * team.max(measures.max(initial=0))
+    cutoffs, measures = cutoffs[massive], measures[massive]
     room = count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
     rise = float(room / team.sum(measures.sum())) ** (2 / dim)
     highest = float(team.max(cutoffs.max(initial=-np.inf)))

@@ -37,7 +37,8 @@ _NEGATIVE_ROBIN = Indefiniteness(
 )
 _NEGATIVE_ENERGY = Indefiniteness(
     "a form that is not positive on all gradients",
-    "the form is too far from positive for this mesh and degree",
+    "the form is too far from positive for this mesh and degree, or the potential is too negative "
+    "where the density is zero",
 )
 
 

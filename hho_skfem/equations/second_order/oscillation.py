@@ -61,12 +61,16 @@ class Sampler:
         if not len(cells):
             return found
         pieces = 1 if mesh.is_simplex.all() else mesh.pieces.simplices.sizes
-        orders = 2 * _SEARCHED[mesh.dim] * (mesh.measures / pieces / domain) ** (1 / mesh.dim)
+        # A system's tensors are dear, so it gets fewer points.
+        cost = self.problem.components**4
+        orders = (
+            2 * _SEARCHED[mesh.dim] * (mesh.measures / pieces / domain / cost) ** (1 / mesh.dim)
+        )
         found.unsearched[cells] = (orders > _HIGHEST_ORDER[mesh.dim])[cells]
         # Steps of four keep a rule's midpoint out, where a singularity may be.
         extra = np.maximum(np.minimum(orders, _HIGHEST_ORDER[mesh.dim]) - usual, 8)
         closer, orders = orders > usual + 4, usual + 2 ** np.round(np.log2(extra)).astype(int)
-        points = pieces * len(simplex_rule(mesh.dim, usual + 8)[1]) * ~closer
+        points = cost * pieces * len(simplex_rule(mesh.dim, usual + 8)[1]) * ~closer
         if points[cells].sum() > _CLOSER_LOOK:
             self._fill(found, cells[~closer[cells]], usual)
             shares = np.nan_to_num(found.shares[cells], posinf=1e200)
