@@ -219,7 +219,8 @@ def hidden_walls(mesh: Mesh) -> str:
         )
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         # One body can lie wholly inside another, and clear of its boundary cells.
-        locator = Locator(mesh, np.unique(cells) if mesh.bodies == 1 else None)
+        whole = mesh.ncells < 2000 or mesh.bodies > 1
+        locator = Locator(mesh, None if whole else np.unique(cells))
         mesh.findings["walls"] = ""
         for side, message in ((1, _TOUCHING), (-1, _OVERLAPPING)):
             feet = tiles.mean(axis=1)
