@@ -60,6 +60,11 @@ def test_a_weight_too_steep_for_the_mesh_draws_a_warning(cells):
         )
 
 
+def test_adapt_goes_on_for_the_modes_above_an_exact_zero():
+    found = hho.adapt(span("line", 4, -18, 18), 1, diffusion=bell, density=bell, boundary=Neumann())
+    assert abs(found.eigenvalues[0]) < 1e-12
+
+
 def test_lennard_jones_from_the_origin():
     options = {
         "degree": 4,

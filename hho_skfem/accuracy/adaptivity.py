@@ -1,38 +1,21 @@
-"""`adapt`: solve, estimate, mark and refine until the tolerance is met."""
+"""`adapt`: eigenvalues to a tolerance."""
 
 from __future__ import annotations
 
 from math import ceil, log10
-from typing import NamedTuple
 
-import numpy as np
-
-from ..api.eigen import as_spectrum, lowest_pairs, massive_unknowns, require_mass
-from ..api.estimate import Estimate
 from ..api.inputs import MeshLike, as_equation, whole_mesh
-from ..base.arrays import Array, length
-from ..base.errors import ConvergenceError, real_number, warn, whole_number
-from ..base.progress import log
-from ..discretization.pencil import Pencil
+from ..base.errors import real_number, whole_number
 from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, checked_degrees
 from ..equations.slips import warn_of_slips
-from ..mesh.core import Mesh
-from ..mesh.integration import cell_batches, cell_rule
-from ..mesh.refine import into_simplices, refine_marked
-from ..results.modes import Modes
-from ..results.spectrum import Spectrum, modes_of
+from ..mesh.refine import into_simplices
+from ..results.spectrum import Spectrum
 from ..solvers.backends import BackendName, choose_backend
-from ..solvers.interface import Backend
-from .history import History
-from .marking import bulk, mended, refined
+from .loop import Loop
 
-# Marked cells hold this part of the estimate (Dörfler's rule).
-BULK = 0.7
-# There are more guards while the last is relatively as near as this to the wanted modes.
-_GUARDS, _MOST_GUARDS, _NEAR = 2, 8, 0.03
 SMALLEST_TOLERANCE = 1e-13
 _MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
 
@@ -86,182 +69,9 @@ def adapt(
     problem.require_zero_boundary_values()
     warn_of_slips(problem)
     problem = problem.refined(*into_simplices(core))
-    return _Loop(engine, n, tol, budget).run(problem, steps)
-
-
-class _Step(NamedTuple):
-    spectrum: Spectrum
-    estimate: Estimate
-
-
-class _Previous(NamedTuple):
-    modes: Modes
-    parents: Array
-    shift: float
-
-
-class _Loop:
-    """Beside the n wanted modes, it follows a few *guards* until they are surely higher."""
-
-    def __init__(self, engine: Backend, n: int, tol: float, budget: int) -> None:
-        self.engine, self.n, self.tol, self.budget = engine, n, tol, budget
-        self.guards, self.history = _GUARDS, History()
-
-    def run(self, problem: Problem, steps: int) -> Spectrum:
-        n, tol, (spectrum, estimate) = self.n, self.tol, self._first(problem)
-        best, least, doubt, reason = None, np.inf, "", f"max_steps = {steps} was reached"
-        for number in range(steps):
-            errors, weights = self._judged(estimate)
-            log.info(
-                "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
-            )
-            hidden = estimate.about_hiding(1)
-            # An earlier result stays the best only while this one does not contradict it.
-            if (
-                best is None
-                or doubt
-                or errors.max() < least
-                or self._contradicts(spectrum, errors, best)
-            ):
-                best, least, doubt = spectrum[:n], errors.max(), hidden
-                best.error_estimates = errors
-            # A first estimate has not been checked, so it needs room to spare.
-            if not hidden and errors.max() <= (tol if number or steps == 1 else tol / 4):
-                return best
-            if number == steps - 1:
-                break
-            try:
-                finer, parents = self._refined(_Step(spectrum, estimate), errors.max(), weights)
-                problem, kept = (
-                    estimate.problem.refined(finer, parents),
-                    spectrum[: n + self.guards],
-                )
-                previous = _Previous(modes_of(kept), parents, _just_below(estimate))
-                del estimate  # or two pencils would be held at once
-                spectrum, estimate = self._solved(problem, previous)
-            except (_Stop, ConvergenceError) as error:
-                reason = str(error)
-                break
-        assert best is not None
-        if least > tol:
-            warn(
-                f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}"
-            )
-        elif doubt:
-            warn(f"adapt stopped early, as {reason}, and {doubt.partition('. ')[0]}")
-        return best
-
-    def _contradicts(self, spectrum: Spectrum, errors: Array, best: Spectrum) -> bool:
-        assert best.error_estimates is not None
-        changes = abs(spectrum.eigenvalues[: self.n] - best.eigenvalues)
-        return bool((changes > (errors + best.error_estimates) * self._scales).any())
-
-    def _first(self, problem: Problem) -> _Step:
-        """On the given mesh or a mended one, whichever needs fewer cells for the same error."""
-
-        def need(step: _Step) -> float:
-            errors = step.estimate.errors[: self.n].max()
-            return step.estimate.problem.mesh.ncells * errors ** (1 / (problem.degrees.face + 1))
-
-        mesh = problem.mesh
-        better = mended(problem, self.budget / (3 * problem.layout.cell_size))
-        if better is None:
-            return self._solved(problem)
-        finer = better.mesh.diameters.max() < mesh.diameters.max()
-        if finer and better.mesh.ncells < mesh.ncells:
-            return self._solved(better)
-        return min(self._solved(problem), self._solved(better), key=need)
-
-    def _solved(self, problem: Problem, previous: _Previous | None = None) -> _Step:
-        count = self.n + self.guards
-        while len(coarse := problem.equation.too_coarse(problem)) and previous is None:
-            if problem.cell_unknowns > self.budget / 4:
-                break
-            problem = problem.refined(*refine_marked(problem.mesh, coarse))
-        pencil = Pencil(problem)
-        if not pencil.hermitian:
-            raise ValueError(
-                "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and "
-                "this one is not: use eigensolve on finer meshes or at higher degrees"
-            )
-        require_mass(pencil, 1)
-        if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
-            finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
-            return self._solved(problem.refined(*finer))
-        start = previous and _transferred(pencil, previous.modes, previous.parents)
-        pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
-        spectrum = as_spectrum(problem, pencil, pairs)
-        estimate = Estimate(problem, pencil, pairs, modes_of(spectrum))
-        return _Step(spectrum, estimate)
-
-    def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
-        """The wanted modes' relative errors, and each mode's weight in the marking."""
-        n, tol, values = self.n, self.tol, estimate.pairs.values
-        scales = estimate.pencil.scale(values)
-        self._scales, gaps = scales[:n], values[n:] - values[n - 1]
-        own = self.history.checked(values[:n], (estimate.errors * scales)[:n]) / scales[:n]
-        errors, urgency = own, own
-        if len(gaps):
-            # A guard matters as far as its true value could be below a wanted one.
-            reach = 2 * (estimate.errors * scales)[n:]
-            errors = np.maximum(own, (values[:n] - (values[n:] - reach).min()) / scales[:n])
-            urgency = np.append(own, tol * reach / (gaps + tol * scales[n - 1]))
-            if gaps[-1] < _NEAR * scales[n - 1] and self.guards < _MOST_GUARDS:
-                self.guards *= 2
-            elif (
-                2 * (reach + own[-1] * scales[n - 1]) < gaps
-            ).all() and estimate.hiding.max() <= 1:
-                self.guards = 0
-        wanted = urgency > min(0.5 * tol, 0.5 * urgency.max())
-        return errors, wanted * np.minimum(urgency, max(own.max(), tol)) / estimate.errors
-
-    def _refined(self, step: _Step, error: float, weights: Array) -> tuple[Mesh, Array]:
-        mesh, estimate, tol = step.estimate.problem.mesh, step.estimate, self.tol
-        if estimate.geometry > 0.5 * tol and error < 2 * estimate.geometry:
-            raise _Stop("the curved geometry is not more accurate: start from a finer mesh")
-        indicators = np.nan_to_num(estimate.shares, posinf=1e30) @ weights
-        marked = np.flatnonzero(estimate.hiding > 1)
-        if error > tol or not len(marked):
-            marked = np.union1d(
-                marked, bulk(indicators, np.clip(1.1 - 0.8 * tol / error, 0.3, BULK))
-            )
-        tiny = mesh.diameters[marked] < np.maximum(1e-11 * length(mesh.centres[marked]), 1e-37)
-        if tiny.any() or (
-            error > tol and (estimate.rounding > 0.9 * estimate.errors)[: self.n].all()
-        ):
-            raise _Stop("the cells have become too small for double precision")
-        finer, parents = refined(mesh, marked, indicators if error > 40 * tol else None)
-        if step.spectrum.unknowns * finer.ncells / mesh.ncells > self.budget:
-            raise _Stop(f"the next mesh would exceed max_unknowns = {self.budget}")
-        return finer, parents
-
-
-class _Stop(Exception):
-    """Why the mesh cannot be refined further."""
-
-
-def _just_below(estimate: Estimate) -> float:
-    """A shift for the next mesh."""
-    values = estimate.pairs.values
-    slack = np.clip(estimate.errors[0], 1e-4, 0.5) * estimate.pencil.scale(values[0])
-    return float(values[0] - slack - 0.1 * np.ptp(values))
+    return Loop(engine, n, tol, budget).run(problem, steps)
 
 
 def _degree_for(tol: float, dim: int) -> int:
     digits = max(-log10(tol), 1)
     return min(ceil(digits / 2 - 1e-9) + (dim < 3), 8 if dim < 3 else 5)
-
-
-def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
-    """The last modes as cell vectors on the finer mesh."""
-    mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
-    moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
-    order = 2 * degrees.face + 1
-    for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
-        rule = cell_rule(mesh, cells, degrees.cell, order)
-        moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))
-    moments = np.moveaxis(moments.reshape(*moments.shape[:2], modes.count, -1), 3, 1)
-    start = np.empty((pencil.size, modes.count), np.result_type(dtype, pencil.dtype))
-    for batch, own in zip(pencil.batches, pencil.cell_views(start)):
-        own[...] = batch.weighted(moments[batch.cells].reshape(own.shape))
-    return start
