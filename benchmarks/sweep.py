@@ -46,8 +46,8 @@ def outcome(solve: Callable[[], hho.Spectrum], truth: np.ndarray) -> Outcome:
             found = solve()
         except (ValueError, hho.ConvergenceError) as error:
             return Outcome(np.inf, np.inf, repr(error), time.process_time() - start)
-    # As in the library, the error of an eigenvalue near zero is relative to 1/diameter².
-    least = 1 / np.sum(np.ptp(found.mesh.p, axis=1) ** 2)
+    # A spectrum that reaches zero has no scale of its own there, and gets 1/diameter².
+    least = (truth[0] < 1e-7) / np.sum(np.ptp(found.mesh.p, axis=1) ** 2)
     errors = abs(found.eigenvalues - truth) / np.maximum(abs(truth), least)
     said = " ".join(str(each.message) for each in caught)
     return Outcome(errors.max(), found.error_estimates.max(), said, time.process_time() - start)
