@@ -96,9 +96,8 @@ class Estimate:
         )
         row = rows[np.argmax(rows[:, 0])]
         centre = row[-mesh.dim :]
-        return place(np.where(abs(centre) < 1e-12 * abs(mesh.bounds).max(), 0, centre)), row[
-            1 : -mesh.dim
-        ]
+        centre = np.where(abs(centre) < 1e-12 * abs(mesh.bounds).max(), 0, centre)
+        return place(centre), row[1 : -mesh.dim]
 
     def _about_modes(self) -> str:
         values, mesh, own = self.pairs.values, self.problem.mesh, self._own

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..base.arrays import Array, Ragged, batches, dot, length, scramble, set_keys
 from ..base.team import ALONE, Team
@@ -102,14 +103,18 @@ class Mesh:
         beside[self.cell_faces.values, (self.signs < 0).astype(int)] = self.cell_faces.owners
         return np.where(beside[:, :1] < 0, beside[:, ::-1], beside)
 
+    def cell_graph(self) -> sparse.csr_matrix:
+        """Which cells share a face."""
+        left, right = self.face_cells[self.face_cells[:, 1] >= 0].T
+        graph = sparse.coo_matrix((np.ones(len(left)), (left, right)), (self.ncells, self.ncells))
+        return (graph + graph.T).tocsr()
+
     @property
     def bodies(self) -> int:
         """How many sets of cells are joined by faces."""
-        from scipy.sparse import coo_matrix, csgraph
+        from scipy.sparse.csgraph import connected_components
 
-        pairs = self.face_cells[self.face_cells[:, 1] >= 0]
-        links = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (self.ncells, self.ncells))
-        return int(csgraph.connected_components(links, directed=False, return_labels=False))
+        return int(connected_components(self.cell_graph(), directed=False, return_labels=False))
 
     @cached_property
     def face_vectors(self) -> Array:

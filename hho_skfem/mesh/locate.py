@@ -222,8 +222,8 @@ def hidden_walls(mesh: Mesh) -> str:
         whole = mesh.ncells < 2000 or mesh.bodies > 1
         locator = Locator(mesh, None if whole else np.unique(cells))
         mesh.findings["walls"] = ""
+        feet = tiles.mean(axis=1)
         for side, message in ((1, _TOUCHING), (-1, _OVERLAPPING)):
-            feet = tiles.mean(axis=1)
             hits = locator(mesh.physical(cells, (feet + side * steps)[:, None])[:, 0])
             others = np.flatnonzero(hits.sure & (hits.cells != cells[hits.points]))
             if not len(others):

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ..base.arrays import Array, Ragged
 from ..base.team import Parcel, Team
@@ -18,20 +17,13 @@ from .packing import pack_mesh, unpack_mesh
 from .tags import Tags
 
 
-def cell_graph(mesh: Mesh) -> sparse.csr_matrix:
-    """Which cells share a face."""
-    left, right = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
-    graph = sparse.coo_matrix((np.ones(len(left)), (left, right)), (mesh.ncells, mesh.ncells))
-    return (graph + graph.T).tocsr()
-
-
 def partition(mesh: Mesh, parts: int) -> Array:
     """The part of each cell, by METIS."""
     if mesh.ncells < 2 * parts:
         return np.arange(mesh.ncells) % parts
     import pymetis
 
-    graph = cell_graph(mesh)
+    graph = mesh.cell_graph()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     return np.asarray(pymetis.part_graph(parts, adjacency)[1])
 
