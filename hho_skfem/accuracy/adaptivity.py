@@ -15,6 +15,7 @@ from ..mesh.refine import into_simplices
 from ..results.spectrum import Spectrum
 from ..solvers.backends import BackendName, choose_backend
 from .loop import Loop
+from .refiner import Freedom, automatic_eta
 
 SMALLEST_TOLERANCE = 1e-13
 _MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
@@ -63,13 +64,12 @@ def adapt(
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     problem = Problem(core, degrees, equation, eta=eta, boundary=boundary)
     if problem.automatic:
-        # With this weak a stabilization all cells err to the same side, so that errors cannot
-        # cancel by luck and the estimate stays close to the truth.
-        problem.eta = degrees.face + 1.5
+        problem.eta = automatic_eta(degrees.face)
     problem.require_zero_boundary_values()
     warn_of_slips(problem)
     problem = problem.refined(*into_simplices(core))
-    return Loop(engine, n, tol, budget).run(problem, steps)
+    freedom = Freedom(degree is None, problem.automatic)
+    return Loop(engine, n, tol, budget, freedom).run(problem, steps)
 
 
 def _degree_for(tol: float, dim: int) -> int:

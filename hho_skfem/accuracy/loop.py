@@ -8,22 +8,21 @@ import numpy as np
 
 from ..api.eigen import as_spectrum, lowest_pairs, massive_unknowns, require_mass
 from ..api.estimate import Estimate
-from ..base.arrays import Array, length
+from ..base.arrays import Array
 from ..base.errors import ConvergenceError, warn
 from ..base.progress import log
 from ..discretization.pencil import Pencil
+from ..element.operators import Degrees
 from ..equations.problem import Problem
-from ..mesh.core import Mesh
 from ..mesh.integration import cell_batches, cell_rule
 from ..mesh.refine import refine_marked
 from ..results.modes import Modes
 from ..results.spectrum import Spectrum, modes_of
 from ..solvers.interface import Backend
 from .history import History
-from .marking import bulk, mended, refined
+from .marking import mended
+from .refiner import TOO_SMALL, Freedom, Refiner, Stop
 
-# Marked cells hold this part of the estimate (Dörfler's rule).
-BULK = 0.7
 # There are more guards while the last is relatively as near as this to the wanted modes.
 _GUARDS, _MOST_GUARDS, _NEAR = 2, 8, 0.03
 
@@ -35,16 +34,19 @@ class _Step(NamedTuple):
 
 class _Previous(NamedTuple):
     modes: Modes
-    parents: Array
+    #: None if the new mesh is not nested in that of the modes.
+    parents: Array | None
     shift: float
 
 
 class Loop:
     """Beside the n wanted modes, it follows a few *guards* until they are surely higher."""
 
-    def __init__(self, engine: Backend, n: int, tol: float, budget: int) -> None:
+    def __init__(self, engine: Backend, n: int, tol: float, budget: int, freedom: Freedom) -> None:
         self.engine, self.n, self.tol, self.budget = engine, n, tol, budget
         self.guards, self.history = _GUARDS, History()
+        self.freedom = freedom
+        self._refiner: Refiner | None = None
 
     def run(self, problem: Problem, steps: int) -> Spectrum:
         n, tol, (spectrum, estimate) = self.n, self.tol, self._first(problem)
@@ -64,13 +66,12 @@ class Loop:
             if number == steps - 1:
                 break
             try:
-                finer, parents = self._refined(spectrum, estimate, errors.max(), weights)
-                problem = estimate.problem.refined(finer, parents)
+                problem, parents = self._refined(estimate, errors.max(), weights)
                 kept = spectrum[: n + self.guards]
                 previous = _Previous(modes_of(kept), parents, _just_below(estimate))
                 del estimate  # or two pencils would be held at once
                 spectrum, estimate = self._solved(problem, previous)
-            except (_Stop, ConvergenceError) as error:
+            except (Stop, ConvergenceError) as error:
                 reason = str(error)
                 break
         assert best is not None
@@ -114,7 +115,9 @@ class Loop:
         if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
             finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
             return self._solved(problem.refined(*finer))
-        start = previous and _transferred(pencil, previous.modes, previous.parents)
+        start = None
+        if previous and previous.parents is not None:
+            start = _transferred(pencil, problem.degrees, previous.modes, previous.parents)
         pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
         spectrum = as_spectrum(problem, pencil, pairs)
         estimate = Estimate(problem, pencil, pairs, modes_of(spectrum))
@@ -141,28 +144,15 @@ class Loop:
         return errors, wanted * np.minimum(urgency, max(own.max(), tol)) / estimate.errors
 
     def _refined(
-        self, spectrum: Spectrum, estimate: Estimate, error: float, weights: Array
-    ) -> tuple[Mesh, Array]:
-        mesh, tol = estimate.problem.mesh, self.tol
-        if estimate.geometry > 0.5 * tol and error < 2 * estimate.geometry:
-            raise _Stop("the curved geometry is not more accurate: start from a finer mesh")
-        indicators = np.nan_to_num(estimate.shares, posinf=1e30) @ weights
-        marked = np.flatnonzero(estimate.hiding > 1)
-        if error > tol or not len(marked):
-            part = np.clip(1.1 - 0.8 * tol / error, 0.3, BULK)
-            marked = np.union1d(marked, bulk(indicators, part))
-        tiny = mesh.diameters[marked] < np.maximum(1e-11 * length(mesh.centres[marked]), 1e-37)
-        noisy = (estimate.rounding > 0.9 * estimate.errors)[weights > 0].all()
-        if tiny.any() or (error > tol and noisy):
-            raise _Stop("the cells have become too small for double precision")
-        finer, parents = refined(mesh, marked, indicators if error > 40 * tol else None)
-        if spectrum.unknowns * finer.ncells / mesh.ncells > self.budget:
-            raise _Stop(f"the next mesh would exceed max_unknowns = {self.budget}")
-        return finer, parents
-
-
-class _Stop(Exception):
-    """Why the mesh cannot be refined further."""
+        self, estimate: Estimate, error: float, weights: Array
+    ) -> tuple[Problem, Array | None]:
+        if estimate.geometry > 0.5 * self.tol and error < 2 * estimate.geometry:
+            raise Stop("the curved geometry is not more accurate: start from a finer mesh")
+        if error > self.tol and (estimate.rounding > 0.9 * estimate.errors)[weights > 0].all():
+            raise Stop(TOO_SMALL)
+        if self._refiner is None or self._refiner.problem is not estimate.problem:
+            self._refiner = Refiner(estimate, self.tol, self.budget, self.freedom)
+        return self._refiner.next(estimate, error, weights)
 
 
 def _supersedes(new: Spectrum, errors: Array, old: Spectrum, pencil: Pencil) -> bool:
@@ -179,11 +169,11 @@ def _just_below(estimate: Estimate) -> float:
     return float(values[0] - slack - 0.1 * np.ptp(values))
 
 
-def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
+def _transferred(pencil: Pencil, degrees: Degrees, modes: Modes, parents: Array) -> Array:
     """The last modes as cell vectors on the finer mesh."""
-    mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
+    mesh, dtype = pencil.mesh, modes.cell_values.dtype
     moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
-    order = 2 * degrees.face + 1
+    order = max(degrees.face + modes.degrees.face + 1, 2 * degrees.face)
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))

@@ -48,11 +48,17 @@ def mended(problem: Problem, most: float) -> Problem | None:
     mesh = problem.mesh
     if mesh.dim != 2 or not slivers(mesh).any():
         return None
-    interfaces, faces = np.zeros(mesh.nfaces, dtype=bool), np.flatnonzero(~mesh.on_boundary)
+    better = remeshed(mesh, interfaces(problem), most)
+    return better and problem.refined(*better)
+
+
+def interfaces(problem: Problem) -> Array:
+    """Whether the data may jump across each face."""
+    mesh = problem.mesh
+    jumps, faces = np.zeros(mesh.nfaces, dtype=bool), np.flatnonzero(~mesh.on_boundary)
     sides = mesh.face_cells[faces].T
-    interfaces[faces] = problem.equation.differs(problem, faces)
+    jumps[faces] = problem.equation.differs(problem, faces)
     for each in problem.coefficients.values():
         for data in (each.constants.reshape(mesh.ncells, -1), each.function_of[:, None]):
-            interfaces[faces] |= (data[sides[0]] != data[sides[1]]).any(axis=1)
-    better = remeshed(mesh, interfaces, most)
-    return better and problem.refined(*better)
+            jumps[faces] |= (data[sides[0]] != data[sides[1]]).any(axis=1)
+    return jumps

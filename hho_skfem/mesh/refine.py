@@ -79,7 +79,7 @@ def _new_keys(mesh: Mesh, supports: Ragged) -> Array:
     return np.uint64(generation << 56) | hashes >> np.uint64(8)
 
 
-def _descendant(
+def descendant(
     mesh: Mesh, points: Array, keys: Array, cells: Cells, boundaries: Tags, parents: Array
 ) -> Mesh:
     with mesh.team.together():
@@ -123,7 +123,7 @@ def _halve(mesh: Mesh) -> Mesh:
     )
     parts, parents, new = [], [], iter(numbers)
     tagged: dict[str, list[Ragged]] = {name: [] for name in mesh.boundaries.members}
-    on_sides = mesh.boundaries.map(lambda faces: _tagged_sides(mesh, faces)).members
+    on_sides = mesh.boundaries.map(lambda faces: tagged_sides(mesh, faces)).members
     for (shape, children, cells, corners), own in zip(kinds, supports):
         vertices = {support: next(new) for support in own}
         vertices |= {(number,): column for number, column in enumerate(corners.T)}
@@ -139,10 +139,10 @@ def _halve(mesh: Mesh) -> Mesh:
     parent = np.concatenate(parents or [np.zeros(0, dtype=int)])
     order = np.argsort(parent, kind="stable")
     boundaries = Tags(tagged, mesh.boundaries.numbers).map(Ragged.join)
-    return _descendant(mesh, points, keys, Cells.join(parts).take(order), boundaries, parent[order])
+    return descendant(mesh, points, keys, Cells.join(parts).take(order), boundaries, parent[order])
 
 
-def _tagged_sides(mesh: Mesh, faces: Array) -> Array:
+def tagged_sides(mesh: Mesh, faces: Array) -> Array:
     slots = np.flatnonzero(np.isin(mesh.cell_faces.values, faces))
     mask = np.zeros((mesh.ncells, 6), dtype=bool)
     mask[mesh.cell_faces.owners[slots], mesh.sides[slots]] = True
@@ -197,7 +197,7 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
     table = np.append(np.arange(known), apexes)[pieces.simplices.values]
     boundaries = mesh.boundaries.map(lambda faces: Ragged.from_table(mesh.tiles.take(faces).values))
     parents, cells = pieces.simplices.owners, Cells.standard(SIMPLEX[mesh.dim], table)
-    result = _descendant(mesh, points, keys, cells, boundaries, parents)
+    result = descendant(mesh, points, keys, cells, boundaries, parents)
     before, after = (mesh.team.sum(m.face_measures[m.on_boundary].sum()) for m in (mesh, result))
     if abs(after - before) > 1e-8 * before:
         raise MeshError("the cells cannot be cut into simplices that fit together")
@@ -216,7 +216,7 @@ def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
         lambda faces: _inherited_loops(mesh, faces, points, table, parents)
     )
     keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
-    return _descendant(mesh, points, keys, cells, boundaries, parents), parents
+    return descendant(mesh, points, keys, cells, boundaries, parents), parents
 
 
 def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
@@ -240,7 +240,7 @@ def _inherited_loops(
     mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array
 ) -> Ragged:
     """The sides of children that lie in one of these faces of their parents."""
-    tagged = _tagged_sides(mesh, faces)[:, : mesh.dim + 1]
+    tagged = tagged_sides(mesh, faces)[:, : mesh.dim + 1]
     children = np.flatnonzero(tagged[parents].any(axis=1))
     local = mesh.frames.coordinates(parents[children], points[table[children]])
     hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)

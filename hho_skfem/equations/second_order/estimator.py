@@ -19,6 +19,7 @@ from scipy import sparse
 from ...base.arrays import Array, squared, summation
 from ...discretization.batch import Batch
 from ...element.piecewise import Piecewise
+from ...mesh.core import Mesh
 from ...mesh.integration import side_moments
 from ..problem import Problem
 
@@ -30,6 +31,8 @@ SAFETY = 2.5
 _RESIDUAL, _CANCELLING = 0.65, 1.5
 # Where the stiffness around a vertex differs by less, the jumps on faces tell all.
 _CONTRAST = 16
+# A well-shaped tetrahedron is less than this many times as long as its faces are wide.
+_NARROW = 3
 
 
 def wall_heights(problem: Problem, cells: Array) -> Array:
@@ -73,7 +76,7 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
     )
     moments = side_moments(mesh, reconstruction)
     adder = summation(rows, total)
-    resistances = (mesh.diameters[:, None] / weakest)[cells]
+    resistances = _reaches(mesh)[:, None] / weakest[cells]
     in_series = mesh.with_twins(adder @ resistances)[rows]
     adder.data = adder.data * mesh.signs
     jumps = mesh.with_twins(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
@@ -86,6 +89,17 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
         parts = weights[:, component], rows, mesh.cell_faces.offsets
         shares += sparse.csr_matrix(parts, (mesh.ncells, total)) @ jumps[:, component::components]
     return np.asarray(shares)
+
+
+def _reaches(mesh: Mesh) -> Array:
+    """The h of each cell's faces. A jump on a narrow triangle fades within a few of its widths."""
+    faces, cells = mesh.cell_faces.values, mesh.cell_faces.owners
+    if mesh.dim < 3:
+        return mesh.diameters[cells]
+    widths = np.where(
+        mesh.is_simplex[cells], 2 * (mesh.face_measures / mesh.face_diameters)[faces], np.inf
+    )
+    return np.minimum(mesh.diameters[cells], _NARROW * widths)
 
 
 def contact_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> Array | float:

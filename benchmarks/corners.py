@@ -1,0 +1,112 @@
+"""Workload G: the L-shape's 10 lowest modes to 1e-11, by `adapt` and by NGSolve.
+
+python benchmarks/corners.py
+python benchmarks/corners.py --tune     NGSolve's fastest mesh and order
+
+`adapt` is given a coarse mesh and the tolerance. NGSolve is given a mesh that is graded toward the
+corner, which is not timed, and an order, both tuned against the known answer.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import time
+from itertools import product
+
+import numpy as np
+import skfem
+from common import in_new_process, median_run
+from libraries import Work, ngsolve_on
+
+import hho_skfem as hho
+
+MODES, TOL = 10, 1e-11
+CORNERS = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
+# The rim as the corner sees it, in steps of 45°.
+RIM = np.array([(0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)], dtype=float)
+JOBS = {
+    "adapt, from lshape(1)": ["adapt", "lshape"],
+    "adapt, from polygon": ["adapt", "polygon"],
+    "NGSolve, triangles": ["ngsolve", 14, 13, 0.2, False],
+    "NGSolve, quadrilaterals": ["ngsolve", 14, 13, 0.2, True],
+}
+
+
+def adapt(start: str) -> Work:
+    mesh = hho.meshes.lshape(1) if start == "lshape" else hho.meshes.polygon(CORNERS)
+    return lambda: hho.adapt(mesh, MODES, tol=TOL).eigenvalues
+
+
+def ngsolve(order: int, layers: int, factor: float, quadrilaterals: bool) -> Work:
+    """On rings of six trapezoids, whole or cut along their shorter diagonals, around six tips."""
+    points = np.vstack([*(RIM * factor**layer for layer in range(layers + 1)), [0, 0]])
+    rings = np.arange(len(points) - 1).reshape(-1, len(RIM))
+    tips = np.column_stack([rings[-1, :-1], rings[-1, 1:], np.full(6, len(points) - 1)])
+    quads = np.stack([rings[:-1, :-1], rings[:-1, 1:], rings[1:, 1:], rings[1:, :-1]], axis=-1)
+    quads[:, 1::2] = np.roll(quads[:, 1::2], -1, axis=-1)
+    quads = quads.reshape(-1, 4)
+    triangles = np.vstack([tips, quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
+    mesh = skfem.MeshTri(points.T.copy(), triangles.T.copy())
+    cells = [tips, quads] if quadrilaterals else [triangles]
+    return ngsolve_on(points, cells, mesh.facets[:, mesh.boundary_facets()].T, MODES, order, 1)
+
+
+def measure(name: str, *choices: object) -> dict:
+    work = {"adapt": adapt, "ngsolve": ngsolve}[name](*choices)
+    start = time.perf_counter()
+    values = work()
+    seconds = time.perf_counter() - start
+    return {
+        "seconds": seconds,
+        "error": abs(values / hho.exact.lshape(MODES).eigenvalues - 1).max(),
+    }
+
+
+def compare(repeats: int) -> None:
+    runs: dict[str, list[dict]] = {title: [] for title in JOBS}
+    for _, title in product(range(repeats), JOBS):
+        runs[title].append(in_new_process(__file__, JOBS[title]))
+    ours = median_run(runs[next(iter(JOBS))])["seconds"]
+    print(f"G: one thread; median of {repeats}")
+    for title, own in runs.items():
+        run, times = median_run(own), [each["seconds"] for each in own]
+        print(
+            f"  {title:24} {run['seconds']:5.2f} s ({min(times):4.2f} to {max(times):4.2f}) "
+            f"{run['seconds'] / ours:5.2f}x  error {run['error']:.1e}"
+            + "  (misses the error)"
+            * (run["error"] > TOL)
+        )
+
+
+def tune() -> None:
+    """For each factor, the lowest order that can meet the error, and then the fewest layers."""
+    for quadrilaterals, factor in product((False, True), (0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4)):
+        order, layers = 8, int(np.log(1e-9) / np.log(factor))
+        while measure("ngsolve", order, layers, factor, quadrilaterals)["error"] > TOL:
+            order += 1
+        while measure("ngsolve", order, layers - 1, factor, quadrilaterals)["error"] <= TOL:
+            layers -= 1
+        job = ["ngsolve", order, layers, factor, quadrilaterals]
+        run = median_run([in_new_process(__file__, job) for _ in range(3)])
+        print(f"{job}: {run['seconds']:.3f} s, error {run['error']:.1e}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        print(json.dumps(measure(*options.job)))
+    elif options.tune:
+        tune()
+    else:
+        compare(options.repeats)
+
+
+if __name__ == "__main__":
+    main()
