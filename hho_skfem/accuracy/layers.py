@@ -10,19 +10,22 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..base.arrays import Array, Ragged
 from ..element.operators import Degrees
 from ..mesh.core import Mesh
 
-# The multiple above, over (k + 1)², as measured at the L-shape's corner.
-_LAYER = 2.0
+# The multiple above, as measured at the L-shape's corner.
+_LAYER = 50
 # The layers together may have this many times the error of the tip.
-_LAYERS_PER_TIP = 2.0
+_LAYERS_PER_TIP = 1.4
 # The limits of q. Steeper layers would be slivers, and flatter ones are too wide for it to help.
 _STEEPEST, _FLATTEST = 0.1, 0.45
 # A wave κ errs by about (c κ h/(k + 1))^2(k+1), with this c, by dimension.
 _WAVE = {2: 0.48, 3: 0.37}
+# The cells of the outermost layer have about this part of the diameter that they are cut from.
+_OUTER_LAYER = 0.75
 # A layer has about this many cells for each one at a ridge, by dimension.
 _CELLS_PER_WEDGE = {2: 2, 3: 12}
 # The time for a cell goes as this power of its unknowns, by dimension.
@@ -50,7 +53,7 @@ class Tips(NamedTuple):
         left, steps = depths * (depths > 0.5), []
 
         def asked(depth: Array) -> Array:
-            logs = np.log(_LAYER * (degree + 1) ** 2 / share) + 2 * self.exponents * depth
+            logs = np.log(_LAYER / share) + 2 * self.exponents * depth
             return -2 * np.log(np.tanh(np.clip(logs / order, 0.1, 10) / 2))
 
         while (left > 0).any():
@@ -65,11 +68,12 @@ class Tips(NamedTuple):
 
 
 def cheapest_degree(
-    mesh: Mesh, choices: range, tips: Tips, wedges: Array, wavenumbers: Array, tol: float
+    mesh: Mesh, choices: range, tips: Tips, wedges: sparse.csr_matrix, wavenumbers: Array, tol: float
 ) -> int:
-    """`wedges` counts the cells of each tip, and `wavenumbers` has the highest mode's by cell."""
+    """`wedges` marks the cells of each tip, and `wavenumbers` has the highest mode's by cell."""
     dim, waves = mesh.dim, wavenumbers * mesh.diameters
-    shares, cells = mesh.measures / mesh.measures.sum(), _CELLS_PER_WEDGE[dim] * wedges
+    waves[wedges.indices] *= _OUTER_LAYER
+    shares, cells = mesh.measures / mesh.measures.sum(), _CELLS_PER_WEDGE[dim] * wedges.getnnz(axis=1)
 
     def work(degree: int) -> float:
         order, degrees = 2 * degree + 2, Degrees(dim, degree, degree)

@@ -12,7 +12,6 @@ from ..base.arrays import Array
 from ..base.errors import ConvergenceError, warn
 from ..base.progress import log
 from ..discretization.pencil import Pencil
-from ..element.operators import Degrees
 from ..equations.problem import Problem
 from ..mesh.integration import cell_batches, cell_rule
 from ..mesh.refine import refine_marked
@@ -34,7 +33,7 @@ class _Step(NamedTuple):
 
 class _Previous(NamedTuple):
     modes: Modes
-    #: None if the new mesh is not nested in that of the modes.
+    #: None if the modes are no use as a start.
     parents: Array | None
     shift: float
 
@@ -117,7 +116,7 @@ class Loop:
             return self._solved(problem.refined(*finer))
         start = None
         if previous and previous.parents is not None:
-            start = _transferred(pencil, problem.degrees, previous.modes, previous.parents)
+            start = _transferred(pencil, previous.modes, previous.parents)
         pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
         spectrum = as_spectrum(problem, pencil, pairs)
         estimate = Estimate(problem, pencil, pairs, modes_of(spectrum))
@@ -169,11 +168,11 @@ def _just_below(estimate: Estimate) -> float:
     return float(values[0] - slack - 0.1 * np.ptp(values))
 
 
-def _transferred(pencil: Pencil, degrees: Degrees, modes: Modes, parents: Array) -> Array:
+def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
     """The last modes as cell vectors on the finer mesh."""
-    mesh, dtype = pencil.mesh, modes.cell_values.dtype
+    mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
     moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
-    order = max(degrees.face + modes.degrees.face + 1, 2 * degrees.face)
+    order = 2 * degrees.face + 1
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))

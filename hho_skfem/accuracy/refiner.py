@@ -27,7 +27,7 @@ from .singularities import Sites, singular_sites
 # Marked cells hold this part of the estimate (Dörfler's rule).
 BULK = 0.7
 # The tips together aim at this part of the tolerance, and the unmarked cells at this one.
-_TIPS, _UNMARKED = 0.15, 0.3
+_TIPS, _UNMARKED = 0.25, 0.3
 # The first layers wait until their sites hold this part of the estimate.
 _TELLING = 0.1
 # Layers must shrink a tip by this factor, to be worth more than bisection.
@@ -91,8 +91,9 @@ class Refiner:
     def next(
         self, estimate: Estimate, error: float, weights: Array
     ) -> tuple[Problem, Array | None]:
-        """The next problem, and its cells' parents if its mesh is nested in the last one."""
+        """The next problem, and its cells' parents if the last modes are a good start there."""
         shares, nested = np.nan_to_num(estimate.shares, posinf=1e30) * weights, self._nested
+        degree = self.problem.degrees.face
         # If the budget does not reach to the tolerance, a lesser aim still uses it well.
         for aim in self.tol * 10.0 ** np.arange(max(np.log10(error / self.tol) + 2, 1)):
             decay, due = self._measured(shares, aim)
@@ -112,7 +113,7 @@ class Refiner:
                 self._base = self.problem
             else:
                 self._owners = plan.owners
-        return self.problem, plan.parents[plan.owners] if nested else None
+        return self.problem, plan.parents if nested and plan.mesh is plan.base and plan.degree == degree else None
 
     @property
     def _nested(self) -> bool:
@@ -239,7 +240,7 @@ class Refiner:
             mesh,
             range(degree, max(_HIGHEST_DEGREE[mesh.dim], degree) + 1),
             _tips(mesh, sites, chosen, decay, aim),
-            sites.tips(mesh).getnnz(axis=1)[chosen],
+            sites.tips(mesh)[chosen],
             np.sqrt(np.maximum(squares, 0))[parents],
             aim,
         )
