@@ -12,15 +12,16 @@ from __future__ import annotations
 import argparse
 import json
 import time
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-import skfem
 from common import in_new_process, median_run
-from libraries import Work, ngsolve_on
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import hho_skfem as hho
 
+Work = Callable[[], np.ndarray]
 MODES, TOL = 10, 1e-11
 CORNERS = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
 # The rim as the corner sees it, in steps of 45°.
@@ -38,18 +39,64 @@ def adapt(start: str) -> Work:
     return lambda: hho.adapt(mesh, MODES, tol=TOL).eigenvalues
 
 
-def ngsolve(order: int, layers: int, factor: float, quadrilaterals: bool) -> Work:
-    """On rings of six trapezoids, whole or cut along their shorter diagonals, around six tips."""
+def rings(layers: int, factor: float, quadrilaterals: bool) -> tuple[np.ndarray, list, np.ndarray]:
+    """Rings of six trapezoids, whole or cut along their shorter diagonals, around six tips.
+
+    Returns the points, a table of cells for each shape, and the boundary's edges.
+    """
     points = np.vstack([*(RIM * factor**layer for layer in range(layers + 1)), [0, 0]])
-    rings = np.arange(len(points) - 1).reshape(-1, len(RIM))
-    tips = np.column_stack([rings[-1, :-1], rings[-1, 1:], np.full(6, len(points) - 1)])
-    quads = np.stack([rings[:-1, :-1], rings[:-1, 1:], rings[1:, 1:], rings[1:, :-1]], axis=-1)
+    grid = np.arange(len(points) - 1).reshape(-1, len(RIM))
+    tips = np.column_stack([grid[-1, :-1], grid[-1, 1:], np.full(6, len(points) - 1)])
+    quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=-1)
     quads[:, 1::2] = np.roll(quads[:, 1::2], -1, axis=-1)
     quads = quads.reshape(-1, 4)
     triangles = np.vstack([tips, quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
-    mesh = skfem.MeshTri(points.T.copy(), triangles.T.copy())
-    cells = [tips, quads] if quadrilaterals else [triangles]
-    return ngsolve_on(points, cells, mesh.facets[:, mesh.boundary_facets()].T, MODES, order, 1)
+    outline = np.concatenate([grid[::-1, 0], grid[0, 1:-1], grid[:, -1], [len(points) - 1]])
+    walls = np.column_stack([outline, np.roll(outline, -1)])
+    return points, [tips, quads] if quadrilaterals else [triangles], walls
+
+
+def ngsolve(order: int, layers: int, factor: float, quadrilaterals: bool, residual: float) -> Work:
+    """Static condensation, its sparse Cholesky, and ARPACK's shift-invert down to a residual."""
+    import netgen.meshing
+    import ngsolve as ng
+
+    points, cells, walls = rings(layers, factor, quadrilaterals)
+    native = netgen.meshing.Mesh(dim=2)
+    native.AddPoints(np.pad(points, [(0, 0), (0, 1)]))
+    for dim, name, tables in ((2, "domain", cells), (1, "wall", [walls])):
+        region = native.AddRegion(name, dim=dim)
+        for table in tables:
+            data = np.ascontiguousarray(table, dtype=np.int32)
+            native.AddElements(dim=dim, index=region, data=data, base=0)
+    mesh = ng.Mesh(native)
+    ng.SetNumThreads(1)
+
+    def work() -> np.ndarray:
+        space = ng.H1(mesh, order=order, dirichlet="wall")
+        u, v = space.TnT()
+        a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, condense=True).Assemble()
+        m = ng.BilinearForm(u * v * ng.dx).Assemble().mat
+        one = ng.IdentityMatrix(space.ndof)
+        inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        inverse = (one + a.harmonic_extension) @ inverse @ (one + a.harmonic_extension_trans)
+        free = np.flatnonzero(np.array(space.FreeDofs()))
+        x, y = m.CreateColVector(), m.CreateColVector()
+        x[:] = 0
+
+        def wrapped(operator: object) -> LinearOperator:
+            def product(vector: np.ndarray) -> np.ndarray:
+                x.FV().NumPy()[free] = vector
+                y.data = operator * x
+                return y.FV().NumPy()[free]
+
+            return LinearOperator((len(free), len(free)), product, dtype=float)
+
+        mass, solve = wrapped(m), wrapped(inverse + a.inner_solve)
+        start = np.random.default_rng(0).random(len(free))
+        return np.sort(eigsh(mass, MODES, mass, sigma=0, OPinv=solve, tol=residual, v0=start)[0])
+
+    return work
 
 
 def measure(name: str, *choices: object) -> dict:

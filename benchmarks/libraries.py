@@ -46,28 +46,19 @@ def _lowest(size: int, modes: int, mass: Callable, solve: Callable) -> np.ndarra
 
 
 def ngsolve(mesh: skfem.Mesh, modes: int, degree: int, threads: int) -> Work:
-    walls = mesh.facets[:, mesh.boundary_facets()].T
-    return ngsolve_on(mesh.p.T, [mesh.t.T], walls, modes, degree, threads)
-
-
-def ngsolve_on(
-    points: np.ndarray, cells: list, walls: np.ndarray, modes: int, degree: int, threads: int
-) -> Work:
-    """Static condensation where cells have interior unknowns, and its sparse Cholesky.
-
-    `cells` has a table for each shape, with a row for each cell.
-    """
+    """Static condensation where cells have interior unknowns, and its sparse Cholesky."""
     import netgen.meshing
     import ngsolve as ng
 
-    dim = points.shape[1]
+    dim = mesh.dim()
     native = netgen.meshing.Mesh(dim=dim)
-    native.AddPoints(np.ascontiguousarray(np.pad(points, [(0, 0), (0, 3 - dim)])))
-    for rank, name, tables in ((dim, "domain", cells), (dim - 1, "wall", [walls])):
-        region = native.AddRegion(name, dim=rank)
-        for table in tables:
-            data = np.ascontiguousarray(table, dtype=np.int32)
-            native.AddElements(dim=rank, index=region, data=data, base=0)
+    native.AddPoints(np.ascontiguousarray(np.pad(mesh.p.T, [(0, 0), (0, 3 - dim)])))
+    for rank, name, cells in (
+        (dim, "domain", mesh.t),
+        (dim - 1, "wall", mesh.facets[:, mesh.boundary_facets()]),
+    ):
+        data = np.ascontiguousarray(cells.T, dtype=np.int32)
+        native.AddElements(dim=rank, index=native.AddRegion(name, dim=rank), data=data, base=0)
     native = ng.Mesh(native)
     ng.SetNumThreads(threads)
     threadpool_limits(1, "blas")  # BLAS threads would fight NGSolve's own for the cores
