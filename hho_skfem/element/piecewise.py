@@ -30,7 +30,7 @@ class Frames:
 
 
 @cache
-def _differentiation(dim: int, degree: int, simplex: bool) -> Array:
+def differentiation(dim: int, degree: int, simplex: bool) -> Array:
     """D[i, a, b]: the coefficient of reference polynomial a in the i-th derivative of b."""
     if simplex:
         barycentric, weights = simplex_rule(dim, 2 * degree)
@@ -90,7 +90,7 @@ class Piecewise:
         lower = dimension(dim, degree)
         result = np.empty((count, lower * components, dim), self.coefficients.dtype)
         for simplex, cells in groups(self.frames.simplex.astype(int)):
-            matrix = _differentiation(dim, self.degree, bool(simplex)).reshape(-1, size)
+            matrix = differentiation(dim, self.degree, bool(simplex)).reshape(-1, size)
             slopes = (matrix @ self.coefficients[cells]).reshape(len(cells), dim, -1)
             result[cells] = transposed(slopes) @ self.frames.axes[cells]
         return Piecewise(self.frames, degree, result.reshape(count, lower, components * dim))

@@ -16,9 +16,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ...base.arrays import Array, squared, summation
+from ...base.arrays import Array, dot, squared, summation
 from ...discretization.batch import Batch
-from ...element.piecewise import Piecewise
+from ...element.piecewise import Piecewise, differentiation
 from ...mesh.core import Mesh
 from ...mesh.integration import side_moments
 from ..problem import Problem
@@ -76,11 +76,12 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
     )
     moments = side_moments(mesh, reconstruction)
     adder = summation(rows, total)
-    resistances = _reaches(mesh)[:, None] / weakest[cells]
+    resistances = (mesh.diameters[:, None] / weakest)[cells]
     in_series = mesh.with_twins(adder @ resistances)[rows]
     adder.data = adder.data * mesh.signs
     jumps = mesh.with_twins(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
-    jumps = squared("frn->fn", jumps.reshape(total, *moments.shape[1:]))
+    of_rows = np.append(np.arange(mesh.nfaces), faces[fixed])
+    jumps = _sizes(mesh, of_rows, jumps.reshape(total, *moments.shape[1:]), reconstruction.degree)
     # The softer and the larger cell must bend the most to close a gap.
     weights = 2 * (problem.degrees.face + 1) ** 2 * resistances / in_series / in_series
     weights *= (mesh.face_measures[faces] * (fixed | ~mesh.on_boundary[faces]))[:, None]
@@ -91,15 +92,31 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
     return np.asarray(shares)
 
 
-def _reaches(mesh: Mesh) -> Array:
-    """The h of each cell's faces. A jump on a narrow triangle fades within a few of its widths."""
-    faces, cells = mesh.cell_faces.values, mesh.cell_faces.owners
+def _sizes(mesh: Mesh, faces: Array, jumps: Array, degree: int) -> Array:
+    """The mean squares of jumps (faces, polynomials, n), and more on narrow triangles.
+
+    What varies across such a face fades within a few widths, which then stand for h. What varies
+    only along it costs next to no energy in a long cell, and can be large without harm.
+    """
+    sizes = squared("frn->fn", jumps)
     if mesh.dim < 3:
-        return mesh.diameters[cells]
-    widths = np.where(
-        mesh.is_simplex[cells], 2 * (mesh.face_measures / mesh.face_diameters)[faces], np.inf
-    )
-    return np.minimum(mesh.diameters[cells], _NARROW * widths)
+        return sizes
+    excess = (mesh.face_diameters**2 / (2 * _NARROW * mesh.face_measures))[faces] - 1
+    narrow = np.flatnonzero((excess > 0) & (mesh.faces.sizes[faces] == 3))
+    if len(narrow):
+        heights = _heights(mesh.points[mesh.faces.table(faces[narrow])])
+        slopes = differentiation(2, degree, True) @ jumps[narrow, None]
+        across = squared("frn->fn", np.einsum("fi,firn->frn", heights[:, 1:], slopes))
+        across /= (2 * degree + 2) ** 2
+        sizes[narrow] += excess[narrow, None] * np.minimum(across, sizes[narrow])
+    return sizes
+
+
+def _heights(corners: Array) -> Array:
+    """The change of the barycentric coordinates along each triangle's shortest height."""
+    sides = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+    longest = sides[np.arange(len(sides)), dot(sides, sides).argmax(axis=1), None]
+    return np.asarray(dot(sides, longest) / dot(longest, longest))
 
 
 def contact_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> Array | float:
