@@ -93,22 +93,24 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
 
 
 def _sizes(mesh: Mesh, faces: Array, jumps: Array, degree: int) -> Array:
-    """The mean squares of jumps (faces, polynomials, n), and more on narrow triangles.
+    """The mean squares of jumps (faces, polynomials, n), weighted anew on narrow triangles.
 
-    What varies across such a face fades within a few widths, which then stand for h. What varies
-    only along it costs next to no energy in a long cell, and can be large without harm.
+    There a jump fades within a few widths, which then stand for h. But a term of the top degree
+    that varies only along the face is free of it, and costs next to no energy in a long cell.
     """
     sizes = squared("frn->fn", jumps)
     if mesh.dim < 3:
         return sizes
-    excess = (mesh.face_diameters**2 / (2 * _NARROW * mesh.face_measures))[faces] - 1
-    narrow = np.flatnonzero((excess > 0) & (mesh.faces.sizes[faces] == 3))
+    aspects = (mesh.face_diameters**2 / (2 * _NARROW * mesh.face_measures))[faces]
+    narrow = np.flatnonzero((aspects > 1) & (mesh.faces.sizes[faces] == 3))
     if len(narrow):
         heights = _heights(mesh.points[mesh.faces.table(faces[narrow])])
         slopes = differentiation(2, degree, True) @ jumps[narrow, None]
         across = squared("frn->fn", np.einsum("fi,firn->frn", heights[:, 1:], slopes))
-        across /= (2 * degree + 2) ** 2
-        sizes[narrow] += excess[narrow, None] * np.minimum(across, sizes[narrow])
+        lower = squared("frn->fn", jumps[narrow, : slopes.shape[2]])
+        whole, aspects = sizes[narrow], aspects[narrow, None]
+        fading = np.minimum(lower + across / (2 * degree + 2) ** 2, whole)
+        sizes[narrow] = fading * aspects + (whole - fading) / aspects
     return sizes
 
 
