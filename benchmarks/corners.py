@@ -29,8 +29,8 @@ RIM = np.array([(0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)], d
 JOBS = {
     "adapt, from lshape(1)": ["adapt", "lshape"],
     "adapt, from polygon": ["adapt", "polygon"],
-    "NGSolve, triangles": ["ngsolve", 14, 13, 0.2, False],
-    "NGSolve, quadrilaterals": ["ngsolve", 14, 13, 0.2, True],
+    "NGSolve, triangles": ["ngsolve", 12, 10, 0.25, False, 1e-7],
+    "NGSolve, quadrilaterals": ["ngsolve", 11, 13, 0.35, True, 1e-6],
 }
 
 
@@ -127,14 +127,22 @@ def compare(repeats: int) -> None:
 
 
 def tune() -> None:
-    """For each factor, the lowest order that can meet the error, and then the fewest layers."""
-    for quadrilaterals, factor in product((False, True), (0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4)):
-        order, layers = 8, int(np.log(1e-9) / np.log(factor))
-        while measure("ngsolve", order, layers, factor, quadrilaterals)["error"] > TOL:
+    """For each factor: the lowest order that meets the error, the fewest layers, and the loosest
+    residual. A loose one makes ARPACK miss a copy of the double eigenvalue.
+    """
+
+    def meets(*choices: object) -> bool:
+        return measure("ngsolve", *choices)["error"] <= TOL
+
+    for quadrilaterals, factor in product((False, True), (0.15, 0.2, 0.25, 0.3, 0.35)):
+        order, layers, shape = 9, int(np.log(1e-9) / np.log(factor)), (factor, quadrilaterals)
+        while not meets(order, layers + 1, *shape, 0):
             order += 1
-        while measure("ngsolve", order, layers - 1, factor, quadrilaterals)["error"] <= TOL:
+        while meets(order, layers, *shape, 0):
             layers -= 1
-        job = ["ngsolve", order, layers, factor, quadrilaterals]
+        residuals = [10.0**-digits for digits in range(5, 16)] + [0]
+        residual = next(each for each in residuals if meets(order, layers + 1, *shape, each))
+        job = ["ngsolve", order, layers + 1, *shape, residual]
         run = median_run([in_new_process(__file__, job) for _ in range(3)])
         print(f"{job}: {run['seconds']:.3f} s, error {run['error']:.1e}", flush=True)
 
