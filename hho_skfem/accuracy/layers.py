@@ -23,7 +23,7 @@ _LAYERS_PER_TIP = 1.4
 # The limits of q. Steeper layers would be slivers, and flatter ones are too wide for it to help.
 _STEEPEST, _FLATTEST = 0.1, 0.45
 # A wave κ errs by about (c κ h/(k + 1))^2(k+1), with this c, by dimension.
-_WAVE = {2: 0.48, 3: 0.37}
+_WAVE = {2: 0.45, 3: 0.37}
 # The cells of the outermost layer have about this part of the diameter that they are cut from.
 _OUTER_LAYER = 0.75
 # A layer has about this many cells for each one at a ridge, by dimension.
@@ -68,12 +68,20 @@ class Tips(NamedTuple):
 
 
 def cheapest_degree(
-    mesh: Mesh, choices: range, tips: Tips, wedges: sparse.csr_matrix, wavenumbers: Array, tol: float
+    mesh: Mesh,
+    choices: range,
+    tips: Tips,
+    wedges: sparse.csr_matrix,
+    wavenumbers: Array,
+    tol: float,
 ) -> int:
     """`wedges` marks the cells of each tip, and `wavenumbers` has the highest mode's by cell."""
     dim, waves = mesh.dim, wavenumbers * mesh.diameters
     waves[wedges.indices] *= _OUTER_LAYER
-    shares, cells = mesh.measures / mesh.measures.sum(), _CELLS_PER_WEDGE[dim] * wedges.getnnz(axis=1)
+    shares, cells = (
+        mesh.measures / mesh.measures.sum(),
+        _CELLS_PER_WEDGE[dim] * wedges.getnnz(axis=1),
+    )
 
     def work(degree: int) -> float:
         order, degrees = 2 * degree + 2, Degrees(dim, degree, degree)

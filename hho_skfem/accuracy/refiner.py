@@ -113,7 +113,10 @@ class Refiner:
                 self._base = self.problem
             else:
                 self._owners = plan.owners
-        return self.problem, plan.parents if nested and plan.mesh is plan.base and plan.degree == degree else None
+        return (
+            self.problem,
+            plan.parents if nested and plan.mesh is plan.base and plan.degree == degree else None,
+        )
 
     @property
     def _nested(self) -> bool:
@@ -196,7 +199,9 @@ class Refiner:
         if (base.diameters[marked] < np.maximum(1e-11 * length(base.centres[marked]), 1e-37)).any():
             raise Stop(TOO_SMALL)
         if len(marked):
-            hasty = error > (40 if self._nested else 1.5) * self.tol and not (due.any() and self._nested)
+            hasty = error > (40 if self._nested else 1.5) * self.tol and not (
+                due.any() and self._nested
+            )
             on_base = np.bincount(self._owners, indicators) if hasty else None
             finer, parents = refined(base, marked, on_base)
             base, sites = finer, sites.inherited(base, finer, parents)
