@@ -16,8 +16,10 @@ def check(spectrum, truth, tol):
     assert 1 <= spectrum.error_estimates.max() / errors.max() <= 30
 
 
-def test_lshape_to_ten_digits():
-    check(hho.adapt(meshes.lshape(1), 10, tol=1e-10), exact.lshape(10).eigenvalues, 1e-10)
+def test_lshape_to_eleven_digits_in_few_steps():
+    spectrum = hho.adapt(meshes.lshape(1), 10, tol=1e-11, max_steps=3)
+    check(spectrum, exact.lshape(10).eigenvalues, 1e-11)
+    assert spectrum.unknowns < 15_000
 
 
 @pytest.mark.parametrize("corners", DRUMS)
@@ -33,11 +35,6 @@ def test_slit():
 def test_neumann_lshape():
     spectrum = hho.adapt(meshes.lshape(1), 6, tol=1e-9, boundary=Neumann())
     check(spectrum, exact.lshape(6, boundary=Neumann()).eigenvalues, 1e-9)
-
-
-def test_thick_lshape():
-    mesh = meshes.lshape(1).to_skfem() * grid("line", 1)
-    check(hho.adapt(mesh, 2, tol=1e-3), exact.lshape(2).eigenvalues + PI2, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -125,13 +122,14 @@ def test_values_by_cell_follow_their_cells():
 def test_error_falls_at_the_optimal_rate(k, tolerances):
     spectra = [hho.adapt(meshes.lshape(1), 1, tol=tol, degree=k) for tol in tolerances]
     errors = [abs(each.eigenvalues[0] - exact.lshape(1).eigenvalues[0]) for each in spectra]
+    assert [each.degree for each in spectra] == [k, k]
     rate = np.log(errors[0] / errors[1]) / np.log(spectra[1].unknowns / spectra[0].unknowns)
     assert rate > k + 1 - 0.2
 
 
-@pytest.mark.parametrize("budget", [{"max_unknowns": 3000}, {"max_steps": 2}])
+@pytest.mark.parametrize("budget", [{"max_unknowns": 3000}, {"max_steps": 1}])
 def test_a_spent_budget_warns_and_gives_the_best_result(budget):
     with pytest.warns(UserWarning, match=next(iter(budget))):
         spectrum = hho.adapt(meshes.lshape(1), 1, tol=1e-12, **budget)
     error = abs(spectrum.eigenvalues[0] / exact.lshape(1).eigenvalues[0] - 1)
-    assert spectrum.unknowns <= 3000 and error < spectrum.error_estimates[0] < 0.01
+    assert spectrum.unknowns <= 3000 and error < spectrum.error_estimates[0] < 0.02

@@ -1,8 +1,9 @@
 """Meshes of simplices that are graded geometrically toward vertices and edges.
 
 With φ the sum of the chosen vertices' hat functions, the cells are cut along φ = 1 − r for
-some radii r. A layer of a cell is, in its incidences, a product of simplices: the chosen corners, the other corners,
-and an interval. The staircase triangulation of such products conforms across faces.
+some radii r. A layer of a cell is, in its incidences, a product of simplices: the chosen corners,
+the other corners, and an interval. The staircase triangulation of such products conforms across
+faces.
 """
 
 from __future__ import annotations
