@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import skfem
-from support import DRUM_VALUES, DRUMS, PI2, SLIT_VALUE, grid, slit_square
+from support import DRUM_VALUES, DRUMS, PI2, SLIT_VALUE, slit_square
 
 import hho_skfem as hho
 from hho_skfem import Neumann, exact, meshes

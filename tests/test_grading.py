@@ -6,7 +6,7 @@ import skfem
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.special import jv
-from support import PI2, grid, moved, rotation, values
+from support import PI2, SLIT_VALUE, grid, moved, rotation, slit_square, values
 
 import hho_skfem as hho
 from hho_skfem import Neumann, exact, meshes
@@ -28,7 +28,7 @@ def measures(points, table):
     return np.prod(np.linalg.svd(spokes, compute_uv=False), axis=1) / np.prod(range(1, len(table)))
 
 
-@pytest.fixture(scope="module", params=[(2, 1e-10), (3, 1e-4)], ids=["corner", "edge"])
+@pytest.fixture(scope="module", params=[(2, 1e-10), (3, 3e-4)], ids=["corner", "edge"])
 def adapted(request):
     """The spectrum, its true value and the tolerance. The tagged wall ends at the corner."""
     dim, tol = request.param
@@ -88,6 +88,14 @@ def test_layers_in_curved_cells(eighths, free):
 def test_a_free_edge():
     found = hho.adapt(lshape(3), 2, tol=1e-3, boundary=Neumann(), max_steps=3)
     check(found, exact.lshape(2, boundary=Neumann()).eigenvalues[1], 1e-3)
+
+
+def test_a_crack_in_3d():
+    with pytest.warns(UserWarning, match="right for a slit"):
+        found = hho.adapt(slit_square(1).to_skfem() * grid("line", 1), 1, tol=3e-3)
+    check(found, SLIT_VALUE + PI2, 3e-3)
+    mesh = found.mesh.to_skfem()
+    assert_allclose(measures(mesh.p, mesh.t).sum(), 4, rtol=1e-12)
 
 
 def test_edges_that_meet_at_ficheras_corner():

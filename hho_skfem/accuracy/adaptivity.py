@@ -39,9 +39,9 @@ def adapt(
 ) -> Spectrum:
     """The lowest n eigenvalues, each with an estimated relative error below `tol`.
 
-    The result has `.error_estimates`, and its `.mesh` is the adapted one, of simplices. It is graded
-    geometrically toward singular corners and edges. The degree follows from `tol` and from these,
-    unless given. If `max_unknowns` or `max_steps` is reached first, a warning says so and the best
+    The result has `.error_estimates`, and its `.mesh` is the adapted one, of simplices that are
+    graded toward singular corners and edges. Unless given, the degree follows from `tol` and from
+    the grading. If `max_unknowns` or `max_steps` is reached first, a warning says so and the best
     result is returned. Other keywords are those of `eigensolve`.
 
     >>> from hho_skfem import meshes

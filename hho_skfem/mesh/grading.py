@@ -63,7 +63,7 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     np.minimum.at(distances, rims, length(vectors))
     slots = np.argsort(distances.astype(np.float32)[table], axis=1, kind="stable")
     table, bits = np.take_along_axis(table, slots, axis=1), 1 << slots
-    parts = []
+    parts: list[tuple[Array, ...]] = []
     for inner, cells in groups((layers[table] > 0).sum(axis=1)):
         if not inner:
             parts.append((table[cells], bits[cells], cells))

@@ -206,17 +206,43 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     """scikit-fem's conforming refinement of marked simplices, and the parent of each cell."""
-    bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None)
+    bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None, points=_parted(mesh))
     finer = _bisect(bare, marked)
     points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
     parents = Locator(bare).cells_of(points[table].mean(axis=1))
     if (parents < 0).any():
         raise MeshError("the cells have become too small for double precision")
+    if bare.points is not mesh.points:
+        vertices, slots = np.unique(table, return_index=True)
+        cells = parents[slots // table.shape[1]]
+        # They come from a few halvings, so rounding makes them exact.
+        weights = np.round(hats(bare, cells, points[vertices, None]) * 2**20) / 2**20
+        points[vertices] = (weights @ mesh.points[mesh.corners.table(cells)])[:, 0]
     boundaries = mesh.boundaries.map(
         lambda faces: _inherited_loops(mesh, faces, points, table, parents)
     )
     keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
     return descendant(mesh, points, keys, cells, boundaries, parents), parents
+
+
+def hats(mesh: Mesh, cells: Array, points: Array) -> Array:
+    """The barycentric coordinates of points (cells, n, dim) in these simplices."""
+    local = mesh.frames.coordinates(cells, points)
+    return np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+
+
+def _parted(mesh: Mesh) -> Array:
+    """The points, with the lips of a crack drawn apart: in 3D scikit-fem refuses equal ones."""
+    if mesh.dim < 3:
+        return mesh.points
+    _, kinds, counts = np.unique(mesh.points, axis=0, return_inverse=True, return_counts=True)
+    vertices, cells = mesh.corners.values, mesh.corners.owners
+    twins = counts[kinds.ravel()[vertices]] > 1
+    if not twins.any():
+        return mesh.points
+    vertices, cells, points = vertices[twins], cells[twins], mesh.points.copy()
+    points[vertices] += 1e-6 * (mesh.centres[cells] - points[vertices])
+    return points
 
 
 def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
@@ -242,10 +268,9 @@ def _inherited_loops(
     """The sides of children that lie in one of these faces of their parents."""
     tagged = tagged_sides(mesh, faces)[:, : mesh.dim + 1]
     children = np.flatnonzero(tagged[parents].any(axis=1))
-    local = mesh.frames.coordinates(parents[children], points[table[children]])
-    hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+    weights = hats(mesh, parents[children], points[table[children]])
     # Side s of a simplex is opposite its corner dim − s.
-    inside = (abs(hats[..., ::-1]) < 1e-3) & tagged[parents[children], None]
+    inside = (abs(weights[..., ::-1]) < 1e-3) & tagged[parents[children], None]
     loops = [
         table[children[inside[:, side].all(axis=1).any(axis=1)]][:, side]
         for side in SIDES[SIMPLEX[mesh.dim]]

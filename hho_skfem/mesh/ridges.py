@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ..base.arrays import Array, dot, length, unique_rows
 from .core import Mesh
 from .grading import edges_of, split_edges
+from .refine import hats
 
 # A ridge may see an edge under this (|a| + |b|)/|a − b| at least, where 60° gives 2.
 _LEAST_DISTANCE = 1.9
@@ -80,9 +81,8 @@ def inherited(mesh: Mesh, ridges: Array, finer: Mesh, parents: Array) -> tuple[A
     numbers[wedges.cells, wedges.slots] = wedges.ridges
     cells, slots = np.nonzero(numbers[parents] >= 0)
     table = finer.corners.table(cells).reshape(len(cells), mesh.dim + 1)
-    local = mesh.frames.coordinates(parents[cells], finer.points[table])
-    hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
-    on = np.take_along_axis(hats, others[slots, None], axis=2).sum(axis=2) < 1e-6
+    weights = hats(mesh, parents[cells], finer.points[table])
+    on = np.take_along_axis(weights, others[slots, None], axis=2).sum(axis=2) < 1e-6
     whole = on.sum(axis=1) == mesh.dim - 1
     found = table[whole][on[whole]].reshape(-1, mesh.dim - 1)
     first = unique_rows(found)[0]
