@@ -31,8 +31,8 @@ SAFETY = 2.5
 _RESIDUAL, _CANCELLING = 0.65, 1.5
 # Where the stiffness around a vertex differs by less, the jumps on faces tell all.
 _CONTRAST = 16
-# A well-shaped tetrahedron is less than this many times as long as its faces are wide.
-_NARROW = 3
+# The faces of ordinary tetrahedra have a smaller aspect, and are spared the work on narrow ones.
+_NARROW = 1.5
 
 
 def wall_heights(problem: Problem, cells: Array) -> Array:
@@ -95,14 +95,15 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
 def _sizes(mesh: Mesh, faces: Array, jumps: Array, degree: int) -> Array:
     """The mean squares of jumps (faces, polynomials, n), weighted anew on narrow triangles.
 
-    There a jump fades within a few widths, which then stand for h. But a term of the top degree
+    There a jump fades within about a width, which then stands for h. But a term of the top degree
     that varies only along the face is free of it, and costs next to no energy in a long cell.
     """
     sizes = squared("frn->fn", jumps)
     if mesh.dim < 3:
         return sizes
-    aspects = (mesh.face_diameters**2 / (2 * _NARROW * mesh.face_measures))[faces]
-    narrow = np.flatnonzero((aspects > 1) & (mesh.faces.sizes[faces] == 3))
+    # Length over width, less one, so that half a square has 1.
+    aspects = (mesh.face_diameters**2 / (2 * mesh.face_measures))[faces] - 1
+    narrow = np.flatnonzero((aspects > _NARROW) & (mesh.faces.sizes[faces] == 3))
     if len(narrow):
         heights = _heights(mesh.points[mesh.faces.table(faces[narrow])])
         slopes = differentiation(2, degree, True) @ jumps[narrow, None]
