@@ -24,7 +24,7 @@ CASES = {
     "Neumann L-shape": (LSHAPE, 1e-9, hho.exact.lshape(6, **FREE).eigenvalues, FREE),
     "Thick L-shape": (
         LSHAPE.to_skfem() * grid("line", 1),
-        1e-5,
+        1e-7,
         hho.exact.lshape(3).eigenvalues + np.pi**2,
         {},
     ),
