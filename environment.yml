@@ -9,6 +9,7 @@ dependencies:
   - scikit-fem>=12
   - meshio
   - matplotlib-base
+  - pyamg
   - mpi4py
   - petsc=*=real_*  # complex_*, here and below, for complex problems
   - slepc=*=real_*

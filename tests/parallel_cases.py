@@ -96,12 +96,31 @@ def iterative():
     same(meshes.voronoi(100), 3, solver="iterative", degree=2, potential=-50)
     same(meshes.square(12), 2, solver="iterative", boundary=Robin(3))
     with pytest.raises(ValueError, match="negative Robin"):
-        hho.eigensolve(meshes.square(12), solver="iterative", boundary=Robin(-1))
+        hho.eigensolve(meshes.square(12), backend="slepc", solver="iterative", boundary=Robin(-1))
     from petsc4py import PETSc
 
     PETSc.Options()["st_ksp_max_it"] = 1
     with pytest.raises(hho.ConvergenceError, match="face system was not solved"):
-        hho.eigensolve(meshes.square(12), solver="iterative")
+        hho.eigensolve(meshes.square(12), backend="slepc", solver="iterative")
+
+
+def preconditioned():
+    """Shift-invert would be the fallback, so that is taken away."""
+    from petsc4py import PETSc
+
+    from hho_skfem.solvers.eigen import choice
+    from hho_skfem.solvers.petsc import gamg
+
+    cubes, solid = meshes.cube(6), {"equation": lame(2), "boundary": Neumann()}
+    reference, free = dense_values(cubes, 1), dense_values(grid("tet", 3), 1, **solid)
+    choice.Slicing, options = None, {"backend": "slepc", "solver": "iterative"}
+    for gamg.FACTORIZED in (0, 20_000):
+        for n in (1, 3, 12):
+            assert_allclose(hho.eigensolve(cubes, n, **options).eigenvalues, reference[:n], 1e-10)
+        found = hho.eigensolve(grid("tet", 3), 8, **solid, **options)
+        assert_allclose(found.eigenvalues, free[:8], atol=1e-8)
+    for PETSc.Options()["eps_type"] in ("lobpcg", "gd"):
+        assert_allclose(hho.eigensolve(cubes, 3, backend="slepc").eigenvalues, reference[:3], 1e-10)
 
 
 def without_mumps():

@@ -37,9 +37,11 @@ MESHES = {
 @pytest.fixture
 def libraries_called(monkeypatch):
     """Makes small problems multifrontal too, and lists the matrices that go to a library."""
-    calls, library = [], embedded.supernodal
+    calls, library = [], embedded.symmetric_factors
     monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
-    monkeypatch.setattr(embedded, "supernodal", lambda *job: calls.append(job) or library(*job))
+    monkeypatch.setattr(
+        embedded, "symmetric_factors", lambda *job: calls.append(job) or library(*job)
+    )
     return calls
 
 

@@ -22,6 +22,8 @@ pytestmark = pytest.mark.slepc
         ("far_above_a_well", 2),
         ("iterative", 1),
         ("iterative", 2),
+        ("preconditioned", 1),
+        ("preconditioned", 3),
         ("without_mumps", 1),
         ("without_mumps", 2),
         ("refinement_in_place", 3),
@@ -47,6 +49,13 @@ def test_the_command_prints_once():
     np.testing.assert_allclose(record["eigenvalues"], values(meshes.square(16)), rtol=1e-10)
     done = run("-m", "hho_skfem", "solve", "missing.msh", ranks=3)
     assert done.returncode != 0 and done.stderr.count("no such file") == 1
+
+
+def test_slepc_runs_its_own_preconditioned_solver_if_asked():
+    words = "-m hho_skfem solve cube:6 -n 1 -eps_type lobpcg -eps_view -coarse_ksp_view"
+    output = output_of(*words.split(), ranks=2)
+    for word in ("type: lobpcg", "(coarse_)", "29.6"):
+        assert word in output
 
 
 def test_petsc_options_get_through():

@@ -10,6 +10,7 @@ from hho_skfem import meshes
 from hho_skfem.solvers import embedded
 from hho_skfem.solvers.eigen import lanczos
 from hho_skfem.solvers.eigen import spectrum_slicing as search
+from hho_skfem.solvers.factorization import sparse_libraries
 
 SYMMETRIC = {
     "squares": (meshes.square(12), 1),
@@ -171,7 +172,7 @@ def test_nanometres_and_si_units():
 
 
 def test_superlu_stands_in_for_rslab(monkeypatch):
-    monkeypatch.setattr(embedded, "find_spec", lambda name: None)
+    monkeypatch.setattr(sparse_libraries, "find_spec", lambda name: None)
     mesh = meshes.square(12)
     reference = dense_values(mesh, 1)
     np.testing.assert_allclose(values(mesh, 12), reference[:12], rtol=1e-10)

@@ -21,6 +21,7 @@ from ..results.modes import Modes
 from ..results.spectrum import Spectrum, modes_of
 from ..solvers.backends import BackendName, SolverName, choose_backend
 from ..solvers.eigen.arnoldi import nearest_pairs
+from ..solvers.eigen.choice import lowest_pairs
 from ..solvers.eigen.pairs import Pairs
 from ..solvers.eigen.rayleigh_ritz import rayleigh_ritz
 from ..solvers.eigen.spectrum_slicing import Slicing
@@ -79,8 +80,9 @@ def eigensolve(
         Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
         over 4 % draws a warning in any case.
     backend, solver, comm
-        "scipy" or "slepc"; with SLEPc a "direct" or an "iterative" face solver; and the mpi4py
-        communicator, by default all ranks that mpirun started.
+        "scipy" or "slepc"; "direct" for shift-invert or "iterative" for LOBPCG with multigrid, by
+        default the one likely to be faster; and the mpi4py communicator, by default all ranks that
+        mpirun started.
     """
     n = whole_number("n", n, 1)
     if target is not None and interval is not None:
@@ -151,13 +153,6 @@ def require_mass(pencil: Pencil, n: int) -> None:
 def massive_unknowns(pencil: Pencil) -> int:
     cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
     return int(pencil.team.sum(cells)) * pencil.layout.cell_size
-
-
-def lowest_pairs(
-    pencil: Pencil, backend: Backend, n: int, start: Array | None = None, near: float | None = None
-) -> Pairs:
-    found = Slicing(pencil, backend).lowest(n, start, near)
-    return rayleigh_ritz(pencil, found, lambda values: np.arange(n))
 
 
 def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Pairs:

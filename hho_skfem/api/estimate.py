@@ -60,7 +60,7 @@ class Estimate:
         self.hiding = self._own.hiding
         self.geometry = float(pencil.team.max(10 * mesh.warp.error if mesh.warp else 0.0))
         # On strongly graded meshes, round-off in the factorization shows in the residuals.
-        self.rounding = 1e-14 + 1e4 * pairs.residuals**2
+        self.rounding = 1e-14 + 1e4 * pairs.residuals**2 + 2 * pairs.slack**2
         if pairs.round_off is not None:
             self.rounding = self.rounding + pairs.round_off
         total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding

@@ -75,7 +75,7 @@ def solve_source(
             cells, faces = source.solve(inverse)
     except SingularShift:
         raise ValueError(_SINGULAR) from None
-    return Field(Modes.from_unknowns(problem, 1, source.dtype, source.unknowns(cells, faces)))
+    return Field(Modes.from_unknowns(problem, 1, source.dtype, list(source.unknowns(cells, faces))))
 
 
 class _Source:

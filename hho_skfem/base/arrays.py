@@ -195,6 +195,11 @@ def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def inner(left: Array, right: Array) -> Array:
+    """The products (m, n) of vectors (..., m) with vectors (..., n)."""
+    return adjoint(left.reshape(-1, left.shape[-1])) @ right.reshape(-1, right.shape[-1])
+
+
 def hermitian_part(matrices: Array) -> Array:
     return (matrices + adjoint(matrices)) / 2
 

@@ -46,6 +46,19 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class OnDemand(Sequence[Item]):
+    """Items that are made only when they are read, and so in the thread that works on them."""
+
+    def __init__(self, count: int, make: Callable[[int], Item]) -> None:
+        self._numbers, self._make = range(count), make
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self._make(self._numbers[number])
+
+
 def in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
 ) -> list[Result]:
@@ -57,7 +70,7 @@ def in_threads(
     from concurrent.futures import ThreadPoolExecutor
 
     with _blas().limit(limits=1), ThreadPoolExecutor(thread_count()) as pool:
-        return list(pool.map(work, items))
+        return list(pool.map(lambda number: work(items[number]), range(len(items))))
 
 
 def memory_limit() -> float:

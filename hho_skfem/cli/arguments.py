@@ -125,7 +125,11 @@ def _add_solve(commands: Any) -> None:
     add("--estimate", action="store_true", help="put the error estimates in files and JSON too")
     add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
     add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
-    add("--solver", choices=("auto", "direct", "iterative"), help="for the face system in SLEPc")
+    add(
+        "--solver",
+        choices=("auto", "direct", "iterative"),
+        help="shift-invert, or LOBPCG with multigrid",
+    )
 
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",

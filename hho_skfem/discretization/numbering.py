@@ -45,6 +45,11 @@ class FaceNumbering:
         ghosts = self.team.swap(owned[self._lent], self._lent_counts, self._ghost_counts)
         return np.concatenate([owned, ghosts, np.zeros((1, *owned.shape[1:]), owned.dtype)])
 
+    def refresh(self, local: Array) -> None:
+        """Overwrite the ghosts' rows with their owners'."""
+        lent = local[self._lent]
+        local[self.owned : self.local] = self.team.swap(lent, self._lent_counts, self._ghost_counts)
+
     def collect(self, local: Array) -> Array:
         """The owners' rows, with the ghosts' added in. Overwrites its argument."""
         ghosts = local[self.owned : self.local]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from copy import copy
 
 import numpy as np
 
 from ..base.arrays import Array, length
+from ..base.machine import OnDemand
 from ..base.progress import stage
 from .batch import Batch, LocalProblem
 from .numbering import FaceNumbering
@@ -91,8 +92,12 @@ class Pencil:
                 own[...] = batch.mass_factor @ own
         return result
 
-    def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
+    def unknowns(self, cells: Array, faces: Array) -> Sequence[tuple[Batch, Array]]:
         """Each batch with its local unknowns (cells, unknowns, n)."""
-        for number, (batch, own) in enumerate(zip(self.batches, self.cell_views(cells))):
-            on_sides = self.skeleton.on_sides(number, faces)
-            yield batch, np.concatenate([batch.unweighted(own), on_sides], axis=1)
+        views = self.cell_views(cells)
+
+        def gather(n: int) -> tuple[Batch, Array]:
+            parts = self.batches[n].unweighted(views[n]), self.skeleton.on_sides(n, faces)
+            return self.batches[n], np.concatenate(parts, axis=1)
+
+        return OnDemand(len(views), gather)

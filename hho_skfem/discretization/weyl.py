@@ -60,3 +60,12 @@ def shifts_downward(pencil: Pencil, guess: float | None) -> list[float]:
     if len(shifts) == 24:
         return shifts
     return [*shifts, *(pencil.floor - pencil.unit * 8.0 ** np.arange(24))]
+
+
+def shifts_without_inertia(pencil: Pencil, count: int) -> list[float]:
+    """Fewer of those, as each is dear to try. The last is surely below the spectrum."""
+    sure, top = pencil.floor - pencil.unit, weyl_level(pencil, count)
+    reach = top - weyl_level(pencil, 0.25) + pencil.unit
+    if top - sure < 4 * reach:
+        return [sure]
+    return [*(each for each in shifts_downward(pencil, None) if each > sure), sure]

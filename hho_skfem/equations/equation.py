@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ class Equation(ABC):
         self,
         problem: Problem,
         eigenvalues: Array,
-        unknowns: Iterable[tuple[Batch, Array]],
+        unknowns: Sequence[tuple[Batch, Array]],
         reconstruction: Piecewise,
     ) -> Indicators:
         """Every solve asks for them, so they should cost a small part of the solve."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..base.arrays import Array, summation
 from ..base.errors import place
+from ..base.machine import in_threads
 from ..discretization.batch import Batch
 from ..element.operators import Degrees
 from ..element.piecewise import Frames, Piecewise
@@ -40,7 +41,7 @@ class Modes:
 
     @staticmethod
     def from_unknowns(
-        problem: Problem, count: int, dtype: DTypeLike, unknowns: Iterable[tuple[Batch, Array]]
+        problem: Problem, count: int, dtype: DTypeLike, unknowns: Sequence[tuple[Batch, Array]]
     ) -> Modes:
         mesh, degrees, layout = problem.mesh, problem.degrees, problem.layout
         cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
@@ -52,7 +53,9 @@ class Modes:
             stress = Piecewise(
                 mesh.frames, degrees.face, np.empty((mesh.ncells, size, 6 * count), dtype)
             )
-        for batch, local in unknowns if count else ():
+
+        def fill(part: tuple[Batch, Array]) -> None:
+            batch, local = part
             cells, reconstructed = batch.cells, batch.reconstruction @ layout.by_component(local)
             cell_values[cells] = local[:, : layout.cell_size]
             face_values[batch.faces] = local[:, layout.cell_size :].reshape(
@@ -65,6 +68,9 @@ class Modes:
                 change = None if batch.change is None else batch.change[:, :size, :size]
                 moments = problem.equation.stress(problem, batch, local)
                 stress.coefficients[cells] = in_reference_family(mesh, cells, change, moments)
+
+        # A stress may call the user's functions, which need not be thread-safe.
+        in_threads(fill, unknowns if count else (), stress is None)
         return Modes(
             mesh, degrees, cell_values, face_values, reconstruction, layout.components, stress
         )

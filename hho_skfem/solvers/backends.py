@@ -40,11 +40,10 @@ def choose_team(backend: str, comm: Communicator | None) -> Team:
 
 def choose_backend(backend: str, solver: str, team: Team) -> Backend:
     one_of("solver", solver, ("auto", "direct", "iterative"))
-    if backend == "scipy" and (team.size > 1 or solver == "iterative"):
-        what = "several ranks" if team.size > 1 else 'solver="iterative"'
-        raise ValueError(f'{what} cannot use backend="scipy": use backend="slepc"')
-    if backend != "slepc" and team.size == 1 and solver != "iterative":
-        return Embedded()
+    if backend == "scipy" and team.size > 1:
+        raise ValueError('several ranks cannot use backend="scipy": use backend="slepc"')
+    if backend != "slepc" and team.size == 1:
+        return Embedded(solver)
     from .petsc.slepc import Slepc
 
     return Slepc(team, solver)

@@ -1,11 +1,11 @@
-"""The back end of a plain install: a sparse factorization under block Lanczos or ARPACK."""
+"""The back end of a plain install: factorizations or multigrid, block Lanczos and ARPACK."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -23,11 +23,13 @@ from .factorization.sparse_libraries import (
     Factorization,
     pivoted_lu,
     require_room,
-    superlu,
-    supernodal,
     supernodal_lu,
+    symmetric_factors,
 )
-from .interface import RESTARTS, FaceSolver, Ritz, ShiftInvert
+from .interface import RESTARTS, CoarseSolver, FaceSolver, Ritz, ShiftInvert
+from .multigrid.aggregation import Aggregation
+from .multigrid.coarse import CoarseSpace
+from .multigrid.conjugate_gradients import ConjugateGradients
 
 # With fewer numbers in the cells' matrices, stacks of like patches are too short to pay.
 LEAST_NUMBERS = 100_000
@@ -119,8 +121,7 @@ def _symmetric(matrix: FaceMatrix) -> Factored:
             return factored
     row_norms, rows, dim = matrix.row_norms, matrix.assembled(), matrix.skeleton.mesh.dim
     with stage("factorization"):
-        factors = supernodal(rows, dim) if find_spec("rslab") else superlu(rows)
-        return Factored(rows, row_norms, factors)
+        return Factored(rows, row_norms, symmetric_factors(rows, dim))
 
 
 def _unsymmetric(matrix: FaceMatrix) -> Factored:
@@ -133,9 +134,19 @@ def _unsymmetric(matrix: FaceMatrix) -> Factored:
 
 
 class Embedded:
-    shifts_inside = True
+    improve: Callable[[Any, Array, int, float], None] | None = None
+    factorization_cost = 1.0
+
+    def __init__(self, solver: str = "direct") -> None:
+        self.solver = solver
+        self.shifts_inside, self.may_precondition = solver != "iterative", solver != "direct"
+
+    def coarse_solver(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> CoarseSolver:
+        return Aggregation(space, matrix)
 
     def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver:
+        if self.solver == "iterative":
+            return ConjugateGradients(pencil, matrix)
         if not pencil.hermitian:
             return _unsymmetric(matrix)
         return _symmetric(matrix) if matrix.dtype == float else _ByRealForm(matrix)

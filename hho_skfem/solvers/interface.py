@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from scipy import sparse
+
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError
 from ..base.progress import stage
@@ -14,6 +16,7 @@ from ..discretization.condensation import Condensed, SingularShift
 from ..discretization.face_matrix import FaceMatrix
 from ..discretization.pencil import Pencil
 from .factorization.multifrontal import Multifrontal
+from .multigrid.coarse import CoarseSpace
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
 TIE = 1e-4
@@ -21,6 +24,12 @@ TIE = 1e-4
 PATIENCE = 4
 # Of Arnoldi's iteration, before it gives up.
 RESTARTS = 150
+# Of conjugate gradients on the face system.
+FACE_RESIDUAL, FACE_STEPS = 1e-9, 2000
+UNSOLVED = (
+    "the face system was not solved ({}): "
+    'if it is indefinite or very ill-conditioned, use solver="direct"'
+)
 
 
 class FaceSolver(Protocol):
@@ -47,11 +56,29 @@ class Ritz:
     sure_multiplicity: float
 
 
+class CoarseSolver(Protocol):
+    """An approximate inverse of a coarse matrix, from loads to values."""
+
+    def solve(self, loads: Array) -> Array: ...
+
+    def close(self) -> None: ...
+
+
 class Backend(Protocol):
+    #: "auto", "direct" or "iterative".
+    solver: str
     #: Whether the lowest modes may be found by `lanczos`, from a shift among them.
     shifts_inside: bool
+    #: Whether they may be found by LOBPCG.
+    may_precondition: bool
+    #: If set, it turns LOBPCG's start into modes, given their count and a limit on residuals.
+    improve: Callable[[Any, Array, int, float], None] | None
+    #: The time that shift-invert takes, as a multiple of the embedded back end's.
+    factorization_cost: float
 
     def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver: ...
+
+    def coarse_solver(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> CoarseSolver: ...
 
     def iterate(
         self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
@@ -99,6 +126,10 @@ class ShiftInvert(AbstractContextManager):
 
 
 def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSolver:
+    if backend.solver == "iterative" and not pencil.hermitian:
+        raise ValueError(
+            'a problem that is not selfadjoint needs a factorization: use solver="direct"'
+        )
     return backend.face_solver(pencil, matrix) if matrix.size else _NoFaces(pencil.hermitian)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -180,7 +180,7 @@ class SecondOrder(Equation):
         self,
         problem: Problem,
         eigenvalues: Array,
-        unknowns: Iterable[tuple[Batch, Array]],
+        unknowns: Sequence[tuple[Batch, Array]],
         reconstruction: Piecewise,
     ) -> Indicators:
         mesh, k = problem.mesh, problem.degrees.face

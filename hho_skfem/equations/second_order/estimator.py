@@ -11,12 +11,13 @@ stiffness a is that of the slowest wave. Coefficients that vary inside a cell ad
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from ...base.arrays import Array, dot, squared, summation
+from ...base.machine import in_threads
 from ...discretization.batch import Batch
 from ...element.piecewise import Piecewise, differentiation
 from ...mesh.core import Mesh
@@ -41,13 +42,15 @@ def wall_heights(problem: Problem, cells: Array) -> Array:
 
 
 def residual_shares(
-    problem: Problem, eigenvalues: Array, unknowns: Iterable[tuple[Batch, Array]]
+    problem: Problem, eigenvalues: Array, unknowns: Sequence[tuple[Batch, Array]]
 ) -> tuple[Array, Array, Array]:
     """The first two terms (cells, modes); a (cells, components); and the highest mode's κ²."""
     degrees, layout, count = problem.degrees, problem.layout, problem.mesh.ncells
     shares, weakest = np.empty((count, len(eigenvalues))), np.empty((count, layout.components))
     wavenumbers = np.empty(count)
-    for batch, local in unknowns:
+
+    def fill(part: tuple[Batch, Array]) -> None:
+        batch, local = part
         cells, (least, cutoff, speed, _) = batch.cells, batch.dispersion
         weakest[cells] = speed[:, None] * batch.mean_mass(layout)
         wavenumbers[cells] = (eigenvalues.real.max() - least) / speed
@@ -61,6 +64,8 @@ def residual_shares(
         stabilized = squared("crn->cn", batch.stabilizing @ local)
         cancelled = _CANCELLING * np.minimum(stabilized, missed) * (rates.real > abs(rates.imag))
         shares[cells] = _RESIDUAL * (stabilized + missed - cancelled)
+
+    in_threads(fill, unknowns)
     return shares, weakest, wavenumbers
 
 

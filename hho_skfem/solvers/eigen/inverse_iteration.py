@@ -19,6 +19,8 @@ class Found:
     cells: Array
     faces: Array
     residuals: Array
+    #: The relative error in energy that a preconditioned iteration has left.
+    slack: float = 0
 
     def take(self, chosen: Array) -> Found:
         return Found(
@@ -31,7 +33,8 @@ class Found:
     @staticmethod
     def join(parts: Sequence[Found]) -> Found:
         arrays = ((part.values, part.cells, part.faces, part.residuals) for part in parts)
-        return Found(*(np.concatenate(each, axis=-1) for each in zip(*arrays)))
+        values, cells, faces, residuals = (np.concatenate(each, axis=-1) for each in zip(*arrays))
+        return Found(values, cells, faces, residuals)
 
 
 def inverse_iteration(inverse: ShiftInvert, values: Array, vectors: Array, width: int) -> Found:

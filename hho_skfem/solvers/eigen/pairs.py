@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.arrays import Array, adjoint, squared
 from ...base.errors import ILL_CONDITIONED, ConvergenceError
+from ...base.machine import in_threads
 from ...discretization.pencil import Pencil
 
 RESIDUAL_LIMIT = 1e-5
@@ -26,6 +27,8 @@ class Pairs:
     #: and 0 for the others; and how far round-off may have moved each eigenvalue, relatively.
     duals: tuple[Array, Array] | None = None
     round_off: Array | None = None
+    #: As in `Found`. The residuals are those beyond it.
+    slack: float = 0
 
 
 def clusters(pencil: Pencil, values: Array) -> list[Array]:
@@ -76,10 +79,12 @@ def require_small(values: Array, residuals: Array) -> None:
         )
 
 
-def checked(pencil: Pencil, values: Array, cells: Array, faces: Array) -> Pairs:
+def checked(pencil: Pencil, values: Array, cells: Array, faces: Array, slack: float = 0) -> Pairs:
     residuals = _residuals(pencil, values, cells, faces) if len(values) else np.zeros(0)
+    # What an iteration has left on purpose is no sign of round-off.
+    residuals = np.maximum(residuals - 2 * slack, 0)
     require_small(values, residuals)
-    return Pairs(values, cells, faces, residuals)
+    return Pairs(values, cells, faces, residuals, slack=slack)
 
 
 def _residuals(pencil: Pencil, values: Array, cells: Array, faces: Array) -> Array:
@@ -89,17 +94,20 @@ def _residuals(pencil: Pencil, values: Array, cells: Array, faces: Array) -> Arr
     """
     size, count = pencil.layout.cell_size, len(values)
     room, sides = pencil.skeleton.side_views(count + 1, cells.dtype)
-    squares, magnitudes = np.zeros(count), np.zeros(count)
-    parts = zip(pencil.unknowns(cells, faces), pencil.cell_views(pencil.times_mass(cells)), sides)
-    for (batch, unknowns), weighted, on_sides in parts:
+    parts, masses = pencil.unknowns(cells, faces), pencil.cell_views(pencil.times_mass(cells))
+
+    def measure(n: int) -> Array:
+        (batch, unknowns), weighted, on_sides = parts[n], masses[n], sides[n]
         misses, diagonal = batch.apply(unknowns), squared("cri->ci", batch.rows).copy()
         if batch.extra is not None:
             diagonal[:, : batch.extra.shape[1]] += abs(np.einsum("cii->ci", batch.extra))
         root = batch.mass_root
         misses[:, :size] -= values * (weighted if root is None else root @ weighted)
         on_sides[..., :count], on_sides[..., count] = misses[:, size:], diagonal[:, size:]
-        squares += (1 / diagonal[:, :size]).ravel() @ _squares(misses[:, :size]).reshape(-1, count)
-        magnitudes += diagonal.ravel() @ _squares(unknowns).reshape(-1, count)
+        squares = (1 / diagonal[:, :size]).ravel() @ _squares(misses[:, :size]).reshape(-1, count)
+        return np.array([squares, diagonal.ravel() @ _squares(unknowns).reshape(-1, count)])
+
+    squares, magnitudes = sum(in_threads(measure, range(len(parts))), np.zeros((2, count)))
     on_faces = pencil.skeleton.add_sides(room)
     squares += (1 / on_faces[:, count].real) @ _squares(on_faces[:, :count])
     squares, magnitudes = pencil.team.sum(np.array([squares, magnitudes]))

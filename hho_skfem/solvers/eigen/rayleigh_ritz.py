@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from ...base.arrays import Array, adjoint
+from ...base.arrays import Array, inner
 from ...base.errors import ConvergenceError
+from ...base.machine import in_threads
+from ...discretization.batch import Batch
 from ...discretization.pencil import Pencil
 from .inverse_iteration import Found
 from .pairs import Pairs, checked, require_small, standardized
@@ -24,20 +26,23 @@ def rayleigh_ritz(pencil: Pencil, found: Found, select: Callable[[Array], Array]
     values, mix = values[chosen], pencil.team.agree(mix[:, chosen])
     flat = found.faces.reshape(-1, len(mix)) @ mix
     faces = flat.reshape(*found.faces.shape[:2], len(values))
-    return checked(pencil, values, found.cells @ mix, faces)
+    return checked(pencil, values, found.cells @ mix, faces, found.slack)
 
 
 def _projected(pencil: Pencil, found: Found) -> tuple[Array, Array]:
     count, team = len(found.values), pencil.team
-    energy = np.zeros((count, count), found.cells.dtype)
-    for batch, unknowns in pencil.unknowns(found.cells, found.faces):
-        rows = (batch.rows @ unknowns).reshape(-1, count)
-        energy += adjoint(rows) @ rows
-        if batch.extra is not None:
-            leading = unknowns[:, : batch.extra.shape[1]]
-            forces = (batch.extra @ leading).reshape(-1, count)
-            energy += adjoint(leading.reshape(-1, count)) @ forces
-    energy, mass = team.sum(energy), team.sum(adjoint(found.cells) @ found.cells)
+
+    def energy_in(part: tuple[Batch, Array]) -> Array:
+        batch, unknowns = part
+        rows = batch.rows @ unknowns
+        if batch.extra is None:
+            return inner(rows, rows)
+        leading = unknowns[:, : batch.extra.shape[1]]
+        return inner(rows, rows) + inner(leading, batch.extra @ leading)
+
+    parts = in_threads(energy_in, pencil.unknowns(found.cells, found.faces))
+    energy = team.sum(sum(parts, np.zeros((count, count), found.cells.dtype)))
+    mass = team.sum(inner(found.cells, found.cells))
     if not abs(mass - np.eye(count)).max() < 0.1:
         raise ConvergenceError("the eigenvectors found are not independent")
     mix = team.agree(eigh(energy, mass)[1])

@@ -26,9 +26,14 @@ class Tolerance:
         return np.maximum(self.usual * sizes / np.maximum(abs(values - shift), sizes), _TIGHTEST)
 
 
+def best_error(pencil: Pencil, count: int) -> float:
+    """About the least relative error in energy that this size and order can give a mode."""
+    return (count / pencil.total) ** (pencil.layout.order / 2 / pencil.mesh.dim)
+
+
 def tolerance(pencil: Pencil, count: int) -> Tolerance:
     """Large problems stop when far below the best error that their size and order can give."""
-    best = (count / pencil.total) ** (pencil.layout.order / 2 / pencil.mesh.dim)
+    best = best_error(pencil, count)
     usual = _TIGHTEST if pencil.total < 50_000 else float(np.clip(0.3 * best, _TIGHTEST, _LOOSEST))
     # The final check is relative to |λ|, which above a well can be far less than |λ − σ|.
     usual = usual if pencil.floor >= 0 else min(usual, _LOOSEST / 10)

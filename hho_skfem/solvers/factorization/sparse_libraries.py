@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from importlib.util import find_spec
 
+import numpy as np
 from scipy import sparse
 
 from ...base.arrays import Array, Ragged
@@ -18,7 +20,7 @@ def require_room(numbers: float, unknowns: int) -> None:
     require_memory(
         8.0 * numbers,
         f"the factorization of {unknowns} face unknowns",
-        ': use backend="slepc" with solver="iterative"',
+        ': for the lowest modes, use solver="iterative"',
     )
 
 
@@ -64,6 +66,22 @@ def superlu(matrix: sparse.bsr_matrix) -> Factorization:
     if (factor.perm_r != factor.perm_c).any():
         raise SingularShift
     return factor.solve, int((factor.U.diagonal() < 0).sum())
+
+
+def symmetric_factors(matrix: sparse.spmatrix, dim: int) -> Factorization:
+    """By the better library that is installed. A complex matrix must be positive definite."""
+    if matrix.dtype.kind == "c":
+        real = sparse.bmat([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+        solve, negatives = symmetric_factors(real, dim)
+
+        def solve_complex(right: Array) -> Array:
+            first, second = np.split(solve(np.vstack([right.real, right.imag])), 2)
+            return first + 1j * second
+
+        return solve_complex, negatives
+    if matrix.format != "bsr":
+        matrix = matrix.tocsr().sorted_indices().tobsr((1, 1))
+    return supernodal(matrix, dim) if find_spec("rslab") else superlu(matrix)
 
 
 def supernodal_lu(matrix: sparse.bsr_matrix, dim: int) -> Factorization:

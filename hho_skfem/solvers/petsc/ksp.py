@@ -11,6 +11,7 @@ from ...base.progress import log
 from ...discretization.condensation import SingularShift
 from ...discretization.pencil import Pencil
 from ..factorization.multifrontal import Multifrontal
+from ..interface import UNSOLVED
 from .loader import default_options, is_complex, load
 from .matrix import communicator, petsc_matrix
 from .multigrid import use_multigrid
@@ -111,10 +112,7 @@ class PetscFaces:
         self.right.setArray(right)
         self.ksp.solve(self.right, self.solution)
         if (reason := self.ksp.getConvergedReason()) < 0:
-            raise ConvergenceError(
-                f"the face system was not solved (KSPConvergedReason {reason}): "
-                'if it is indefinite or very ill-conditioned, use solver="direct"'
-            )
+            raise ConvergenceError(UNSOLVED.format(f"KSPConvergedReason {reason}"))
         steps = self.ksp.getIterationNumber()
         log.debug("face solve in %d steps", steps, extra={"steps": steps})
         return self.solution.getArray(readonly=True).copy()

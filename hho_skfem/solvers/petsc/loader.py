@@ -70,6 +70,12 @@ def require_scalars(dtype: np.dtype) -> None:
         raise ImportError(_COMPLEX)
 
 
+def given_options(prefix: str) -> dict[str, str | None]:
+    """Those in PETSc's options database whose names begin so."""
+    options = load().PETSc.Options().getAll()
+    return {name: value for name, value in options.items() if name.startswith(prefix)}
+
+
 @contextmanager
 def default_options(defaults: dict[str, str]) -> Iterator[None]:
     """Put in PETSc's options database for a while. What the user has set there comes first."""

@@ -14,6 +14,7 @@ from scipy import sparse
 from ...base.arrays import Array, scramble
 from ...base.team import Team
 from ...discretization.pencil import Pencil
+from ..interface import FACE_RESIDUAL, FACE_STEPS
 from .loader import default_options, load
 from .matrix import communicator, petsc_matrix
 
@@ -27,7 +28,7 @@ _OPTIONS = {
 }
 
 
-def _vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
+def vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
     """Global numbers for distinct vertex keys, with the counts of own and of all vertices."""
     hosts = (scramble(keys) % np.uint64(team.size)).astype(int)
     order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=team.size)
@@ -52,7 +53,7 @@ def _interpolation(pencil: Pencil) -> Any:
     faces = numbering.faces[: numbering.owned]
     vertices = np.unique(mesh.faces.take(faces).values)
     numbers = np.zeros(len(mesh.points), dtype=np.int64)
-    numbers[vertices], own, total = _vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
+    numbers[vertices], own, total = vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
     local = pencil.coarse_space(faces)
     columns = (components * numbers[:, None] + np.arange(components)).ravel()[local.indices]
     rows = sparse.csr_matrix(
@@ -66,7 +67,7 @@ def use_multigrid(ksp: Any, pencil: Pencil) -> None:
     petsc = load().PETSc
     ksp.setType("cg")
     ksp.setNormType(petsc.KSP.NormType.NATURAL)
-    ksp.setTolerances(rtol=1e-9, atol=1e-300, max_it=2000)
+    ksp.setTolerances(rtol=FACE_RESIDUAL, atol=1e-300, max_it=FACE_STEPS)
     if petsc.Options().getString("st_pc_type", "mg") != "mg":
         ksp.setFromOptions()
         return

@@ -7,84 +7,29 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ...base.arrays import Array
-from ...base.errors import ConvergenceError
 from ...base.progress import stage
 from ...base.team import Team
 from ...discretization.blocks import face_stiffness, schur_product
 from ...discretization.face_matrix import FaceMatrix
 from ...discretization.pencil import Pencil
 from ..eigen.tolerance import tolerance
-from ..interface import RESTARTS, FaceSolver, Ritz, ShiftInvert, face_solver
+from ..interface import RESTARTS, CoarseSolver, FaceSolver, Ritz, ShiftInvert, face_solver
+from ..multigrid.coarse import CoarseSpace
+from .gamg import Gamg
 from .ksp import PetscFaces, has_mumps
-from .loader import load, require_scalars
-from .matrix import communicator
-
-Operator = Callable[[Array], Array]
+from .loader import given_options, load, require_scalars
+from .preconditioned import EPS_TYPES, improve
+from .shell import Operator, Shell, real_vectors
 
 # Face unknowns per rank in 3D beyond which multigrid beats a factorization.
 _DIRECT_LIMIT = 200_000
 
 
-class _Shell:
-    """Functions of cell vectors as a PETSc matrix and a preconditioner, with an EPS on them."""
-
-    def __init__(self, team: Team, size: int, product: Operator, inverse: Operator | None) -> None:
-        _, petsc, slepc = load()
-        self.product, self.inverse, self.stack = product, inverse, ExitStack()
-        self.failure: BaseException | None = None
-        layout, comm = (size, int(team.sum(size))), communicator(team)
-        self.matrix = self.owned(petsc.Mat().createPython((layout, layout), self, comm=comm))
-        self.matrix.setUp()
-        self.eps = self.owned(slepc.EPS().create(comm))
-        self.eps.setOperators(self.matrix)
-
-    def owned(self, thing: Any) -> Any:
-        self.stack.callback(thing.destroy)
-        return thing
-
-    def vector(self, values: Array) -> Any:
-        made = self.owned(self.matrix.createVecRight())
-        made.setArray(values)
-        return made
-
-    def _guarded(self, operator: Operator, x: Any, y: Any) -> None:
-        """An exception must not pass through PETSc, so it is kept while the iteration runs out."""
-        vector = x.getArray(readonly=True)[:, None]
-        try:
-            vector = vector if self.failure else operator(vector)
-        except BaseException as error:
-            self.failure = error
-        y.setArray(vector[:, 0])
-
-    def apply(self, _: Any, x: Any, y: Any) -> None:
-        assert self.inverse is not None
-        self._guarded(self.inverse, x, y)
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        self._guarded(self.product, x, y)
-
-    def solve(self) -> None:
-        try:
-            self.eps.solve()
-        except load().PETSc.Error as error:
-            self.failure = self.failure or ConvergenceError(f"SLEPc failed: {error}")
-        if self.failure:
-            raise self.failure
-
-
-def _real_vectors(team: Team, vectors: Array) -> Array:
-    """Eigenvectors of a real symmetric operator, from those that a complex SLEPc gives."""
-    if not team.any(vectors.imag.any()):
-        return vectors.real.copy()
-    real = (vectors * np.exp(-0.5j * np.angle(team.sum((vectors**2).sum(axis=0))))).real
-    squares, axes = map(team.agree, np.linalg.eigh(team.sum(real.T @ real)))
-    return real @ (axes / np.sqrt(squares)) @ axes.T
-
-
 class Slepc:
-    shifts_inside = False
+    shifts_inside, factorization_cost = False, 4.0
 
     def __init__(self, team: Team, solver: str) -> None:
         load()
@@ -96,16 +41,23 @@ class Slepc:
                     'without it only solver="iterative" is available, for the lowest modes'
                 )
             self.solver = "iterative"
+        options = given_options("eps_")
+        self.improve: Callable[[Any, Array, int, float], None] | None
+        self.improve = improve if options.get("eps_type") in EPS_TYPES else None
+        if self.improve and solver == "auto":
+            self.solver = "iterative"
+        # Any other options are meant for shift-invert, and would have no effect without it.
+        tuned = not self.improve and bool(options or given_options("st_"))
+        self.may_precondition = solver != "direct" and not tuned
+
+    def coarse_solver(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> CoarseSolver:
+        return Gamg(space, matrix)
 
     def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver:
         small = pencil.mesh.dim < 3 or matrix.size <= _DIRECT_LIMIT
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
         easy = pencil.hermitian and pencil.above_floor and pencil.layout.components == 1
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
-        if not direct and not pencil.hermitian:
-            raise ValueError(
-                'a problem that is not selfadjoint needs a factorization: use solver="direct"'
-            )
         require_scalars(matrix.dtype)
         rows = matrix.assembled()
         with stage("factorization"):
@@ -142,7 +94,7 @@ class Slepc:
             exact = np.iscomplexobj(vectors) and not self.team.any(vectors.imag.any())
             return inverse(vectors.real if exact else vectors)
 
-        shell = _Shell(self.team, pencil.size, product, shifted)
+        shell = Shell(self.team, pencil.size, product)
         with stack, shell.stack:
             eps = shell.eps
             eps.setProblemType(slepc.EPS.ProblemType.HEP)
@@ -156,34 +108,22 @@ class Slepc:
             st = shell.owned(eps.getST())
             st.setType("sinvert")
             st.setMatMode(slepc.ST.MatMode.SHELL)
-            ksp = shell.owned(st.getKSP())
-            ksp.setOptionsPrefix("hho_shell_")
-            ksp.setType("preonly")
-            pc = shell.owned(ksp.getPC())
-            pc.setType("python")
-            pc.setPythonContext(shell)
+            shell.precondition(st, shifted)
             eps.setFromOptions()
             rng = np.random.default_rng([self.team.rank, locked.shape[1]])
             eps.setInitialSpace([shell.vector(rng.random(pencil.size) - 0.5)])
             if locked.shape[1]:
                 eps.setDeflationSpace([shell.vector(column) for column in locked.T])
             shell.solve()
-            found, room = min(eps.getConverged(), count), shell.vector(np.zeros(pencil.size))
-            values, vectors = (
-                np.empty(found),
-                np.empty((pencil.size, found), load().PETSc.ScalarType),
-            )
-            for number in range(found):
-                values[number] = eps.getEigenpair(number, room).real
-                vectors[:, number] = room.getArray(readonly=True)
-            errors = np.array([eps.getErrorEstimate(number) for number in range(found)])
+            values, vectors = shell.eigenpairs(count)
+            errors = np.array([eps.getErrorEstimate(number) for number in range(len(values))])
         if vectors.dtype != pencil.dtype:
-            vectors = _real_vectors(self.team, vectors)
-        return Ritz(values, vectors, found == count, 1), errors
+            vectors = real_vectors(self.team, vectors)
+        return Ritz(values, vectors, len(values) == count, 1), errors
 
     def arnoldi(self, operator: Operator, start: Array, count: int, limit: float) -> Array:
         require_scalars(start.dtype)
-        shell, slepc = _Shell(self.team, len(start), operator, None), load().SLEPc
+        shell, slepc = Shell(self.team, len(start), operator), load().SLEPc
         with shell.stack:
             eps = shell.eps
             eps.setProblemType(slepc.EPS.ProblemType.NHEP)

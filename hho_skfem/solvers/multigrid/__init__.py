@@ -1,0 +1,1 @@
+"""A preconditioner for the face system, in linear time and memory."""
