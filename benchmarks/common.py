@@ -26,20 +26,19 @@ def jittered(n: int, dim: int) -> skfem.Mesh:
 
 
 class Stages(logging.Handler):
-    """Seconds per stage and steps per face solve, from the package's log."""
+    """Seconds per stage and steps of LOBPCG, from the package's log."""
 
     def __init__(self) -> None:
         super().__init__()
         self.seconds: Counter[str] = Counter()
-        self.steps: list[int] = []
+        self.steps = 0
         logging.getLogger("hho_skfem").addHandler(self)
         logging.getLogger("hho_skfem").setLevel(logging.DEBUG)
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "stage"):
             self.seconds[record.stage] += record.seconds
-        if hasattr(record, "steps"):
-            self.steps.append(record.steps)
+        self.steps += getattr(record, "iterations", 0)
 
 
 def peak_megabytes() -> float:

@@ -33,8 +33,7 @@ def measure(size: int, refinements: int, solver: str) -> None:
     record = dict(zip(("seconds", "building", "megabytes"), every.max(axis=0))) | {
         "total": every[:, 3].sum(),
         "unknowns": spectrum.unknowns,
-        "solves": len(stages.steps),
-        "steps": np.mean(stages.steps),
+        "steps": stages.steps,
         "error": abs(spectrum.eigenvalues / hho.exact.cube(5).eigenvalues - 1).max(),
     }
     if world.rank == 0:
@@ -45,14 +44,14 @@ def run(ranks: int, *job: object) -> dict:
     record = in_new_process(__file__, job, launcher=["mpirun", "-n", str(ranks)])
     line = (
         "{unknowns:>9,} unknowns {seconds:6.1f} s, building {building:5.2f} s; {megabytes:5.0f} MB "
-        "above idle, {total:5.0f} MB in all; {solves} solves of {steps:.1f} steps; {error:.1e} off"
+        "above idle, {total:5.0f} MB in all; {steps} steps; {error:.1e} off"
     )
     print(f"  {ranks} x {job[2]:9}", line.format(**record), flush=True)
     return record
 
 
 def speed() -> None:
-    for job in ((12, 1, "iterative"), (8, 1, "direct")):
+    for job in ((16, 1, "iterative"), (8, 1, "direct")):
         one, two = zip(*((run(1, *job), run(2, *job)) for _ in range(3)))
         for key in ("building", "seconds"):
             ratio = median_run(one, key)[key] / median_run(two, key)[key]
@@ -60,13 +59,13 @@ def speed() -> None:
 
 
 def memory() -> None:
-    one, four = (run(ranks, 6, 2, "iterative")["megabytes"] for ranks in (1, 4))
+    one, four = (run(ranks, 8, 2, "iterative")["megabytes"] for ranks in (1, 4))
     print(f"the largest of 4 ranks takes {four / one:.0%} of what a single rank does")
 
 
 def growth() -> None:
-    steps = [run(2, 5, refinements, "iterative")["steps"] for refinements in (1, 2, 3)]
-    print("steps grow by", ", ".join(f"{b / a - 1:.0%}" for a, b in zip(steps, steps[1:])))
+    for size, refinements in ((5, 2), (5, 3), (7, 3)):
+        run(2, size, refinements, "iterative")
 
 
 if __name__ == "__main__":

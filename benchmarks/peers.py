@@ -1,8 +1,8 @@
 """hho_skfem beside NGSolve, scikit-fem and DOLFINx, each run in turn in a new process.
 
-python benchmarks/peers.py             all workloads, at one thread and at two
-python benchmarks/peers.py A B --threads 1
-python benchmarks/peers.py B --tune ngsolve    search for a library's best mesh and degree
+python benchmarks/peers.py             all workloads, on one core and on two
+python benchmarks/peers.py A B --cores 1 --only hho_skfem ngsolve
+python benchmarks/peers.py B --tune ngsolve.direct    search for the best mesh and degree
 """
 
 from __future__ import annotations
@@ -10,102 +10,84 @@ from __future__ import annotations
 import argparse
 import json
 import subprocess
+import sys
 import time
 from importlib.util import find_spec
-from typing import NamedTuple
 
-from common import Stages, in_new_process, jittered, median_run, peak_megabytes
-from libraries import LIBRARIES
-
-
-class Workload(NamedTuple):
-    title: str
-    dim: int
-    modes: int
-    error: float | None
-    #: By library: cells per side and degree. Where the error is set, `--tune` found these.
-    choices: dict[str, tuple[int, int]]
+from common import Stages, in_new_process, median_run, peak_megabytes
+from workloads import WORKLOADS, Choice
 
 
-WORKLOADS = {
-    "A": Workload(
-        "131,072 triangles, 10 modes, order 4", 2, 10, None,
-        {"hho_skfem": (256, 1), "hho_skfem.equal_error": (180, 1), "hho_skfem.forms": (256, 1),
-         "ngsolve": (256, 2), "dolfinx": (256, 2), "skfem": (256, 2), "skfem.default": (256, 2)},
-    ),
-    "B": Workload(
-        "square, 100 modes to 1e-8", 2, 100, 1e-8,
-        {"hho_skfem": (3, 14), "ngsolve": (3, 16), "dolfinx": (4, 14), "skfem": (52, 4),
-         "skfem.default": (52, 4)},
-    ),
-    "C": Workload(  # scikit-fem has no tetrahedra above degree 2, and cannot reach this error
-        "cube, 20 modes to 1e-6", 3, 20, 1e-6,
-        {"hho_skfem": (2, 8), "ngsolve": (2, 10), "dolfinx": (4, 7)},
-    ),
-    "D": Workload(
-        "10 modes at order 4, to the error of P2 on 48,000 tetrahedra", 3, 10, 1.9e-4,
-        {"hho_skfem": (12, 1), "hho_skfem.same_mesh": (20, 1), "ngsolve": (20, 2),
-         "dolfinx": (20, 2), "skfem": (20, 2)},
-    ),
-}  # fmt: skip
+def uses_ranks(entry: str) -> bool:
+    return entry.startswith(("dolfinx", "hho_skfem.ranks"))
 
 
-def module(library: str) -> str:
-    return library.partition(".")[0]
-
-
-def measure(library: str, name: str, size: int, degree: int, threads: int) -> dict:
-    workload, stages = WORKLOADS[name], Stages()
-    prepare = LIBRARIES.get(library) or LIBRARIES[module(library)]
-    work = prepare(jittered(size, workload.dim), workload.modes, degree, threads)
+def measure(name: str, entry: str, choice: list, threads: int) -> None:
+    del sys.argv[1:]  # or PETSc would report our arguments as unused options
+    workload = WORKLOADS[name]
+    work, stages = workload.prepared(entry, Choice(*choice), threads), Stages()
+    world = sys.modules["mpi4py.MPI"].COMM_WORLD if uses_ranks(entry) else None
+    if world:
+        world.Barrier()
     start = time.perf_counter()
     values = work()
     seconds, megabytes = time.perf_counter() - start, peak_megabytes()
-    from hho_skfem import exact
+    record = {"seconds": seconds, "megabytes": world.allreduce(megabytes) if world else megabytes}
+    if not world or world.rank == 0:
+        print(json.dumps(record | {"error": workload.error_of(values), "stages": stages.seconds}))
 
-    error = abs(values / exact.box([1] * workload.dim, workload.modes).eigenvalues - 1).max()
-    return {"seconds": seconds, "megabytes": megabytes, "error": error, "stages": stages.seconds}
+
+def run(name: str, entry: str, choice: Choice, cores: int) -> dict:
+    if uses_ranks(entry):
+        return in_new_process(__file__, [name, entry, choice, 1], 1, ["mpirun", "-n", str(cores)])
+    return in_new_process(__file__, [name, entry, choice, cores], cores)
 
 
-def compare(name: str, threads: int, repeats: int, libraries: list[str]) -> None:
+def compare(name: str, counts: list[int], repeats: int, entries: list[str]) -> None:
     workload = WORKLOADS[name]
-    runs: dict[str, list[dict]] = {library: [] for library in libraries}
+    # scikit-fem has no use for a second core.
+    runs: dict[tuple, list] = {
+        (cores, entry): []
+        for cores in counts
+        for entry in entries
+        if cores == 1 or entry[:5] != "skfem"
+    }
     for _ in range(repeats):
-        for library in libraries:
-            job = [library, name, *workload.choices[library], threads]
-            runs[library].append(in_new_process(__file__, job, threads))
-    print(f"\n{name}: {workload.title}; {threads} thread(s); median of {repeats}")
-    ours = median_run(runs["hho_skfem"])
-    for library in libraries:
-        run, (size, degree) = median_run(runs[library]), workload.choices[library]
-        missed = "  (misses the error)" if run["error"] > (workload.error or 1) else ""
-        times = [each["seconds"] for each in runs[library]]
+        for (cores, entry), own in runs.items():
+            own.append(run(name, entry, workload.choices[entry], cores))
+    print(f"\n{name}: {workload.title}; median of {repeats}")
+    for (cores, entry), own in runs.items():
+        median, ours = median_run(own), median_run(runs[cores, entries[0]])
+        times, (size, degree, *_) = [each["seconds"] for each in own], workload.choices[entry]
         print(
-            f"  {library:21} n={size:<4} degree={degree:<3} {run['seconds']:7.2f} s "
-            f"({min(times):5.2f} to {max(times):5.2f}) "
-            f"{run['seconds'] / ours['seconds']:6.2f}x {run['megabytes']:6.0f} MB  "
-            f"error {run['error']:.1e}{missed}"
+            f"  {cores} x {entry:27} n={size:<4} degree={degree:<3} {median['seconds']:7.2f} s "
+            f"({min(times):5.2f} to {max(times):5.2f}) {median['seconds'] / ours['seconds']:6.2f}x "
+            f"{median['megabytes']:6.0f} MB  error {median['error']:.2e}"
+            + "  (misses the error)"
+            * (median["error"] > (workload.error or 1))
         )
+    ours = median_run(runs[counts[0], entries[0]])
     shares = (f"{stage} {part / ours['seconds']:.0%}" for stage, part in ours["stages"].items())
     print("  our time:", ", ".join(shares), flush=True)
 
 
-def tune(name: str, library: str) -> None:
+def tune(name: str, entry: str) -> None:
     """For each mesh, from fine to coarse, the lowest degree that meets the error."""
     workload = WORKLOADS[name]
-    degree = 3
-    for size in (16, 12, 8, 6, 5, 4, 3, 2, 1) if workload.dim == 2 else (5, 4, 3, 2, 1):
-        try:
-            while (run := in_new_process(__file__, [library, name, size, degree, 1]))[
-                "error"
-            ] > workload.error:
-                degree += 1
-        except subprocess.CalledProcessError:
-            break
-        print(
-            f"{library} n={size} degree={degree}: {run['seconds']:.3f} s, error {run['error']:.1e}",
-            flush=True,
-        )
+    for boxes in (False, True)[: 1 + workload.solid]:
+        degree = 3
+        for size in (16, 12, 8, 6, 5, 4, 3, 2, 1) if workload.dim == 2 else (6, 5, 4, 3, 2, 1):
+            try:
+                while True:
+                    options = {"cell_degree": degree + 1} if entry.startswith("hho") else {}
+                    found = run(name, entry, Choice(size, degree, options, boxes), 1)
+                    if found["error"] <= workload.error:
+                        break
+                    degree += 1
+            except subprocess.CalledProcessError:
+                break
+            line = "{seconds:.3f} s, error {error:.1e}".format(**found)
+            print(f"{entry} n={size} degree={degree} boxes={boxes}: {line}", flush=True)
 
 
 def main() -> None:
@@ -113,26 +95,25 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("workloads", nargs="*", default=list(WORKLOADS))
-    parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--cores", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--peers", nargs="*", default=list(LIBRARIES)[1:])
-    parser.add_argument("--tune", choices=LIBRARIES)
+    parser.add_argument("--only", nargs="+", default=[""], help="entries that begin so")
+    parser.add_argument("--tune")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.job:
-        print(json.dumps(measure(*options.job)))
-        return
+        return measure(*options.job)
     for name in options.workloads:
         if options.tune:
             tune(name, options.tune)
             continue
-        for threads in options.threads:
-            chosen = [
-                library
-                for library in WORKLOADS[name].choices
-                if module(library) in ("hho_skfem", *options.peers) and find_spec(module(library))
-            ]
-            compare(name, threads, options.repeats, chosen)
+        entries = [
+            entry
+            for entry in WORKLOADS[name].choices
+            if entry.startswith(tuple(options.only))
+            and find_spec("slepc4py" if entry.endswith("ranks") else entry.partition(".")[0])
+        ]
+        compare(name, options.cores, options.repeats, entries)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """How time and memory grow, on one thread.
 
 python benchmarks/scaling.py                    everything
-python benchmarks/scaling.py polytopes start    or some of: polytopes, triangles, results, start
+python benchmarks/scaling.py polytopes start    or some of: polytopes, triangles, tetrahedra,
+                                                results, start
 """
 
 from __future__ import annotations
@@ -42,13 +43,14 @@ def solve_polytopes(cells: int, dim: int) -> dict:
         given = lists(core.cell_faces, [loops[face] for face in core.cell_faces.values])
     stages = Stages()
     total = seconds(lambda: hho.eigensolve(hho.PolytopalMesh(core.points.T, given), 10))
-    solving = stages.seconds["factorization"] + stages.seconds["iteration"]
+    solving = sum(stages.seconds[name] for name in ("factorization", "multigrid", "iteration"))
     return {"rest": total - solving, "solving": solving, "megabytes": peak_megabytes()}
 
 
-def solve_triangles(size: int) -> dict:
-    mesh = jittered(size, 2)
-    return {"seconds": seconds(lambda: hho.eigensolve(mesh, 10)), "megabytes": peak_megabytes()}
+def solve_simplices(size: int, dim: int, modes: int) -> dict:
+    mesh, stages = jittered(size, dim), Stages()
+    total = seconds(lambda: hho.eigensolve(mesh, modes))
+    return {"seconds": total, "megabytes": peak_megabytes(), "steps": stages.steps}
 
 
 def handle_results(size: int) -> dict:
@@ -68,7 +70,7 @@ def handle_results(size: int) -> dict:
         }
 
 
-JOBS = {job.__name__: job for job in (solve_polytopes, solve_triangles, handle_results)}
+JOBS = {job.__name__: job for job in (solve_polytopes, solve_simplices, handle_results)}
 
 
 def medians(jobs: list[tuple], repeats: int = 3) -> list[dict]:
@@ -83,15 +85,22 @@ def polytopes() -> None:
     for cells, dim in ((100_000, 2), (5_000, 3)):
         (run,) = medians([("solve_polytopes", cells, dim)])
         print(
-            f"{cells:,} Voronoi cells in {dim}D: factorizing and iterating {run['solving']:.1f} s, "
+            f"{cells:,} Voronoi cells in {dim}D: solving {run['solving']:.1f} s, "
             f"all else {run['rest']:.1f} s; {run['megabytes']:.0f} MB"
         )
 
 
 def triangles() -> None:
     sizes = 71, 224, 708
-    for size, run in zip(sizes, medians([("solve_triangles", size) for size in sizes], 5)):
+    for size, run in zip(sizes, medians([("solve_simplices", size, 2, 10) for size in sizes])):
         print(f"{2 * size**2:>9,} triangles: {run['seconds']:6.2f} s {run['megabytes']:6.0f} MB")
+
+
+def tetrahedra() -> None:
+    sizes = 26, 56
+    for size, run in zip(sizes, medians([("solve_simplices", size, 3, 5) for size in sizes])):
+        line = "{seconds:6.2f} s {megabytes:6.0f} MB, {steps:.0f} steps".format(**run)
+        print(f"{6 * size**3:>9,} tetrahedra: {line}")
 
 
 def results() -> None:
@@ -114,7 +123,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (polytopes, triangles, results, start)}
+    parts = {part.__name__: part for part in (polytopes, triangles, tetrahedra, results, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
