@@ -81,7 +81,7 @@ class Skeleton:
                 total[: owned - rows.start] += plus[rows.start : min(rows.stop, owned)]
             out[rows] = total
 
-        in_threads(add, list(batches(len(first), 4 * room.shape[1])))
+        in_threads(add, list(batches(len(first), room.shape[1])))
 
     def add_sides(self, room: Array) -> Array:
         """The sum over cells, as rows of the face system. Collective."""

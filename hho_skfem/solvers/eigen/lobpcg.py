@@ -150,7 +150,7 @@ def _combined(blocks: list[Array], change: Array, width: int) -> tuple[list[Arra
             result += step
         vectors[rows] = result
 
-    in_threads(combine, list(batches(len(first), 8 * width)))
+    in_threads(combine, list(batches(len(first), 2 * width)))
     return [vectors, directions][: 1 + bool(others)], spare
 
 
