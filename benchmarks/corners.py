@@ -16,6 +16,7 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+import rslab  # noqa: F401 (or `adapt` would import it while timed, which no peer does)
 from common import in_new_process, median_run
 from scipy.sparse.linalg import LinearOperator, eigsh
 

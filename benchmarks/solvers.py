@@ -26,7 +26,6 @@ warnings.filterwarnings("ignore", ".*not resolved")
 
 #: What switches each path off, and the problems on which it is taken.
 PATHS = {
-    "dense": ("eigen.spectrum_slicing:DENSE_UNKNOWNS", 0, ["tiny"]),
     "multifrontal": ("embedded:LEAST_NUMBERS", np.inf, ["A", "C"]),
     "rslab": ("factorization.sparse_libraries:find_spec", lambda name: None, ["target"]),
     "shift inside": (
@@ -77,8 +76,7 @@ CHOICE = {
     "a solid of 4,374": lambda: (jittered(9, 3), 5, SOLID),
 }
 PROBLEMS = STEPS | CHOICE | {
-    "tiny": lambda: (meshes.square(8), 6, {}),
-    "target": lambda: (jittered(14, 3), 5, {"target": 200}),
+    "target": lambda: (jittered(17, 3), 5, {"target": 200}),
     "million": lambda: (jittered(708, 2), 10, {}),
 }  # fmt: skip
 
@@ -94,8 +92,6 @@ def measure(name: str, without: str | None, solver: str) -> dict:
             return hho.eigensolve(mesh, count, solver=solver, **options)
     else:
         mesh, work = None, WORKLOADS[name].prepared(*next(iter(WORKLOADS[name].choices.items())), 1)
-    if name == "tiny":
-        work()  # or imports would be most of its time
     stages, start = Stages(), time.perf_counter()
     work()
     seconds = time.perf_counter() - start

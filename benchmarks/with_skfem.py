@@ -7,7 +7,7 @@ import logging
 import numpy as np
 import skfem
 from case import Case, Work, by_arpack
-from scipy.sparse.linalg import eigsh, splu
+from scipy.sparse.linalg import splu
 from skfem.models.poisson import laplace, mass
 
 logging.getLogger("skfem").setLevel(logging.ERROR)
@@ -28,15 +28,5 @@ def direct(case: Case) -> Work:
         a, m = _matrices(case)
         factor = splu(a.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         return by_arpack(a.shape[0], case, m.dot, factor.solve)
-
-    return work
-
-
-def plain(case: Case) -> Work:
-    """As scikit-fem's own examples do it."""
-
-    def work() -> np.ndarray:
-        a, m = _matrices(case)
-        return np.sort(eigsh(a, case.modes, m, sigma=0)[0])
 
     return work

@@ -75,7 +75,6 @@ WORKLOADS = {
         "ngsolve.direct": Choice(256, 2),
         "dolfinx.direct": Choice(256, 2),
         "skfem.direct": Choice(256, 2),
-        "skfem.plain": Choice(256, 2),
     }),
     "B": Workload("square, 100 modes to 1e-8", 2, 100, 1e-8, {
         "hho_skfem.auto": Choice(3, 14, {"cell_degree": 15}),
@@ -92,7 +91,6 @@ WORKLOADS = {
     "D": Workload("10 modes at order 4, to the error of P2 on 48,000 tetrahedra", 3, 10, 1.9e-4, {
         "hho_skfem.auto": Choice(12, 1),
         "hho_skfem.auto same mesh": Choice(20, 1),
-        "ngsolve.direct": Choice(20, 2),
         "ngsolve.lobpcg": Choice(20, 2, _multigrid(12, 13)),
         "dolfinx.direct": Choice(20, 2),
         "dolfinx.lobpcg": Choice(20, 2, _LOOSE),

@@ -18,8 +18,8 @@ from ...base.progress import stage
 from ...discretization.pencil import Pencil
 from ..interface import Backend, ShiftInvert
 from .inverse_iteration import Found, inverse_iteration
+from .lanczos import fills_space
 from .pairs import Pairs, checked, clusters, standardized
-from .spectrum_slicing import DENSE_UNKNOWNS
 
 _LIMIT = 1e-12
 # Distances, and real parts, that agree this well are put in order by the other part of the value.
@@ -93,7 +93,7 @@ def _invariant_subspace(
         return team.agree(values.astype(complex)), team.agree(mix.astype(complex))
 
     wanted, values, attempt = count + 2, np.zeros(0), 0
-    while pencil.total > max(DENSE_UNKNOWNS, 4 * (len(values) + wanted) + 60):
+    while not fills_space(pencil, len(values) + wanted):
         _require_room(pencil, count, 4 * len(values) + 6 * wanted + 30)
         start = np.random.default_rng([team.rank, attempt]).random(pencil.size) - 0.5
         start = deflated(start.astype(basis.dtype))

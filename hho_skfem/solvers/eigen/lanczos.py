@@ -35,6 +35,11 @@ def dimensions(pencil: Pencil, count: int) -> tuple[int, int]:
     return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
 
+def fills_space(pencil: Pencil, count: int) -> bool:
+    """Whether a Krylov basis for so many pairs would have no room, so that `dense` must do."""
+    return pencil.total <= 4 * count + 60
+
+
 def _eigenvalues(shift: float, theta: Array) -> Array:
     return shift + 1 / np.where(theta == 0, 1e-300, theta)
 

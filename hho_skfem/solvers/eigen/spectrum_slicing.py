@@ -13,10 +13,9 @@ from ...discretization.weyl import guess_among_lowest, shifts_downward
 from ..interface import PATIENCE, TIE, Backend, Ritz, ShiftInvert
 from .census import CROWD, Census, Cut, known
 from .inverse_iteration import Found, inverse_iteration
-from .lanczos import dense, dimensions, lanczos
+from .lanczos import dense, dimensions, fills_space, lanczos
 from .patches import compress
 
-DENSE_UNKNOWNS = 250
 SLICE = 120
 _LAST_PATIENCE = 300
 # Round-off from a mode this many times nearer to the shift than another would spoil that one.
@@ -35,7 +34,7 @@ class Slicing:
         self._width = max(_LEAST_WIDTH, _SOLVED_AT_ONCE // pencil.total)
 
     def _is_dense(self, count: int) -> bool:
-        return self.pencil.total <= max(DENSE_UNKNOWNS, 4 * count + 60)
+        return fills_space(self.pencil, count)
 
     def _require_room(self, count: int) -> None:
         pencil = self.pencil
