@@ -86,6 +86,9 @@ def lobpcg(case: Case) -> Work:
             owned = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
             places = PETSc.Vec().createWithArray(owned.ravel(), bsize=3, comm=WORLD)
             a.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
+        if WORLD.size > 1:
+            # The same cycle, a vector at a time: on a block, PETSc 3.25 crashes in parallel.
+            PETSc.Options().insertString("-st_pc_type composite -st_pc_composite_pcs gamg")
         PETSc.Options().insertString(case.options.get("petsc", ""))
         eps.setFromOptions()
 
