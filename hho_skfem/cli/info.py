@@ -42,8 +42,8 @@ def _facts(mesh: Mesh) -> dict[str, Any]:
         "median_aspect_ratio": float(np.median(aspects)),
         "worst_aspect_ratio": float(aspects.max()),
         "worst_cell_at": mesh.centres[np.argmax(aspects)].tolist(),
-        "boundaries": mesh.boundaries.map(len).members,
-        "subdomains": mesh.subdomains.map(len).members,
+        "boundaries": mesh.boundaries.map(len).shown,
+        "subdomains": mesh.subdomains.map(len).shown,
     }
 
 
@@ -65,7 +65,7 @@ def _text(mesh: Mesh, facts: dict[str, Any]) -> str:
     ]  # fmt: skip
     kinds = ("boundaries", mesh.boundaries, "faces"), ("subdomains", mesh.subdomains, "cells")
     for title, tags, unit in kinds:
-        lines = [f"{tags.label(name)}: {len(each):,} {unit}" for name, each in tags.members.items()]
+        lines = [f"{tags.label(name)}: {len(each):,} {unit}" for name, each in tags.shown.items()]
         rows += [(title * (row == 0), line) for row, line in enumerate(lines or ["none"])]
     return "\n".join(f"{title:14}{line}" for title, line in rows)
 

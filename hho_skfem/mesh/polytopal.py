@@ -108,12 +108,12 @@ class PolytopalMesh:
     @property
     def boundaries(self) -> dict[str, Array]:
         """Faces by name."""
-        return self._core.boundaries.map(np.copy).members
+        return self._core.boundaries.map(np.copy).shown
 
     @property
     def subdomains(self) -> dict[str, Array]:
         """Cells by name."""
-        return self._core.subdomains.map(np.copy).members
+        return self._core.subdomains.map(np.copy).shown
 
     def with_boundaries(
         self, boundaries: ByTag[Choice], boundaries_only: bool = True
@@ -206,7 +206,9 @@ def _extended(tags: Tags, more: Mapping[Any, Any], among: Array, x: Array, count
         if callable(choice):
             choice = among[np.broadcast_to(np.asarray(choice(x), dtype=bool), among.shape)]
         members[str(name)] = indices(choice, count, f"tag {name!r}")
-    return Tags(members, tags.numbers)
+    renamed = {str(name) for name in more}
+    numbers = {n: name for n, name in tags.numbers.items() if not (str(n) == name in renamed)}
+    return Tags(members, numbers)
 
 
 def _loops(rows: Any) -> Ragged:

@@ -21,7 +21,10 @@ ByTag: TypeAlias = Mapping[str, _Value] | Mapping[int, _Value] | Mapping[str | i
 
 @dataclass(frozen=True, eq=False)
 class Tags:
-    """Members by name. A group with no name goes by its number, as text; `numbers` has the rest."""
+    """Members by name. A group with no name goes by its number, as text; `numbers` has the rest.
+
+    A number that stands for itself there is only a part of named groups, and is not shown.
+    """
 
     members: dict[str, Any] = field(default_factory=dict)
     numbers: dict[int, str] = field(default_factory=dict)
@@ -33,15 +36,23 @@ class Tags:
         """The tags of items that each come from the item `parents[i]`."""
         return self.map(lambda members: np.flatnonzero(np.isin(parents, members)))
 
+    @property
+    def shown(self) -> dict[str, Any]:
+        hidden = {name for number, name in self.numbers.items() if name == str(number)}
+        return {name: each for name, each in self.members.items() if name not in hidden}
+
     def label(self, name: str) -> str:
         numbers = [str(number) for number, other in self.numbers.items() if other == name]
         return f"{name!r} ({', '.join(numbers)})" if numbers else repr(name)
 
+    def name_of(self, key: object) -> str | None:
+        by_number = {str(number): name for number, name in self.numbers.items()}
+        return str(key) if str(key) in self.members else by_number.get(str(key))
+
     def find(self, key: object, kind: str) -> Array:
         """The members of the tag with this name or number."""
-        by_number = {str(number): name for number, name in self.numbers.items()}
-        name = str(key) if str(key) in self.members else by_number.get(str(key))
+        name = self.name_of(key)
         if name is None:
-            known = ", ".join(map(self.label, self.members)) or f"no named {kind}"
+            known = ", ".join(map(self.label, self.shown)) or f"no named {kind}"
             raise MeshError(f"unknown {kind} {key!r}: the mesh has {known}")
         return self.members[name]
