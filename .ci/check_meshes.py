@@ -19,9 +19,6 @@ import hho_skfem as hho
 from hho_skfem.cli import main
 
 PI2 = np.pi**2
-# This file's listed values, 5.5e-4 away, are what unsigned fans from each face's first vertex give:
-# they overlap on its non-convex faces. A separate implementation with exact integrals gives these.
-CORRECTED = {"hardcore3d/Prysmatic-Cells-1_gdual_5x5x5.ele": [29.58906439, 58.95292024, 59.0665292]}
 # Warped or curved cells: the first eigenvalue where it is known, and how near k = 2 must come.
 OTHERS = {
     "tnl/cube1m_1.vtu": (3 * PI2, 1e-3),
@@ -76,10 +73,9 @@ def check_meshes(folder):
     listed = json.loads((folder / "expected.json").read_text())
     for entry in listed:
         record = solved(folder / entry["file"], "-n", "3", "--eta", "5")
-        expected = CORRECTED.get(entry["file"], entry["eigenvalues"])
         assert record["cells"] == entry["cells"], entry
         np.testing.assert_allclose(
-            record["eigenvalues"], expected, rtol=1e-8, err_msg=entry["file"]
+            record["eigenvalues"], entry["eigenvalues"], rtol=1e-8, err_msg=entry["file"]
         )
     for name, known in OTHERS.items():
         first = solved(folder / name, "-n", "1", "-k", "2")["eigenvalues"][0]

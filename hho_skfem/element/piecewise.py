@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import product
 
 import numpy as np
 
 from ..base.arrays import Array, batches, groups, transposed
 from .polynomials import dimension, reference_polynomials
-from .quadrature import gauss_jacobi, simplex_rule
+from .quadrature import box_rule, simplex_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +35,7 @@ def differentiation(dim: int, degree: int, simplex: bool) -> Array:
         barycentric, weights = simplex_rule(dim, 2 * degree)
         points = barycentric[:, 1:]
     else:
-        nodes, factors = gauss_jacobi(degree + 1)
-        points = np.array(list(product(nodes, repeat=dim)))
-        weights = np.array(list(product(factors, repeat=dim))).prod(axis=1)
+        points, weights = box_rule(dim, degree + 1)
     lower = reference_polynomials(points, max(degree - 1, 0), simplex).T * weights
     # An imaginary step differentiates a polynomial to round-off.
     slopes = [reference_polynomials(points + 1e-30j * e, degree, simplex).imag for e in np.eye(dim)]

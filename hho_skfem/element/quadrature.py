@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -22,6 +23,12 @@ def gauss_jacobi(count: int, alpha: int = 0) -> tuple[Array, Array]:
     nodes, vectors = eigh_tridiagonal(diagonal, beside) if count > 1 else (diagonal, np.eye(1))
     weights = vectors[0] ** 2
     return (nodes + 1) / 2, weights / weights.sum()
+
+
+def box_rule(dim: int, count: int) -> tuple[Array, Array]:
+    """Gauss's rule on the unit box, with so many points along each axis."""
+    points, weights = (np.array(list(product(each, repeat=dim))) for each in gauss_jacobi(count))
+    return points, weights.prod(axis=1)
 
 
 def _collapsed(dim: int, order: int) -> tuple[Array, Array]:

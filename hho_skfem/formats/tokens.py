@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +19,22 @@ _WIDE_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+TRUNCATED = ": is the file truncated?"
+_LINE_END = -1.7e308
+_WORD = r"(?!(?:nan|inf|infinity)\b)[^\s\d+\-.]\S*"
+_KEYWORD = re.compile(rf"(?<!\S)({_WORD}(?:[ \t]+{_WORD})*)", re.IGNORECASE)
+
+
+class TooShort(MeshError):
+    """Something ends before it should. Only at the end of a file does that mean truncation."""
+
+
+@contextmanager
+def ending_the_file(is_last: bool = True) -> Iterator[None]:
+    try:
+        yield
+    except TooShort as error:
+        raise MeshError(f"{error}{TRUNCATED * is_last}") from None
 
 
 def without_mark(data: bytes) -> bytes:
@@ -57,16 +75,80 @@ def integers(values: Array, what: str) -> Array:
     return values.astype(np.int64)
 
 
+def lines(text: str | bytes, what: str) -> Ragged:
+    """The numbers on each line that has any."""
+    data = text.encode() if isinstance(text, str) else text
+    values = numbers((data + b"\n").replace(b"\n", b" %r " % _LINE_END), what)
+    ends = values == _LINE_END
+    sizes = np.diff(np.flatnonzero(ends), prepend=-1) - 1
+    return Ragged.from_sizes(sizes[sizes > 0], values[~ends])
+
+
+def some_lines(rows: Ragged, first: int, count: int, what: str) -> Ragged:
+    if not 0 <= count <= len(rows) - first:
+        raise too_short(what, count)
+    return rows.take(np.arange(first, first + count))
+
+
+def columns(rows: Ragged, width: int, what: str, skip: int = 0) -> Array:
+    """So many numbers from each line, which may have more."""
+    if width < 0 or (rows.sizes < skip + width).any():
+        raise TooShort(f"{what} has a line of fewer than {skip + width} numbers")
+    return rows.values[
+        rows.offsets[:-1, None] + skip + np.arange(width if len(rows) else 0)
+    ].reshape(-1, width)
+
+
+def positions_of(labels: Array, wanted: Array, what: str) -> Array:
+    """Where each of the wanted labels is. Of two equal ones the later counts."""
+    ranking = np.argsort(labels, kind="stable")
+    slots = np.searchsorted(labels[ranking], wanted, side="right") - 1
+    missing = np.append(labels[ranking], np.iinfo(np.int64).min)[slots] != wanted
+    if missing.any():
+        raise MeshError(f"{what} {wanted[missing][0]} is out of range: the file does not define it")
+    return ranking[slots]
+
+
+class Sections:
+    """Numbers between keywords, which are in lower case here."""
+
+    def __init__(self, text: str) -> None:
+        parts = _KEYWORD.split(text)
+        self.bodies: dict[str, str] = {}
+        for key, body in zip(parts[1::2], parts[2::2]):
+            self.last = " ".join(key.lower().split())
+            self.bodies[self.last] = body
+
+    @contextmanager
+    def section(self, *names: str) -> Iterator[tuple[Array, str]]:
+        """The numbers of the section with one of these names, and what to call it."""
+        name = next((name for name in names if name in self.bodies), None)
+        if name is None:
+            raise MeshError(f"there is no section {names[0]!r}")
+        with ending_the_file(name == self.last):
+            yield numbers(self.bodies[name], f"section {name!r}"), f"section {name!r}"
+
+    def table(self, width: int, *names: str) -> Array:
+        with self.section(*names) as (values, what):
+            count, rest = counted(values, what)
+            return table(rest, count, width, what)
+
+    def records(self, *names: str) -> Ragged:
+        """A section made of a count, then that many records `n v1 … vn`."""
+        with self.section(*names) as (values, what):
+            count, rest = counted(values, what)
+            stream = integers(rest, what)
+            return items(stream, follow(successors(stream, 0), count, what), 0)
+
+
 def too_short(what: str, count: int) -> MeshError:
-    return MeshError(
-        f"{what} holds fewer than the {count} entries it announces: is the file truncated?"
-    )
+    return TooShort(f"{what} holds fewer than the {count} entries it announces")
 
 
 def counted(values: Array, what: str) -> tuple[int, Array]:
     """The count that opens a section, and the rest."""
     if not len(values):
-        raise MeshError(f"{what} has no count: is the file truncated?")
+        raise TooShort(f"{what} has no count")
     count = int(integers(values[:1], what)[0])
     if count < 0:
         raise MeshError(f"{what} announces {count} entries")
@@ -114,13 +196,6 @@ def follow(following: Array, count: int | None, what: str) -> Array:
 def items(stream: Array, starts: Array, lead: int) -> Ragged:
     sizes = stream[starts + lead]
     return Ragged.from_sizes(sizes, stream[spans(starts + lead + 1, sizes)])
-
-
-def records(values: Array, what: str) -> Ragged:
-    """A section made of a count, then that many records `n v1 … vn`."""
-    count, rest = counted(values, what)
-    stream = integers(rest, what)
-    return items(stream, follow(successors(stream, 0), count, what), 0)
 
 
 def nested(stream: Array, firsts: Array, counts: Array, lead: int, what: str) -> Ragged:

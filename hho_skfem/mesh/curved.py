@@ -6,52 +6,55 @@ coefficient. So faces stay flat, and the kernels need nothing new in any dimensi
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 
-from ..base.arrays import Array, dot, length, transposed
+from ..base.arrays import Array, batches, dot, length, transposed
 from ..base.dense import determinant, dual_rows
 from ..base.errors import MeshError, place, warn
 from ..element.piecewise import Piecewise
-from ..element.polynomials import dimension
+from ..element.polynomials import dimension, orthonormalize, reference_polynomials
+from ..element.quadrature import box_rule, simplex_rule
 from .core import Mesh, Warp
-from .integration import cell_batches, cell_rule, in_reference_family
 
-Displacement = Callable[[Array, Array], Array]
+#: For cells and a degree: batches of like cells, with a rule's points in their frames, its
+#: weights, and the displacements there.
+Sampler = Callable[[Array, int], Iterator[tuple[Array, Array, Array, Array]]]
 Projection = Callable[[Array], Array]
 
 _DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
 _WANTED_ERROR = {2: 1e-14, 3: 1e-11}
 
 
-def _fit(mesh: Mesh, cells: Array, displacement: Displacement, degree: int) -> tuple[Array, Array]:
-    """L² projections of `displacement(cells, points)`, and the mean square of what they miss."""
-    size, order = dimension(mesh.dim, degree), 2 * degree + 2
+def _fit(mesh: Mesh, cells: Array, sampler: Sampler, degree: int) -> tuple[Array, Array]:
+    """L² projections of the displacement, and the mean square of what they miss."""
+    size = dimension(mesh.dim, degree)
     coefficients, misses = np.empty((len(cells), size, mesh.dim)), np.empty(len(cells))
-    for batch in cell_batches(mesh, cells, size, order):
-        rule, rows = cell_rule(mesh, batch, degree, order), np.searchsorted(cells, batch)
-        samples = displacement(batch, rule.points)
-        fitted = rule.project(samples)
-        coefficients[rows] = in_reference_family(mesh, batch, rule.change, fitted)
-        rest = samples - rule.values @ fitted
-        misses[rows] = dot(rule.weights, dot(rest, rest)) / mesh.measures[batch]
+    for batch, points, weights, samples in sampler(cells, degree):
+        rows, simplex = np.searchsorted(cells, batch), bool(mesh.is_simplex[batch[0]])
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        values = reference_polynomials(points, degree, simplex)
+        values, change = (values, None) if simplex else orthonormalize(values, weights)
+        fitted = transposed(values) @ (weights[..., None] * samples)
+        coefficients[rows] = fitted if change is None else change @ fitted
+        rest = samples - values @ fitted
+        misses[rows] = dot(weights, dot(rest, rest))
     return coefficients, misses
 
 
-def _bend(mesh: Mesh, cells: Array, displacement: Displacement, degrees: tuple[int, ...]) -> Mesh:
+def _bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -> Mesh:
     """Attach the fit of the lowest degree that is exact to round-off, or else of the highest."""
     if not len(cells):
         return mesh
     extent = float(length(np.ptp(mesh.points[mesh.corners.values], axis=0)))
     largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:16]])
-    for degree in degrees:
-        miss = np.sqrt(_fit(mesh, largest, displacement, degree)[1].max())
-        if miss < _WANTED_ERROR[mesh.dim] * extent:
-            break
-    coefficients, misses = _fit(mesh, cells, displacement, degree)
+    wanted = (_WANTED_ERROR[mesh.dim] * extent) ** 2
+    exact = (each for each in degrees[:-1] if _fit(mesh, largest, sampler, each)[1].max() < wanted)
+    degree = next(exact, degrees[-1])
+    coefficients, misses = _fit(mesh, cells, sampler, degree)
     index = np.full(mesh.ncells, -1)
     index[cells] = np.arange(len(cells))
     polynomials = Piecewise(mesh.frames.take(cells), degree, coefficients)
@@ -80,17 +83,27 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
         warn("curvature was dropped: second-order hexahedra with warped faces are not supported")
         return mesh
 
-    def displacement(batch: Array, points: Array) -> Array:
-        result = np.zeros_like(points)
+    def sampler(chosen: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """At a rule's points in the reference cell, so that no map needs inverting."""
         for members, linear, straight, quadratic, bulge in maps:
-            mine = np.isin(batch, members)
-            rows = np.searchsorted(members, batch[mine])
-            spokes = points[mine] - mesh.points[mesh.corners.first[batch[mine]], None]
-            result[mine] = _powers(_invert(linear, straight[rows], spokes), quadratic) @ bulge[rows]
-        return result
+            if len(linear) == mesh.dim + 1:
+                barycentric, weights = simplex_rule(mesh.dim, 2 * degree + 2)
+                at = barycentric[:, 1:]
+            else:
+                at, weights = box_rule(mesh.dim, degree + 2)
+            slopes = [
+                _powers(at, linear * (1 - e)) * (linear @ e) for e in np.eye(mesh.dim, dtype=int)
+            ]
+            rows = np.flatnonzero(np.isin(members, chosen))
+            for batch in batches(len(rows), len(at) * dimension(mesh.dim, degree) / 4):
+                own, corners = members[rows[batch]], straight[rows[batch]]
+                points = mesh.points[mesh.corners.first[own], None] + _powers(at, linear) @ corners
+                stretch = abs(determinant(np.stack([each @ corners for each in slopes], axis=-2)))
+                samples = _powers(at, quadratic) @ bulge[rows[batch]]
+                yield own, mesh.frames.coordinates(own, points), weights * stretch, samples
 
     degrees = (2,) if mesh.is_simplex[cells].all() else _DEGREES[mesh.dim][:3]
-    return _bend(mesh, cells, displacement, degrees)
+    return _bend(mesh, cells, sampler, degrees)
 
 
 def _monomials(reference: Array) -> tuple[Array, Array]:
@@ -108,19 +121,11 @@ def _powers(points: Array, exponents: Array) -> Array:
     return table[..., np.arange(points.shape[-1]), exponents].prod(axis=-1)
 
 
-def _invert(exponents: Array, coefficients: Array, points: Array) -> Array:
-    """Newton's method for the reference coordinates under a (multi)linear map."""
-    local, units = np.full_like(points, 0.5), np.eye(points.shape[-1], dtype=int)
-    for _ in range(30):
-        slopes = [
-            (_powers(local, exponents * (1 - e)) * (exponents @ e)) @ coefficients for e in units
-        ]
-        misses = points - _powers(local, exponents) @ coefficients
-        steps = dot(dual_rows(np.stack(slopes, axis=-2)), misses[..., None, :])
-        local += steps
-        if abs(steps).max(initial=0) < 1e-10:
-            break
-    return local
+def first_order_values(corners: Array, points: Array) -> Array:
+    """The weights (points, corners) that give points of a reference simplex or box."""
+    powers = np.array(list(product(range(2), repeat=corners.shape[1])))
+    linear = powers if len(corners) == len(powers) else powers[powers.sum(axis=1) <= 1]
+    return _powers(points, linear) @ np.linalg.inv(_powers(corners, linear))
 
 
 def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
@@ -160,13 +165,14 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
                 total[rows] += (own / spread).prod(axis=-1, keepdims=True) * gaps
         return total
 
-    def displacement(cells: Array, points: Array) -> Array:
-        local = mesh.frames.coordinates(cells, points)
-        hats = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
-        return blended(cells, hats, subsets)
+    def sampler(cells: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        hats, weights = simplex_rule(mesh.dim, 2 * degree + 2)
+        for batch in batches(len(cells), len(hats) * dimension(mesh.dim, degree) / 4):
+            samples = blended(cells[batch], np.tile(hats, (len(cells[batch]), 1, 1)), subsets)
+            yield cells[batch], hats[None, :, 1:], weights[None], samples
 
     curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
-    return _bend(mesh, curved, displacement, _DEGREES[mesh.dim])
+    return _bend(mesh, curved, sampler, _DEGREES[mesh.dim])
 
 
 def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
