@@ -16,7 +16,7 @@ _TAG_NAMES = (
     r"|entityids|marker|subdomain|name_to_read",
     r"material|attribute|^objectid$|block_?id|domain|zone|label|group|^mat$|famil",
 )
-_BOOKKEEPING = r"^vtk|^skfem:|geometrical|global|pedigree|^cell$|proc|rank|partition"
+_BOOKKEEPING = r"^vtk|^skfem:|geometrical|global|pedigree|^cell(_?ids?)?$|proc|rank|partition"
 
 
 def with_cell_data(blocks: list[Block], arrays: dict[str, Array]) -> list[Block]:

@@ -18,7 +18,7 @@ _READ = (
     (".node .ele", rb"", "Triangle or TetGen", "node_ele"),
     (".mesh .mfem", rb"\A\s*MFEM mesh v1", "MFEM", "mfem"),
     (".mesh .neutral", rb"\A\s*\d+[ \t]*[\r\n]", "Netgen neutral", "netgen_neutral"),
-    (".mesh", rb"(?im)^\s*(MeshVersionFormatted|Dimension|Vertices)", "Medit", "medit"),
+    (".mesh", rb"(?ism)\A(?!\s*MFEM).*^\s*(Dimension|Vertices)", "Medit", "medit"),
     (".vol", rb"", "Netgen", "netgen"),
     (".inp .ucd", rb"\A(\s*#.*)*\s*\d+([ \t]+\d+){4}\s", "avsucd", "through_meshio"),
     (".inp", rb"(?m)^\s*\*", "Abaqus", "abaqus"),

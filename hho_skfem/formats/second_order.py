@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..base.arrays import Array, Ragged, squared
 from ..mesh.checks import check_input
@@ -49,11 +50,11 @@ def curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
 
 def _order(reference: Array, nodes: Array, corners: int) -> Array:
     """Which node is which, by where they lie: each format, and some tools, has its own order."""
-    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     sample = nodes[:: -(-len(nodes) // _SAMPLE)]
     sample = sample - sample[:, :1]
     sample /= abs(sample).max(axis=(1, 2), keepdims=True)
     straight = first_order_values(reference[:corners], reference[corners:]) @ sample[:, :corners]
     costs = squared("cijx->ij", straight[:, :, None] - sample[:, None, corners:])
-    return np.r_[:corners, corners + linear_sum_assignment(costs)[1]]
+    return np.r_[:corners, corners + min_weight_full_bipartite_matching(csr_matrix(1 + costs))[1]]

@@ -19,6 +19,17 @@ _Value = TypeVar("_Value")
 ByTag: TypeAlias = Mapping[str, _Value] | Mapping[int, _Value] | Mapping[str | int, _Value]
 
 
+class _Shown(dict):
+    """Lists the names, and also answers to a group's number."""
+
+    tags: Tags
+
+    def __missing__(self, key: object) -> Any:
+        if (name := self.tags.name_of(key)) is None:
+            raise KeyError(key)
+        return self.tags.members[name]
+
+
 @dataclass(frozen=True, eq=False)
 class Tags:
     """Members by name. A group with no name goes by its number, as text; `numbers` has the rest.
@@ -39,7 +50,9 @@ class Tags:
     @property
     def shown(self) -> dict[str, Any]:
         hidden = {name for number, name in self.numbers.items() if name == str(number)}
-        return {name: each for name, each in self.members.items() if name not in hidden}
+        shown = _Shown((name, each) for name, each in self.members.items() if name not in hidden)
+        shown.tags = self
+        return shown
 
     def label(self, name: str) -> str:
         numbers = [str(number) for number, other in self.numbers.items() if other == name]

@@ -61,7 +61,7 @@ class _Model:
             )
         if keyword == "NODE":
             rows = lines(re.sub(r",(?=[ \t]*,)", ",0", card.data).replace(",", " "), "*NODE")
-            labels = start + integers(columns(rows, 2, "*NODE")[:, 0], "*NODE")
+            labels = start + integers(rows.first, "*NODE")
             slots = rows.offsets[:-1, None] + np.arange(1, 4)
             points = np.where(
                 slots < rows.offsets[1:, None], rows.values.take(slots, mode="clip"), 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ...base.errors import MeshError, warn
+from ...base.errors import MeshError
 from ..listing import Block, Listing, left_out
 from ..source import Source
 from ..tokens import Sections, counted, integers, table
@@ -42,6 +42,4 @@ def read(source: Source) -> Listing:
         "as cells that are not read",
         [n for n in sections.bodies if re.search("^poly|boundarypoly", n)],
     )
-    if not sections.last.endswith("end"):
-        warn("the file has no End, so nothing shows that all of it is there")
     return Listing(points, blocks)
