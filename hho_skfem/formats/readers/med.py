@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Array, Ragged, groups
 from ...base.errors import MeshError
 from ...mesh.build import Cells
+from ..cell_data import with_cell_data
 from ..listing import Block, Listing, dropped_curvature, left_out
 from ..source import Source, optional_package
 from ..tokens import decoded
@@ -37,6 +38,8 @@ def read(source: Source) -> Listing:
         # From version 3 on, a mesh has steps in time.
         step = mesh if "NOE" in mesh else next(each for each in mesh.values() if "NOE" in each)
         listing = Listing(_table(step["NOE/COO"]), list(_blocks(step)))
+        if not any(block.groups for block in listing.blocks):
+            with_cell_data(listing.blocks, _cell_fields(file.get("CHA", {}), step.get("MAI", {})))
         for number, group in _groups(families.get("ELEME", {})):
             listing.names += [(dim, number, group) for dim in range(4)]
         marks = step["NOE/FAM"][()] if "NOE/FAM" in step else np.zeros(0)
@@ -60,13 +63,26 @@ def _groups(families: Any) -> Iterator[tuple[int, str]]:
             yield int(family.attrs["NUM"]), name
 
 
+def _cell_fields(fields: Any, kinds: Any) -> dict[str, Array]:
+    """The first step of each field that has values on all cells."""
+    paths = [f"MAI.{kind}/MED_NO_PROFILE_INTERNAL/CO" for kind in kinds]
+    return {
+        name: np.concatenate([step[path][()] for path in paths])
+        for name, field in fields.items()
+        for step in list(field.values())[:1]
+        if paths and all(path in step for path in paths)
+    }
+
+
 def _blocks(step: Any) -> Iterator[Block]:
+    start = 0
     for kind, group in (
         pair for part in ("MAI", "FAC", "ARE") for pair in step.get(part, {}).items()
     ):
         if "NOD" not in group:
             raise MeshError(f"its {kind} cells are given by their faces, which is not read")
         block = _block(kind, group)
+        block.positions, start = start + np.arange(len(block)), start + len(block)
         if "FAM" in group:
             block.groups = {family: rows for family, rows in groups(group["FAM"][()]) if family}
         yield block

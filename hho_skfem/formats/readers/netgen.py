@@ -52,17 +52,19 @@ def read(source: Source) -> Listing:
     segments = integers(columns(rows, 2, name, 0 if name.endswith("3") else 2), name) - 1
     if name.endswith("3"):
         numbers = integers(columns(rows, 1, name, 6)[:, 0], name) + 1
-    else:  # In 3D the first number is that of a face.
-        numbers = integers(
-            columns(rows, 1, name, 8 * (dim == 3 and name.endswith("2")))[:, 0], name
-        )
+    else:
+        numbers = integers(columns(rows, 1, name)[:, 0], name)
+        edges = integers(columns(rows, 1, name, 8 * name.endswith("2"))[:, 0], name)
+        # In 3D the first number is that of a face, unless meshio wrote it.
+        numbers = edges if dim == 3 and (edges != 1).any() else numbers
     ends = integers(columns(section("pointelements")[1], 2, "pointelements"), "pointelements")
     blocks += [
         Block("line", segments).label(numbers),
         Block("vertex", ends[:, :1] - 1).label(ends[:, 1]),
     ]
+    top = max((block.dim for block in blocks if len(block)), default=0)
     for block in blocks:
-        if block.dim < dim - 1:  # Every edge and corner has a number, but few have a meaning.
+        if block.dim < top - 1:  # Every edge and corner has a number, but few have a meaning.
             named = {number for own, number, _ in names if own == block.dim}
             block.groups = {key: rows for key, rows in block.groups.items() if key in named}
     if "curvedelements" in bodies:
