@@ -42,7 +42,8 @@ def main(refinements: int = 1) -> tuple[np.ndarray, np.ndarray]:
     print("door closed   door open")
     for row in zip(*hertz):
         print("{:8.2f} Hz {:8.2f} Hz".format(*row))
-    opened.plot(plane=("z", 1.2)).savefig("room_acoustics.png")
+    mesh.plot().savefig("room_tags.png")
+    opened.plot().savefig("room_acoustics.png")
     opened.save("room_acoustics.vtu")
     return hertz
 

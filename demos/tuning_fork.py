@@ -40,7 +40,9 @@ def main(degree: int = 3) -> tuple[float, float]:
         boundary={"grip": hho.Dirichlet(), "free": hho.Neumann()},
     )
     print(modes)
-    modes.plot(plane=("z", WIDTH)).savefig("tuning_fork.png")
+    modes.mesh.plot().savefig("tuning_fork_tags.png")
+    modes.plot().savefig("tuning_fork.png")
+    modes.save("tuning_fork.html")  # open it in a browser, and watch the fork vibrate
     modes.save("tuning_fork.vtu")  # in ParaView, warp by mode_1 and colour by von_mises_1
 
     # The fork sounds the mode in which the tips of the prongs move apart.

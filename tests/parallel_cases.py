@@ -175,6 +175,27 @@ def files():
         spectrum.save("nowhere/modes.vtu")
 
 
+def pictures():
+    """The ranks' parts make up the picture that one process draws."""
+
+    def image(figure):
+        return np.ma.filled(figure.axes[0].images[0].get_array(), 9).astype(float)
+
+    def field(x):
+        return x[0] * x[1] + x[2] ** 2
+
+    for mesh, view in ((meshes.ball(0), "levels"), (meshes.voronoi(9, 3), "cutaway")):
+        mesh = mesh.with_subdomains({"first": [0]})
+        both = [hho.interpolate(hho.HHOBasis(m, 1), field) for m in (mesh, hho.distribute(mesh))]
+        alone, shared = (image(each.plot(view=view)) for each in both)
+        assert (abs(alone - shared) > 0.02).mean() < 1e-4
+    alone, shared = (image(each.mesh.plot(plane=("y", 0.4))) for each in both)
+    assert (alone != shared).mean() < 1e-3 and both[1]._repr_html_() is None
+    for mesh in (meshes.interval(2), meshes.square(1), meshes.cube(1)):  # some ranks have no cell
+        hho.eigensolve(mesh, 1, degree=4).save("few.html")
+        assert Path("few.html").read_text(encoding="utf-8").endswith("</html>\n")
+
+
 def fewer_cells_than_ranks():
     same(grid("tri", 1), 2, degree=3)
     same(meshes.interval(2), 2, degree=4).save("few.vtu")

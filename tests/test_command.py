@@ -144,7 +144,7 @@ def test_warnings_take_one_line_and_progress_needs_a_terminal(command, monkeypat
 
 
 def test_import_is_silent_and_light():
-    heavy = {"mpi4py", "petsc4py", "slepc4py", "matplotlib", "meshio", "rslab", "pymetis"}
+    heavy = {"mpi4py", "petsc4py", "slepc4py", "matplotlib", "plotly", "meshio", "rslab", "pymetis"}
     code = "import sys, skfem; had = set(sys.modules); import hho_skfem; "
     code += f"print((set(sys.modules) - had) & {heavy})"
     done = run("-c", code)

@@ -16,12 +16,13 @@ BELOW_CALLS = BELOW_EQUATIONS | {"equations", "solvers", "formats", "results"}
 MAY_IMPORT = {
     "base": set(),
     "element": {"base"},
-    "mesh": {"base", "element"},
+    "drawing": {"base"},
+    "mesh": {"base", "element", "drawing"},
     "formats": {"base", "element", "mesh"},
     "discretization": {"base", "element", "mesh"},
     "equations": BELOW_EQUATIONS,
     "solvers": {"base", "discretization"},
-    "results": BELOW_EQUATIONS | {"equations", "formats"},
+    "results": BELOW_EQUATIONS | {"drawing", "equations", "formats"},
     "api": BELOW_CALLS,
     "accuracy": BELOW_CALLS | {"api"},
 }

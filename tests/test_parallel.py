@@ -30,6 +30,7 @@ pytestmark = pytest.mark.slepc
         ("matrices", 1),
         ("matrices", 2),
         ("files", 3),
+        ("pictures", 3),
         ("estimates", 3),
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),

@@ -122,7 +122,7 @@ def test_results_of_other_equations_are_saved_whole(name, tmp_path):
     spectrum.save(tmp_path / "a.npz")
     loaded = hho.load_spectrum(tmp_path / "a.npz")
     assert loaded == spectrum and repr(loaded) == repr(spectrum)
-    for suffix in ("vtu", "json", "csv", "png"):
+    for suffix in ("vtu", "json", "csv", "png", "html"):
         loaded[1:].save(tmp_path / f"a.{suffix}")
     record = json.loads((tmp_path / "a.json").read_text())
     stored = record["eigenvalues"] + 1j * np.array(record.get("imaginary_parts", 0))
@@ -161,7 +161,7 @@ def test_a_negative_eigenvalue_has_no_frequency():
 
 def test_an_empty_spectrum_can_be_saved(tmp_path):
     empty = hho.eigensolve(meshes.square(4), interval=(1, 2))
-    for suffix in ("csv", "json", "vtu", "npz"):
+    for suffix in ("csv", "json", "vtu", "npz", "html"):
         empty.save(tmp_path / f"a.{suffix}")
     assert hho.load_spectrum(tmp_path / "a.npz") == empty
 

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..equations.conditions import Condition, Dirichlet, Neumann, Robin, Sliding
 from ..mesh.tags import EVERYWHERE
+from ..results.export import VIEWS
 from .files import READY
 
 _PETSC_OPTION = re.compile(r"-([a-z][a-z0-9]*_\w+|info)")
@@ -133,9 +134,14 @@ def _add_solve(commands: Any) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
-        help="write .vtu, .pvtu, .csv, .json or .npz; may be repeated")  # fmt: skip
-    add("--plot", type=Path, metavar="FILE", help="draw the modes to .png, .pdf or .svg")
-    add("--plane", type=_by_tag(float, "AXIS=POSITION"), metavar="z=0.5", help="the slice in 3D")
+        help="write .vtu, .pvtu, .csv, .json, .npz or .html; may be repeated")  # fmt: skip
+    _add_plot(add, "the modes", "the slice in 3D, or where to cut away")
+    add("--view", choices=VIEWS, help="of a 3D mode; auto is the surface or a cutaway")
+
+
+def _add_plot(add: Any, what: str, plane: str) -> None:
+    add("--plot", type=Path, metavar="FILE", help=f"draw {what} to .png, .pdf, .svg or .html")
+    add("--plane", type=_by_tag(float, "AXIS=POSITION"), metavar="z=0.5", help=plane)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -149,7 +155,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hho-skfem {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     _add_solve(commands)
-    _command(commands, "info", "a mesh's cells, tags and quality")
+    add = _command(commands, "info", "a mesh's cells, tags and quality").add_argument
+    _add_plot(add, "the tags in colour", "where to cut a 3D mesh open")
     add = _command(
         commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
     ).add_argument

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from .. import meshes
 from ..base.errors import MeshError
 from ..formats.read import read_mesh
 from ..mesh.polytopal import PolytopalMesh
+from ..results.export import PAGES, PICTURES
 
 # Each ready mesh with its default size.
 READY: dict[str, tuple[Callable[[int], PolytopalMesh], int]] = {
@@ -37,6 +39,15 @@ def named_mesh(text: str) -> PolytopalMesh:
     if not os.path.exists(text) and not Path(text).suffix:
         raise MeshError(f"{text}: no such file, and the ready meshes are {', '.join(READY)}")
     return read_mesh(text)
+
+
+def check_plot(options: Namespace) -> None:
+    if options.plane and not options.plot:
+        raise ValueError("--plane needs --plot")
+    if options.plane and options.plane[0] not in ("x", "y", "z"):
+        raise ValueError("--plane takes an axis and a position, such as z=0.5")
+    if options.plot:
+        check_output(options.plot, PICTURES + PAGES, options.mesh)
 
 
 def check_output(path: Path, suffixes: Sequence[str], mesh: str) -> None:

@@ -10,10 +10,12 @@ import numpy as np
 from ..base.arrays import groups
 from ..base.errors import place, warn
 from ..mesh.core import Mesh
+from ..mesh.legend import mesh_page
 from ..mesh.locate import hidden_walls
-from ..mesh.polytopal import unwrap
+from ..mesh.polytopal import unwrap, wrap
 from ..mesh.shapes import Shape
-from .files import named_mesh
+from ..results.export import PAGES, save_page, save_picture
+from .files import check_plot, named_mesh
 from .terminal import show
 
 
@@ -71,8 +73,13 @@ def _text(mesh: Mesh, facts: dict[str, Any]) -> str:
 
 
 def info(options: Namespace) -> None:
+    check_plot(options)
     mesh = unwrap(named_mesh(options.mesh).refined(options.refine))
     facts = _facts(mesh)
     show(_text(mesh, facts), facts, options.json)
     if message := hidden_walls(mesh):
         warn(message)
+    if options.plot and options.plot.suffix.lower() in PAGES:
+        save_page(options.plot, mesh.team, mesh_page(mesh, options.mesh, options.plane))
+    elif options.plot:
+        save_picture(options.plot, mesh.team, wrap(mesh).plot(plane=options.plane))

@@ -14,17 +14,18 @@ from ..equations.elasticity import Elasticity
 from ..mesh.partition import scatter
 from ..mesh.polytopal import unwrap, wrap
 from ..mesh.tags import EVERYWHERE
-from ..results.export import GRIDS, PICTURES, TABLES, save_picture
-from ..results.spectrum import record_of, table_of
+from ..results.export import GRIDS, PAGES, PICTURES, TABLES, save_page, save_picture
+from ..results.scenes import chosen_view
+from ..results.spectrum import page_of, record_of, table_of
 from ..solvers.backends import choose_team
-from .files import check_output, named_mesh
+from .files import check_output, check_plot, named_mesh
 from .terminal import show
 
 _EXCLUDED = {
     "tol": ("target", "interval", "cell_degree", "scaling", "solver"),
     "bounds": ("target", "interval"),
 }
-_NEEDED = {"max_unknowns": "tol", "plane": "plot"}
+_NEEDED = {"max_unknowns": "tol", "view": "plot"}
 _ONLY_FOR = {
     "scalar": ("diffusion", "potential", "bounds"),
     "elasticity": ("young", "poisson", "plane_stress"),
@@ -50,8 +51,6 @@ def _check_combination(options: Namespace) -> None:
             raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
     if options.equation == "elasticity" and not (options.young and options.poisson):
         raise ValueError("--equation elasticity needs --young and --poisson")
-    if options.plane and options.plane[0] not in ("x", "y", "z"):
-        raise ValueError("--plane takes an axis and a position, such as z=0.5")
 
 
 def _equation(options: Namespace) -> dict[str, Any]:
@@ -74,10 +73,11 @@ def solve(options: Namespace) -> None:
     with team.together():
         _check_combination(options)
         for path in options.output:
-            check_output(path, GRIDS + TABLES + PICTURES, options.mesh)
-        if options.plot:
-            check_output(options.plot, PICTURES, options.mesh)
+            check_output(path, GRIDS + TABLES + PICTURES + PAGES, options.mesh)
+        check_plot(options)
     mesh = wrap(scatter(team, lambda: unwrap(named_mesh(options.mesh)))).refined(options.refine)
+    picture = _given(options, "view", "plane")
+    chosen_view(mesh.dim(), **picture)
     common = _equation(options) | {"n": options.n, "backend": options.backend}
     if options.tol is None:
         names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
@@ -100,5 +100,7 @@ def solve(options: Namespace) -> None:
     show(table.text(), record, options.json)
     for path in options.output:
         spectrum.save(path)
-    if options.plot:
-        save_picture(options.plot, team, spectrum.plot(plane=options.plane))
+    if options.plot and options.plot.suffix.lower() in PAGES:
+        save_page(options.plot, team, page_of(spectrum, options.mesh, **picture))
+    elif options.plot:
+        save_picture(options.plot, team, spectrum.plot(**picture))

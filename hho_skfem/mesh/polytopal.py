@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import skfem
@@ -20,6 +20,9 @@ from .curved import Projection, with_surfaces
 from .refine import into_simplices, refine_uniformly
 from .shapes import Shape
 from .tags import ByTag, Tags
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 #: A loop of vertices, or in 3D a list of such loops.
 Cell: TypeAlias = Sequence[int] | Sequence[Sequence[int]] | Array
@@ -159,6 +162,15 @@ class PolytopalMesh:
     def triangulated(self) -> PolytopalMesh:
         """The same domain and tags, with every cell cut into triangles or tetrahedra."""
         return wrap(into_simplices(self._core)[0])
+
+    def plot(self, *, plane: tuple[str, float] | None = None) -> Figure:
+        """The boundaries and the subdomains in colour, with a legend.
+
+        A 3D body is seen from two sides. A `plane`, such as `("z", 0.5)`, cuts it open.
+        """
+        from .picture import plot_mesh
+
+        return plot_mesh(self._core, plane)
 
 
 def wrap(core: Mesh) -> PolytopalMesh:

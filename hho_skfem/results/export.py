@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from itertools import permutations, product
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +13,8 @@ from ..base.arrays import Array, squared
 from ..base.dense import determinant
 from ..base.progress import stage
 from ..base.team import Team
+from ..drawing.page import Page
+from ..drawing.simplices import lattice
 from ..element.piecewise import Piecewise
 from ..formats.atomic import replacing
 from ..formats.vtu_out import write_vtu
@@ -21,23 +22,10 @@ from ..mesh.core import Mesh
 from .modes import Modes
 
 GRIDS, PICTURES, TABLES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg"), (".csv", ".json", ".npz")
+PAGES = (".html",)
+VIEWS = ("auto", "surface", "cutaway", "levels", "slice")
 # Cells are cut finer to show their polynomials, but not beyond this many simplices in all.
 _MOST_SIMPLICES = 4_000_000
-
-
-@cache
-def lattice(dim: int, steps: int) -> tuple[Array, Array]:
-    """A simplex cut into steps^dim: barycentric points, and the small simplices."""
-    nodes = [node for node in product(range(steps + 1), repeat=dim) if list(node) == sorted(node)]
-    number = {node: row for row, node in enumerate(nodes)}
-    simplices = []
-    for node, axes in product(nodes, permutations(range(dim))):
-        path = node + np.vstack(
-            [np.zeros(dim, dtype=int), np.eye(dim, dtype=int)[list(axes)]]
-        ).cumsum(0)
-        if all(tuple(corner) in number for corner in path):
-            simplices.append([number[tuple(corner)] for corner in path])
-    return np.diff(np.array(nodes), axis=1, prepend=0, append=steps) / steps, np.array(simplices)
 
 
 class Sampling(NamedTuple):
@@ -98,21 +86,31 @@ def save_picture(path: Path, team: Team, figure: Any) -> None:
         pyplot.close(figure)
 
 
+def save_page(path: Path, team: Team, page: Page) -> None:
+    with replacing(path, team) as draft:
+        if team.rank == 0:
+            draft.write_text(page.html(), encoding="utf-8")
+
+
 def save_view(
     path: Path,
     modes: Modes,
     numbers: list[str],
     field_data: dict[str, Array],
     plot: Callable[[], Any],
+    page: Callable[[str], Page],
     other_suffixes: tuple[str, ...] = (),
 ) -> None:
     mesh, suffix = modes.mesh, path.suffix.lower()
-    if suffix not in GRIDS + PICTURES:
-        known = " ".join(GRIDS + PICTURES + other_suffixes)
+    if suffix not in GRIDS + PICTURES + PAGES:
+        known = " ".join(GRIDS + PICTURES + PAGES + other_suffixes)
         raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {known}")
     with stage("writing"):
         if suffix in PICTURES:
             save_picture(path, mesh.team, plot())
+            return
+        if suffix in PAGES:
+            save_page(path, mesh.team, page(path.stem))
             return
         room = (_MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
         wanted = modes.degrees.face + 1 + (modes.degrees.face > 0) * (3 - mesh.dim)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ from .modes import Modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..drawing.page import Page
 
 
 class Field:
@@ -94,14 +97,27 @@ class Field:
             lambda x: self(np.asarray(x)), dtype=self._modes.cell_values.dtype.type
         )
 
-    def plot(self, *, plane: tuple[str, float] | None = None) -> Figure:
-        """A picture; in 3D of a slice, such as `plane=("z", 0.5)`."""
+    def plot(self, *, view: str = "auto", plane: tuple[str, float] | None = None) -> Figure:
+        """A picture. In 3D, `view` and `plane` are as for a spectrum."""
         from .pictures import plot_modes
 
-        return plot_modes(self._modes, [self._title], plane, centred=self._title != "u")
+        return plot_modes(self._modes, [self._title], view, plane, centred=self._title != "u")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .vtu or .pvtu for ParaView, or a picture as .png, .pdf or .svg."""
+        """Write .vtu or .pvtu for ParaView, a picture as .png, .pdf or .svg, or an .html page."""
         from .export import save_view
 
-        save_view(Path(path), self._modes, [""], {}, self.plot)
+        save_view(Path(path), self._modes, [""], {}, self.plot, self._page)
+
+    def _page(self, heading: str) -> Page:
+        from .page import modes_page
+
+        caption = (
+            f"degree {self.degree}, {self._modes.mesh.team.sum(self._modes.mesh.ncells):,} cells"
+        )
+        return modes_page(self._modes, [self._title], heading, caption, moves=self._title != "u")
+
+    def _repr_html_(self) -> str | None:
+        if self._modes.mesh.team.size > 1:
+            return None
+        return f"<p>{escape(repr(self))}</p>{self._page('').framed()}"

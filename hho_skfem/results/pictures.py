@@ -1,7 +1,7 @@
-"""Plots of modes. In 2D and 3D each pixel is an exact value of the reconstruction.
+"""Plots of modes. In 2D and on slices each pixel is an exact value of the reconstruction.
 
 A real scalar is shown with its sign. Any other mode is shown by its modulus, and a vector in space
-by arrows too.
+by arrows too, or in 3D by the deformed shape.
 """
 
 from __future__ import annotations
@@ -12,64 +12,130 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..base.arrays import Array, squared
-from ..base.errors import one_of, real_number
+from ..base.arrays import Array
+from ..drawing import panels as draw
+from ..drawing.raster import Camera, rasterize, visible
+from ..drawing.simplices import Simplices, box_corners
+from ..mesh.body import Body, Plane
 from .export import sampling
 from .modes import Modes
+from .scenes import Subject, chosen_view, is_real, modulus
 
-_AXES = ("x", "y", "z")
 _PIXELS = {2: 420, 3: 200}
-_MOST_DRAWN_CELLS = 1500
-_LONGEST_ASPECT = 8
 _ARROWS = 15
-
-Plane = tuple[int, float]
+_TRIANGLES = 24_000
 
 
 def plot_modes(
-    modes: Modes, titles: list[str], plane: tuple[str, float] | None, centred: bool = True
+    modes: Modes, titles: list[str], view: str, plane: tuple[str, float] | None, centred: bool
 ) -> Figure:
     if not titles:
         raise ValueError("there are no modes to plot")
     dim = modes.mesh.dim
-    if dim == 3 and modes.mesh.warp:
-        modes = replace(modes, mesh=modes.mesh.roughly_curved)  # true to well within a pixel
-    chosen: list[Any] = [None] * len(titles)
-    if plane is not None and dim < 3:
-        raise ValueError("only a 3D mesh can be sliced by a plane")
-    if plane is not None:
-        axis = _AXES.index(one_of("the plane's axis", plane[0], _AXES))
-        chosen = [(axis, real_number("the plane's position", plane[1]))] * len(titles)
-    elif dim == 3:
-        chosen = _strongest_planes(modes)
-    images = _images(modes, chosen) if dim > 1 else []
-    sides = np.diff(modes.mesh.bounds, axis=0)[0]
-    height = float(np.clip(sides[1] / sides[0], 0.3, 1.3)) if dim == 2 else (0.65, 1, 1)[dim - 1]
+    view, cut = chosen_view(dim, view, plane)
+    body = Body(modes.mesh, _TRIANGLES)
+    on_body = dim == 3 and view != "slice"
+    height = 0.65 if dim == 1 else 1.0
+    if dim == 2 or on_body:
+        sides = np.diff(Camera.framing(box_corners(body.mesh.bounds), 400, body.eye).extent)[::2]
+        height = float(np.clip(sides[1] / sides[0], 0.6 if on_body else 0.3, 1.3))
     columns = len(titles) if len(titles) <= 3 else ceil(sqrt(len(titles)))
     rows = ceil(len(titles) / columns)
-    size = (4.1 * columns, (2.9 * height + 0.65) * rows)
+    size = ((4.7 if on_body else 4.1) * columns, ((3.1 if on_body else 2.9) * height + 0.65) * rows)
     figure, grid = pyplot.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
-    panels = list(grid.flat)
-    for spare in panels[len(titles) :]:
+    panels, captions = list(grid.flat)[: len(titles)], [""] * len(titles)
+    for spare in grid.flat[len(titles) :]:
         spare.remove()
-    for panel, title, cut in zip(panels, titles, chosen):
-        panel.set_title(title + (f"\n{_AXES[cut[0]]} = {cut[1]:.3g}" if cut else ""), fontsize=11)
-    if dim == 1:
-        _draw_curves(modes, panels)
-    for panel, (image, extent, names) in zip(panels, images):
-        _draw_image(panel, image, extent, names, centred)
-        if modes.components == dim:
-            _draw_arrows(panel, image.real, extent, names)
-    if dim == 2:
-        _draw_edges(modes, panels[: len(titles)])
+    try:
+        if dim == 1:
+            _draw_curves(modes, panels)
+        elif on_body:
+            pixels = 640 if len(panels) <= 9 else 440
+            for number, panel in enumerate(panels):
+                subject = Subject(modes.select(slice(number, number + 1)), body)
+                captions[number] = _draw_on_body(panel, subject, view, cut, centred, pixels)
+        else:
+            captions = _draw_flat(modes, body, panels, cut, centred)
+    except BaseException:
+        pyplot.close(figure)
+        raise
+    for panel, title, caption in zip(panels, titles, captions):
+        panel.set_title(f"{title}\n{caption}".rstrip(), fontsize=11)
     return figure
 
 
-def _is_real(values: Array) -> bool:
-    return not np.nan_to_num(abs(values.imag)).max() > 1e-7 * np.nan_to_num(abs(values)).max()
+def _colours(low: float, high: float, signed: bool, centred: bool) -> dict[str, Any]:
+    reach = max(-low, high) or 1.0
+    if not signed:
+        return {"cmap": "YlOrRd", "vmin": 0, "vmax": reach}
+    if not centred and high - low < reach / 2:
+        # Far from zero, a centred scale would show one colour.
+        return {"cmap": "viridis", "vmin": low, "vmax": high}
+    return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+
+
+def _draw_scale(panel: Any, drawn: Any, signed: bool, height: float = 1.0) -> None:
+    place = panel.inset_axes([1.04, (1 - height) / 2, 0.045, height])
+    panel.figure.colorbar(drawn, cax=place, label="" if signed else "|u|")
+
+
+def _draw_on_body(
+    panel: Any, subject: Subject, view: str, plane: Plane | None, centred: bool, pixels: int
+) -> str:
+    scene, body = subject.scene(view, plane), subject.body
+
+    def moved(part: Simplices) -> Simplices:
+        return (
+            replace(part, points=part.points + scene.gain * part.data.real) if scene.gain else part
+        )
+
+    skin, outline, cell_edges = map(moved, scene[:3])
+    surface, at_rest = (part.gather(body.team) for part in (body.surface, body.edges[0]))
+    camera = Camera.framing(np.vstack([skin.points, surface.points]), pixels, body.eye)
+    raster = rasterize(camera, skin)
+    colours = _colours(*subject.range, subject.is_signed, centred)
+    drawn = draw.draw_image(panel, camera, subject.scalar(raster.data), **colours)
+    draw.draw_shade(panel, camera, raster)
+    hiding = raster.nearness
+    if view == "levels":
+        glass = rasterize(camera, surface)
+        draw.draw_shade(panel, camera, glass, strength=0.12)
+        hiding = np.maximum(hiding, glass.nearness)
+    if view == "levels" or not scene.caption:
+        draw.draw_lines(panel, visible(camera, at_rest, raster.nearness), **draw.FAINT)
+    draw.draw_lines(panel, visible(camera, cell_edges, hiding), **draw.CELL_EDGES)
+    draw.draw_lines(panel, visible(camera, outline, hiding), **draw.OUTLINE)
+    draw.frame_space(panel, camera)
+    _draw_scale(panel, drawn, subject.is_signed, height=0.8)
+    return scene.caption
+
+
+def _draw_flat(
+    modes: Modes, body: Body, panels: list[Any], plane: Plane | None, centred: bool
+) -> list[str]:
+    """A 2D mesh, or slices of a 3D one."""
+    if body.mesh.dim == 3 and body.mesh.warp:
+        modes = replace(modes, mesh=body.mesh.roughly_curved)  # true to well within a pixel
+    planes: list[Any] = [plane] * len(panels)
+    if plane is None and body.mesh.dim == 3:
+        planes = _strongest_planes(modes)
+    lines = {}
+    for each in dict.fromkeys(planes):
+        parts = [body.rim(each)] if each else body.edges
+        lines[each] = [part.gather(body.team) for part in parts]
+    for panel, each, (image, extent, axes) in zip(panels, planes, _images(modes, planes)):
+        signed = image.shape[2] == 1 and is_real(image)
+        shown = image[..., 0].real if signed else modulus(image)
+        colours = _colours(np.nanmin(shown), np.nanmax(shown), signed, centred)
+        _draw_scale(panel, panel.imshow(shown, origin="lower", extent=extent, **colours), signed)
+        draw.frame_plane(panel, extent, axes)
+        if modes.components == body.mesh.dim:
+            _draw_arrows(panel, image.real, extent, axes)
+        for part, style in zip(lines[each], (draw.OUTLINE, draw.CELL_EDGES)):
+            draw.draw_lines(panel, part.points[:, axes][part.corners], **style)
+    return [str(each or "") for each in planes]
 
 
 def _draw_curves(modes: Modes, panels: list[Any]) -> None:
@@ -92,7 +158,7 @@ def _draw_curves(modes: Modes, panels: list[Any]) -> None:
             )
             parts = (
                 {label: curve.real}
-                if _is_real(mode)
+                if is_real(mode)
                 else {f"Re {label}": curve.real, f"Im {label}": curve.imag}
             )
             for (name, part), style in zip(parts.items(), ("-", ":")):
@@ -128,7 +194,7 @@ def _strongest_planes(modes: Modes) -> list[Plane]:
     """A middle plane is often nodal, so each mode gets the best of several."""
     low, high = modes.mesh.bounds
     planes = [
-        (axis, low[axis] + share * (high - low)[axis])
+        Plane(axis, low[axis] + share * (high - low)[axis])
         for share in (0.5, 0.27, 0.83)
         for axis in (2, 1, 0)
     ]
@@ -148,33 +214,12 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
         members = np.flatnonzero([each == plane for each in planes])
         values, extent, axes = _raster(modes.select(members), plane, _PIXELS[modes.mesh.dim])
         if plane and np.isnan(values).all():
-            raise ValueError(f"the plane {_AXES[plane[0]]} = {plane[1]:g} misses the mesh")
+            raise plane.missed()
         images |= {
             member: (values[:, :, slot], extent, axes)
             for slot, member in enumerate(members.tolist())
         }
     return [images[number] for number in range(len(planes))]
-
-
-def _draw_image(panel: Any, image: Array, extent: Array, axes: list[int], centred: bool) -> None:
-    signed = image.shape[2] == 1 and _is_real(image)
-    image = image[..., 0].real if signed else np.sqrt(squared("ijc->ij", image))
-    reach = np.nan_to_num(abs(image)).max() or 1.0
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
-    if not signed:
-        colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": reach}
-    elif not centred and np.nanmax(image) - np.nanmin(image) < reach / 2:
-        colours = {"cmap": "viridis"}  # far from zero, a centred scale would show one colour
-    sides = extent[1::2] - extent[::2]
-    aspect = "equal" if sides.max() < _LONGEST_ASPECT * sides.min() else "auto"
-    drawn = panel.imshow(image, origin="lower", extent=extent, aspect=aspect, **colours)
-    panel.figure.colorbar(
-        drawn, cax=panel.inset_axes([1.04, 0, 0.045, 1]), label="" if signed else "|u|"
-    )
-    panel.set(xlabel=_AXES[axes[0]], ylabel=_AXES[axes[1]])
-    panel.set_xlim(extent[:2] + sides[0] * np.array([-0.01, 0.01]))
-    panel.set_ylim(extent[2:] + sides[1] * np.array([-0.01, 0.01]))
-    panel.spines[:].set_visible(False)
 
 
 def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> None:
@@ -199,20 +244,3 @@ def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> No
         "minlength": 0,
     }
     panel.quiver(x, y, *np.moveaxis(vectors, 2, 0), color="0.1", width=0.005, zorder=3, **style)
-
-
-def _draw_edges(modes: Modes, panels: list[Any]) -> None:
-    mesh = modes.mesh
-    styles = [(mesh.on_boundary, "0.1", 0.9, 1.0)]
-    if mesh.team.sum(mesh.ncells) <= _MOST_DRAWN_CELLS:
-        styles.append((~mesh.on_boundary, "0.2", 0.35, 0.35))
-    along = np.linspace(0, 1, 9 if mesh.warp else 2)[:, None]
-    for chosen, colour, width, alpha in styles:
-        ends = mesh.points[mesh.faces.values.reshape(-1, 2)[chosen]]
-        straight = (1 - along) * ends[:, :1] + along * ends[:, 1:]
-        lines = mesh.team.gather(mesh.physical(mesh.face_cells[chosen, 0], straight))
-        for panel in panels:
-            panel.add_collection(
-                LineCollection(list(lines), colors=colour, linewidths=width, alpha=alpha),
-                autolim=False,
-            )

@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import operator
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
@@ -24,7 +25,10 @@ from .tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..drawing.page import Page
+
 _MOST_PANELS = 36
+_MOST_ON_A_PAGE = 100
 _HEADINGS = {
     "eigenvalues": "eigenvalue",
     "imaginary_parts": "imaginary part",
@@ -151,7 +155,11 @@ class Spectrum:
         return table_of(self).text(most=40)
 
     def _repr_html_(self) -> str:
-        return table_of(self).html(most=40)
+        table = table_of(self).html(most=40)
+        # A notebook may show it on one rank alone, which could not gather a page.
+        if not len(self) or self._modes.mesh.team.size > 1:
+            return table
+        return table + page_of(self, "", most=_MOST_PANELS).framed()
 
     def gather(self) -> Spectrum:
         """The whole spectrum, mesh included, on every rank."""
@@ -164,23 +172,32 @@ class Spectrum:
         )
 
     def plot(
-        self, modes: Sequence[int] | None = None, *, plane: tuple[str, float] | None = None
+        self,
+        modes: Sequence[int] | None = None,
+        *,
+        view: str = "auto",
+        plane: tuple[str, float] | None = None,
     ) -> Figure:
         """A panel for each of `modes` (from 0; by default the first 36).
 
-        In 3D a panel shows `plane`, such as `("z", 0.5)`, or a slice where the mode is strong.
+        In 3D, `view` is "surface", "cutaway", "levels" or "slice". "auto" shows the surface, and
+        cuts the body open if the mode is weak there. A `plane`, such as `("z", 0.5)`, gives that
+        slice, or says where to cut away.
         """
         from .pictures import plot_modes
 
         chosen = self._positions(slice(_MOST_PANELS) if modes is None else modes)
-        titles = [f"mode {index + 1}: {self._title(index)}" for index in chosen]
-        return plot_modes(self._modes.select(chosen), titles, plane)
+        return plot_modes(self._modes.select(chosen), self._titles(chosen), view, plane, True)
+
+    def _titles(self, chosen: Iterable[int]) -> list[str]:
+        return [f"mode {index + 1}: {self._title(index)}" for index in chosen]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that the suffix names. A failure leaves an old file as it was.
 
         .vtu and .pvtu are for ParaView; .csv and .json hold the table; .png, .pdf and .svg the
-        plot; and .npz holds everything, for `load_spectrum`.
+        plot; .html is a page on which the modes turn and vibrate; and .npz holds everything,
+        for `load_spectrum`.
         """
         from .export import TABLES, save_view
 
@@ -188,7 +205,8 @@ class Spectrum:
         suffix = path.suffix.lower()
         if suffix not in TABLES:
             names = [f"_{index + 1}" for index in range(len(self))]
-            save_view(path, self._modes, names, self._numbers(), self.plot, TABLES)
+            page = partial(page_of, self)
+            save_view(path, self._modes, names, self._numbers(), self.plot, page, TABLES)
             return
         arrays = self.gather()._arrays() if suffix == ".npz" else {}
         with replacing(path, team) as draft:
@@ -203,6 +221,20 @@ class Spectrum:
 
 def modes_of(spectrum: Spectrum) -> Modes:
     return spectrum._modes
+
+
+def page_of(
+    spectrum: Spectrum,
+    heading: str,
+    view: str = "auto",
+    plane: tuple[str, float] | None = None,
+    most: int = _MOST_ON_A_PAGE,
+) -> Page:
+    from .page import modes_page
+
+    titles, caption = spectrum._titles(range(min(len(spectrum), most))), table_of(spectrum).caption
+    caption += f". The first {most} are shown" * (len(spectrum) > most)
+    return modes_page(spectrum._modes, titles, heading, caption, view, plane)
 
 
 def table_of(spectrum: Spectrum) -> Table:

@@ -1,0 +1,1 @@
+"""Points, segments and triangles made into pictures: for Matplotlib, and for the page."""
