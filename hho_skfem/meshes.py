@@ -18,6 +18,7 @@ from .base.machine import require_memory
 from .mesh.build import Cells, build_mesh
 from .mesh.core import Mesh
 from .mesh.curved import with_surfaces
+from .mesh.curved_surface import projected
 from .mesh.polytopal import PolytopalMesh, snapped, unwrap, wrap
 from .mesh.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
 from .mesh.remesh import remeshed
@@ -34,6 +35,7 @@ __all__ = [
     "interval",
     "lshape",
     "polygon",
+    "sphere",
     "square",
     "voronoi",
 ]
@@ -176,11 +178,26 @@ def disk(level: int, *, curved: bool = True) -> PolytopalMesh:
     return _round(rim, edges, whole_number("level", level, 0, 100) + 1, curved)
 
 
-def ball(level: int, *, curved: bool = True) -> PolytopalMesh:
-    """The unit ball in 20 · 8^level tetrahedra."""
+def _icosahedron() -> tuple[Array, Array]:
     golden = (1 + 5**0.5) / 2
     signs = product((-1, 1), (-1, 1), range(3))
     rim = _on_sphere(np.array([np.roll([0, a, b * golden], turn) for a, b, turn in signs]))
     triples = np.array(list(combinations(range(12), 3)))
     facets = triples[(length(rim[triples] - rim[np.roll(triples, 1, axis=1)]) < 1.1).all(axis=1)]
-    return _round(rim, facets, whole_number("level", level, 0, 100), curved)
+    return rim, facets
+
+
+def ball(level: int, *, curved: bool = True) -> PolytopalMesh:
+    """The unit ball in 20 · 8^level tetrahedra."""
+    return _round(*_icosahedron(), whole_number("level", level, 0, 100), curved)
+
+
+def sphere(level: int, *, curved: bool = True) -> PolytopalMesh:
+    """The unit sphere, a surface, in 20 · 4^level triangles; flat ones on request."""
+    level, (points, facets) = whole_number("level", level, 0, 100), _icosahedron()
+    _require_room(len(facets) * 4**level, 3)
+    mesh = build_mesh(points, Cells.standard(Shape.TRIANGLE, facets), surface=True)
+    for _ in range(level):
+        mesh = refine_uniformly(mesh, 1)
+        mesh = replace(mesh, points=_on_sphere(mesh.points))
+    return wrap(projected(mesh, _on_sphere) if curved else mesh)

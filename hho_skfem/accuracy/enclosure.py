@@ -87,6 +87,8 @@ def enclose(
     [ True] [ True]
     """
     n, core = whole_number("n", n, 1), whole_mesh(mesh, backend, "enclose")
+    if core.surface:
+        raise ValueError("enclose has no bounds on a surface: use adapt for an estimate")
     engine = choose_backend(backend, "direct", core.team)
     degrees = checked_degrees(core.dim, degree, whole_number("degree", degree, 0) + 1)
     problem = Problem(core, degrees, _Bounding(diffusion, potential, density), boundary=boundary)

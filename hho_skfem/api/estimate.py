@@ -95,9 +95,9 @@ class Estimate:
             np.column_stack([each[cell] for each in (scores, *facts)] + [centre])
         )
         row = rows[np.argmax(rows[:, 0])]
-        centre = row[-mesh.dim :]
+        centre = row[-mesh.space :]
         centre = np.where(abs(centre) < 1e-12 * abs(mesh.bounds).max(), 0, centre)
-        return place(centre), row[1 : -mesh.dim]
+        return place(centre), row[1 : -mesh.space]
 
     def _about_modes(self) -> str:
         values, mesh, own = self.pairs.values, self.problem.mesh, self._own

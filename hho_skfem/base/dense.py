@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from .arrays import Array, adjoint, dot, transposed
+from .arrays import Array, adjoint, dot, length, transposed
 
 _SMALL, _LARGE = 10, 40
 # Up to this many matrices, a call of LAPACK for each is quicker than an elimination of them all.
@@ -152,9 +152,18 @@ def cross_product(rows: Array) -> Array:
     return np.cross(rows[..., 0, :], rows[..., 1, :])
 
 
+def spanned(rows: Array) -> Array:
+    """The measure of the parallelotope on d or d − 1 rows of length d ≤ 3."""
+    square = rows.shape[-2] == rows.shape[-1]
+    return abs(determinant(rows)) if square else length(cross_product(rows))
+
+
 def dual_rows(matrices: Array) -> Array:
-    """The inverse transpose of matrices of size 1, 2 or 3."""
+    """The inverse transpose of matrices of size 1, 2 or 3; of 2 × 3 ones, the pseudo-inverse's."""
     dim = matrices.shape[-1]
+    if matrices.shape[-2] < dim:
+        whole = np.concatenate([matrices, cross_product(matrices)[..., None, :]], axis=-2)
+        return dual_rows(whole)[..., :-1, :]
     cofactors = [
         (-1) ** row * cross_product(np.delete(matrices, row, axis=-2)) for row in range(dim)
     ]

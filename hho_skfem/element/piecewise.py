@@ -14,7 +14,10 @@ from .quadrature import box_rule, simplex_rule
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Per cell, the affine map ξ = axes (x − origin) onto the unit simplex or into the unit box."""
+    """Per cell, the affine map ξ = axes (x − origin) onto the unit simplex or into the unit box.
+
+    On a surface the axes are 2 × 3, and gradients have three entries.
+    """
 
     origins: Array
     axes: Array
@@ -64,7 +67,7 @@ class Piecewise:
 
     def truncated(self, degree: int) -> Piecewise:
         degree = min(degree, self.degree)
-        size = dimension(self.frames.axes.shape[-1], degree)
+        size = dimension(self.frames.axes.shape[1], degree)
         return Piecewise(self.frames, degree, self.coefficients[:, :size].copy())
 
     def __call__(self, cells: Array, points: Array) -> Array:
@@ -83,11 +86,11 @@ class Piecewise:
     def gradient(self) -> Piecewise:
         """The derivatives: component c·dim + i is ∂ᵢ of component c."""
         count, size, components = self.coefficients.shape
-        dim, degree = self.frames.axes.shape[-1], max(self.degree - 1, 0)
+        (_, dim, space), degree = self.frames.axes.shape, max(self.degree - 1, 0)
         lower = dimension(dim, degree)
-        result = np.empty((count, lower * components, dim), self.coefficients.dtype)
+        result = np.empty((count, lower * components, space), self.coefficients.dtype)
         for simplex, cells in groups(self.frames.simplex.astype(int)):
             matrix = differentiation(dim, self.degree, bool(simplex)).reshape(-1, size)
             slopes = (matrix @ self.coefficients[cells]).reshape(len(cells), dim, -1)
             result[cells] = transposed(slopes) @ self.frames.axes[cells]
-        return Piecewise(self.frames, degree, result.reshape(count, lower, components * dim))
+        return Piecewise(self.frames, degree, result.reshape(count, lower, components * space))

@@ -177,12 +177,12 @@ class Coefficient:
         if callable(value) and not isinstance(value, Form):
             centres = self.mesh.centres[cells]
             centres = centres if len(centres) else self.mesh.centres
-            points = np.resize(centres, (_LONGEST_AXIS + 2, self.mesh.dim))
+            points = np.resize(centres, (_LONGEST_AXIS + 2, self.mesh.space))
             with np.errstate(all="ignore"):
                 shape = _call(self.name, value, points).shape
             return shape[:-1] if shape[-1:] == (len(points),) else shape
         shape = () if callable(value) else as_numbers(self.name, value).shape
-        if shape[-1:] == (total,) and total <= self.mesh.dim:
+        if shape[-1:] == (total,) and total <= self.mesh.space:
             raise ValueError(
                 f"{self.name} could be a constant or a value for each of the {total} cells: give "
                 "it as a function of x"
@@ -258,6 +258,6 @@ class Coefficient:
                 found = sample(self.name, function, points[rows], self.shape)
                 values = values.astype(np.result_type(values, found), copy=False)
                 values[rows] = found
-        flat = points.reshape(-1, self.mesh.dim)
+        flat = points.reshape(-1, self.mesh.space)
         self._check(values.reshape(len(flat), *self.shape), flat.__getitem__)
         return real_if_exact(collapsed(values))

@@ -68,6 +68,8 @@ class Elasticity(SecondOrder, Solid):
             yield ratios.real == 0.5, "below 0.5 (for an incompressible solid give 0.4999999)"
 
     def check(self, problem: Problem) -> None:
+        if problem.mesh.surface:
+            raise ValueError("Elasticity is not for a surface, as it has no model of a shell")
         if problem.mesh.dim == 1:
             raise ValueError(
                 "Elasticity needs a 2D or 3D mesh: for a rod, give Young's modulus as diffusion="

@@ -98,7 +98,7 @@ class Forms(SecondOrder):
         mesh, order = problem.mesh, problem.degrees.sampling_order
         cells = np.linspace(0, mesh.ncells - 1, _TRIAL_CELLS).astype(int)
         inside = [cell_points(mesh, cell, order)[0] for cell in cells[:, None]]
-        points = np.array([np.resize(each, (_TRIAL_POINTS, mesh.dim)) for each in inside])
+        points = np.array([np.resize(each, (_TRIAL_POINTS, mesh.space)) for each in inside])
         points = mesh.physical(cells, points)
         return self._w(problem, cells, points), cells, points
 

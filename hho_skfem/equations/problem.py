@@ -63,7 +63,7 @@ class Problem:
         boundary: Boundary = Dirichlet(),  # noqa: B008
     ) -> None:
         self.equation, self.boundary = equation, boundary
-        self.team, self.components = mesh.team, equation.components(mesh.dim)
+        self.team, self.components = mesh.team, equation.components(mesh.space)
         self._use(degrees)
         #: The shape of the unknown function at a point.
         self.shape = (self.components,) if self.components > 1 else ()
@@ -77,7 +77,7 @@ class Problem:
         with self.team.together():
             self.coefficients = {
                 name: Coefficient(name, datum, mesh, self.total_cells)
-                for name, datum in equation.data(mesh.dim).items()
+                for name, datum in equation.data(mesh.space).items()
             }
             equation.check(self)
             #: Whether, in each cell, the equation depends on x.

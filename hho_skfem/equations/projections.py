@@ -39,7 +39,8 @@ def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[Fac
             areas = (mesh.face_vectors[own] / mesh.face_measures[own, None])[:, None]
             if mesh.is_curved[cells].any():
                 stretch, inverse = pull_back(mesh, cells, points)
-                areas = stretch[..., None] * dot(transposed(inverse), areas[:, :, None])
+                normals = mesh.in_axes(cells, areas)
+                areas = stretch[..., None] * dot(transposed(inverse), normals[:, :, None])
             yield FaceQuadrature(batch.start + members, rule, mesh.physical(cells, points), areas)
 
 

@@ -15,12 +15,15 @@ from .source import Source
 from .to_mesh import to_mesh
 
 
-def read_mesh(path: str | os.PathLike[str]) -> PolytopalMesh:
-    """Read a mesh with its tags; gzip, bzip2 and xz copies too. Raises `MeshError` if it cannot."""
+def read_mesh(path: str | os.PathLike[str], *, surface: bool = False) -> PolytopalMesh:
+    """Read a mesh with its tags; gzip, bzip2 and xz copies too. Raises `MeshError` if it cannot.
+
+    With `surface=True` the file's polygons are a surface in 3D, and any volume cells are left out.
+    """
     path = Path(path)
     try:
         with stage("reading"):
-            return wrap(to_mesh(_listing(Source(path))))
+            return wrap(to_mesh(_listing(Source(path)), bool(surface)))
     except MeshError as error:
         raise type(error)(f"{path}: {error}") from None
 

@@ -9,6 +9,7 @@ from ..base.arrays import Array, Ragged, squared
 from ..mesh.checks import check_input
 from ..mesh.core import Mesh
 from ..mesh.curved import first_order_values, with_nodes
+from ..mesh.curved_surface import with_surface_nodes
 from .listing import Block, dropped_curvature
 
 # Twice the reference coordinates of the nodes.
@@ -45,7 +46,7 @@ def curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
         cells, rows = np.unique(own, return_index=True)
         nodes = mesh.points[table[rows, : len(reference)]]
         usable.append((cells, reference, nodes[:, _order(reference, nodes, block.corners)]))
-    return with_nodes(mesh, usable) if usable else mesh
+    return (with_surface_nodes if mesh.surface else with_nodes)(mesh, usable) if usable else mesh
 
 
 def _order(reference: Array, nodes: Array, corners: int) -> Array:

@@ -8,19 +8,21 @@ import numpy as np
 
 from ..base.arrays import Array, Ragged, scramble, set_keys
 from ..base.errors import MeshError, warn
-from ..mesh.adapters import drop_constant_axes
+from ..mesh.adapters import drop_constant_axes, in_3d
 from ..mesh.build import Cells, build_mesh
 from ..mesh.checks import check_input
 from ..mesh.core import Mesh
+from ..mesh.refine import with_flat_cells
 from ..mesh.tags import Tags
 from .listing import Block, Listing, left_out
 from .node_sets import with_node_marks, with_node_sets
 from .second_order import curved
 
 
-def to_mesh(listing: Listing) -> Mesh:
-    """The cells of the highest dimension, tagged."""
+def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
+    """The cells of the highest dimension, or the polygons of a surface, tagged."""
     blocks = [block for block in listing.blocks if len(block)]
+    blocks = _without_volumes(blocks) if surface and blocks else blocks
     dim = max((block.dim for block in blocks), default=0)
     if dim == 0:
         raise MeshError("the file has no cells")
@@ -30,7 +32,7 @@ def to_mesh(listing: Listing) -> Mesh:
     if points.ndim != 2 or not len(points):
         raise MeshError("the file has no vertices")
     check_input(points, cells.corners)
-    points = np.ascontiguousarray(drop_constant_axes(points, cells.corners.values, dim))
+    points = in_3d(points) if surface else drop_constant_axes(points, cells.corners.values, dim)
     cells, numbers = _in_file_order(cells, solids)
     loops = Ragged.join([block.loops() for block in sides])
     mesh = build_mesh(
@@ -38,12 +40,22 @@ def to_mesh(listing: Listing) -> Mesh:
         cells,
         _tags(sides, listing).map(loops.take),
         _tags(solids, listing).map(lambda members: np.unique(numbers[members])),
+        surface=surface,
     )
     _warn_of_the_rest(mesh, blocks, listing)
     if listing.node_marks is not None:
         mesh = with_node_marks(mesh, listing.node_marks)
     mesh = with_node_sets(mesh, listing.node_sets)
-    return curved(mesh, solids, numbers) if dim > 1 else mesh
+    mesh = curved(mesh, solids, numbers) if dim > 1 else mesh
+    return with_flat_cells(mesh) if surface else mesh
+
+
+def _without_volumes(blocks: list[Block]) -> list[Block]:
+    if not any(block.dim == 2 for block in blocks):
+        raise MeshError("a surface was asked for, but the file lists no triangles or polygons")
+    if count := sum(len(block) for block in blocks if block.dim == 3):
+        warn(f"left out of the file: {count} volume cells. The surface is the faces that it lists")
+    return [block for block in blocks if block.dim < 3]
 
 
 def _with_strays_returned(block: Block) -> Cells:

@@ -33,6 +33,10 @@ _CLASSES = {
 }
 # scikit-fem's corner for each corner of our hexahedron.
 _HEXAHEDRON = np.array([7, 4, 1, 5, 6, 2, 0, 3])
+_IF_MEANT = (
+    ". To solve on the surface itself, give surface=True to read_mesh or PolytopalMesh, or "
+    "--surface to the command"
+)
 
 
 def drop_constant_axes(points: Array, used: Array, dim: int) -> Array:
@@ -52,12 +56,19 @@ def drop_constant_axes(points: Array, used: Array, dim: int) -> Array:
     spans = np.ptp(sample, axis=0)
     varies = spans > 1e-10 * spans.max() + 1e-15 * abs(sample).max(axis=0)
     if varies.sum() > dim:
-        kind = "surface" if dim == 2 else "curve"
+        kind, advice = ("surface", _IF_MEANT) if dim == 2 else ("curve", "")
         raise MeshError(
-            f"the mesh is a {kind} in {points.shape[1]}D, spanning {place(spans)}: only cells that "
-            "fill their space are supported (was the volume meshed and saved?)"
+            f"the mesh is a {kind} in {points.shape[1]}D, spanning {place(spans)}, and its cells "
+            f"do not fill their space (was the volume meshed and saved?){advice}"
         )
     return points[:, np.sort(np.argsort(~varies, kind="stable")[:dim])]
+
+
+def in_3d(points: Array) -> Array:
+    """The points of a surface, which is in the plane z = 0 if they have two coordinates."""
+    if points.shape[1] not in (2, 3):
+        raise MeshError(f"a surface needs points in 3D, not in {points.shape[1]}D")
+    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
 
 
 def indices(members: Any, count: int, what: str) -> Array:
@@ -103,6 +114,8 @@ def _facet_loops(mesh: skfem.Mesh, facets: Array) -> Ragged:
 
 def to_skfem(mesh: Mesh) -> skfem.Mesh:
     """The straight cells, in the same order, with their tags."""
+    if mesh.surface:
+        raise MeshError("scikit-fem has no meshes of surfaces in 3D")
     shape = Shape(mesh.shapes[0])
     if shape not in _CLASSES or (mesh.shapes != shape).any():
         raise MeshError("scikit-fem needs cells of one standard shape: call triangulated() first")

@@ -7,16 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, dot, groups, length, set_keys, spans, unique_rows
+from ..base.arrays import Array, Ragged, set_keys, spans, unique_rows
 from ..base.errors import warn
 from . import checks, polygons
 from .core import Mesh
 from .orientation import consistent_turns
 from .shapes import SIDES, SIMPLEX, Shape
+from .surface import Surface, first_come_signs
 from .tags import Tags
-
-# A face is warped when a vertex leaves its plane by more than this part of its diameter.
-FLATNESS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,16 +78,19 @@ def build_mesh(
     boundaries: Tags | None = None,
     subdomains: Tags | None = None,
     vertex_keys: Array | None = None,
+    surface: bool = False,
 ) -> Mesh:
     """Points are (n, dim). Boundaries are given as `Ragged` vertex loops, subdomains as cells."""
-    points, dim = np.ascontiguousarray(points), points.shape[1]
+    points, dim = np.ascontiguousarray(points), points.shape[1] - surface
     checks.check_input(points, cells.corners)
-    cells = _recognize_shapes(points, cells)
+    cells = _recognize_shapes(points, cells, dim)
     owners = np.repeat(np.arange(len(cells)), cells.counts)
     sides = spans(np.zeros(len(cells), dtype=int), cells.counts).astype(np.int32)
     faces, face_of, signs = distinct_faces(cells.loops)
     if dim == 1:
         signs = 2 * sides - 1
+    if surface:
+        signs = first_come_signs(face_of)
     tagged = _match_loops(faces, boundaries or Tags())
     if dim == 3:
         if (cells.shapes == Shape.POLYTOPE).any():
@@ -101,7 +102,7 @@ def build_mesh(
             counts, slots = fragments.sizes[face_of], fragments.positions(face_of)
             owners, sides, signs = (np.repeat(each, counts) for each in (owners, sides, signs))
             face_of, signs = fragments.values[slots], signs * turns[slots]
-    mesh = Mesh(
+    mesh = (Surface if surface else Mesh)(
         points,
         faces,
         Ragged.from_sizes(np.bincount(owners, minlength=len(cells)), face_of),
@@ -124,9 +125,8 @@ def _without_repeats(loops: Ragged) -> Ragged:
     return loops.keep(loops.values != loops.values[loops.following()])
 
 
-def _recognize_shapes(points: Array, cells: Cells) -> Cells:
+def _recognize_shapes(points: Array, cells: Cells, dim: int) -> Cells:
     """Give simplices their standard form, and collapsed or non-convex cells the general one."""
-    dim = points.shape[1]
     if (cells.shapes == SIMPLEX[dim]).all():
         return cells
     collapsed = np.zeros(len(cells), dtype=bool)
@@ -202,15 +202,7 @@ def _match_loops(faces: Ragged, boundaries: Tags) -> Tags:
 
 def _split_warped(points: Array, faces: Ragged) -> tuple[Ragged, Ragged, Array]:
     """Flat faces, those that make up each given one, and their turn relative to it."""
-    warped = np.zeros(len(faces), dtype=bool)
-    for size, members in groups(faces.sizes):
-        if size > 3:
-            corners = points[faces.table(members)]
-            spokes, vectors = corners - corners[:, :1], polygons.area_vectors(corners)
-            heights = abs(dot(spokes, vectors[:, None])).max(axis=1)
-            noise = 8 * checks.EPSILON * abs(corners).max(axis=(1, 2))
-            slack = FLATNESS * length(spokes).max(axis=1) + noise
-            warped[members] = heights > slack * length(vectors)
+    warped = polygons.are_warped(points, faces)
     if not warped.any():
         unchanged = Ragged(np.arange(len(faces) + 1), np.arange(len(faces)))
         return faces, unchanged, np.ones(len(faces), dtype=np.int64)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from ..base.team import ALONE, Team
 from ..element.piecewise import Frames, Piecewise
 from . import polygons
 from .frames import cell_frames
+from .pieces import Pieces, cut_into_simplices
 from .shapes import SIMPLEX
 from .tags import Tags
 
@@ -66,10 +67,25 @@ class Mesh:
     part: Part | None = None
     # Results of searches that are slow, or that need the whole mesh.
     findings: dict[str, Any] = field(default_factory=dict)
+    surface: ClassVar[bool] = False
 
     @property
     def dim(self) -> int:
+        """That of the cells."""
+        return self.points.shape[1] - self.surface
+
+    @property
+    def space(self) -> int:
+        """The dimension of the points."""
         return self.points.shape[1]
+
+    def in_axes(self, cells: Array, vectors: Array) -> Array:
+        """Vectors (cells, ..., space) in the cells' own axes, which only a surface's have."""
+        return vectors
+
+    def in_space(self, cells: Array, vectors: Array) -> Array:
+        """The way back, for vectors (cells, n, dim)."""
+        return vectors
 
     @property
     def ncells(self) -> int:
@@ -175,9 +191,7 @@ class Mesh:
 
     @cached_property
     def frames(self) -> Frames:
-        return cell_frames(
-            self.points, self.corners, self.is_simplex, self.cell_faces, self.face_vectors
-        )
+        return cell_frames(self)
 
     @cached_property
     def tiles(self) -> Ragged:
@@ -188,7 +202,7 @@ class Mesh:
 
     @cached_property
     def pieces(self) -> Pieces:
-        return _cut_into_simplices(self)
+        return cut_into_simplices(self)
 
     @cached_property
     def twins(self) -> tuple[Array, Array]:
@@ -218,7 +232,10 @@ class Mesh:
         return rows
 
     def outward(self, cells: Array) -> tuple[Array, Array]:
-        """The faces (cells, n) of cells that all have n of them, and their outward unit normals."""
+        """The faces (cells, n) of cells that all have n of them, and their outward unit normals.
+
+        These are in the cells' own axes.
+        """
         slots = self.cell_faces.positions(cells).reshape(len(cells), -1)
         faces = self.cell_faces.values[slots]
         scale = self.signs[slots] / self.face_measures[faces]
@@ -229,7 +246,9 @@ class Mesh:
         if self.is_simplex[cells[0]]:
             return self.dim * self.measures[cells, None] / self.face_measures[faces]
         corners = self.points[self.corners.table(cells)]
-        return np.ptp((corners - corners[:, :1]) @ normals.swapaxes(1, 2), axis=1)
+        return np.ptp(
+            self.in_axes(cells, corners - corners[:, :1]) @ normals.swapaxes(1, 2), axis=1
+        )
 
     def physical(self, cells: Array, points: Array) -> Array:
         """Where points (cells, n, dim) of the straight cells are in the curved ones."""
@@ -241,66 +260,13 @@ class Mesh:
         return moved
 
     def jacobians(self, cells: Array, points: Array) -> Array:
-        """The derivative (cells, n, dim, dim) of `physical`."""
-        result = np.tile(np.eye(self.dim), (*points.shape[:2], 1, 1))
+        """The derivative (cells, n, space, dim) of `physical`, along the cells' own axes."""
+        result = np.tile(np.eye(self.space), (*points.shape[:2], 1, 1))
         curved = self.is_curved[cells]
         if self.warp is not None and curved.any():
             slopes = self.warp.displacement.gradient(self.warp.index[cells[curved]], points[curved])
             result[curved] += slopes.reshape(-1, *result.shape[1:])
-        return result
-
-
-@dataclass(frozen=True, eq=False)
-class Pieces:
-    """Each cell as simplices, whose vertices are the mesh's and then the apexes of polyhedra.
-
-    A sign is −1 only in a polyhedron with no point that sees all of its faces: that piece
-    takes away what others cover outside the cell.
-    """
-
-    points: Array
-    simplices: Ragged
-    signs: Array
-
-
-def _cut_into_simplices(mesh: Mesh) -> Pieces:
-    plain, other = np.flatnonzero(mesh.is_simplex), np.flatnonzero(~mesh.is_simplex)
-    points, whole = mesh.points, mesh.corners.take(plain).values.reshape(-1, mesh.dim + 1)
-    parts, signs = [Ragged(np.arange(len(plain) + 1), whole)], [np.ones(len(plain))]
-    if len(other) and mesh.dim == 2:
-        parts.append(polygons.triangulate(points, mesh.corners.take(other)))
-        signs.append(np.ones(len(parts[1].values)))
-    elif len(other):
-        cell_faces = mesh.cell_faces.take(other)
-        tiles = mesh.tiles.take(cell_faces.values)
-        cones = Ragged(tiles.offsets[cell_faces.offsets], tiles.values)
-        outward = np.repeat(mesh.signs[mesh.cell_faces.positions(other)], tiles.sizes)
-        normals = mesh.face_vectors / mesh.face_measures[:, None]
-        normals = outward[:, None] * np.repeat(normals[cell_faces.values], tiles.sizes, axis=0)
-        apexes, heights = _apexes(mesh, other, cones, normals)
-        table = np.column_stack([cones.values, len(points) + cones.owners])
-        points = np.vstack([points, apexes])
-        parts.append(Ragged(cones.offsets, table))
-        signs.append(np.where(heights < 0, -1.0, 1.0))
-    joined, order = Ragged.join(parts), np.argsort(np.concatenate([plain, other]), kind="stable")
-    return Pieces(points, joined.take(order), np.concatenate(signs)[joined.positions(order)])
-
-
-def _apexes(mesh: Mesh, cells: Array, cones: Ragged, normals: Array) -> tuple[Array, Array]:
-    """A point per polyhedron that sees all its faces, if relaxation finds one; and its heights."""
-    apexes, feet, owners = mesh.centres[cells], mesh.points[cones.values[:, 0]], cones.owners
-    margins = (0.02 * mesh.measures / mesh.perimeters)[cells][owners]
-    active = np.arange(len(feet))
-    for _ in range(200):
-        lack = margins[active] - dot(feet[active] - apexes[owners[active]], normals[active])
-        short = active[lack > 0]
-        if not len(short):
-            break
-        pushes = np.bincount(owners[short], minlength=len(cells))
-        steps = (lack[lack > 0] + margins[short]) / pushes[owners[short]]
-        np.subtract.at(apexes, owners[short], steps[:, None] * normals[short])
-        active = active[pushes[owners[active]] > 0]
-    return apexes, dot(feet - apexes[owners], normals)
+        return self.in_axes(cells, result)
 
 
 def _find_twins(mesh: Mesh) -> tuple[Array, Array]:

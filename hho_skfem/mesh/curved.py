@@ -13,7 +13,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ..base.arrays import Array, batches, dot, length, transposed
-from ..base.dense import determinant, dual_rows
+from ..base.dense import determinant, dual_rows, spanned
 from ..base.errors import MeshError, place, warn
 from ..element.piecewise import Piecewise
 from ..element.polynomials import dimension, orthonormalize, reference_polynomials
@@ -25,14 +25,14 @@ from .core import Mesh, Warp
 Sampler = Callable[[Array, int], Iterator[tuple[Array, Array, Array, Array]]]
 Projection = Callable[[Array], Array]
 
-_DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
+DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
 _WANTED_ERROR = {2: 1e-14, 3: 1e-11}
 
 
 def _fit(mesh: Mesh, cells: Array, sampler: Sampler, degree: int) -> tuple[Array, Array]:
     """L² projections of the displacement, and the mean square of what they miss."""
     size = dimension(mesh.dim, degree)
-    coefficients, misses = np.empty((len(cells), size, mesh.dim)), np.empty(len(cells))
+    coefficients, misses = np.empty((len(cells), size, mesh.space)), np.empty(len(cells))
     for batch, points, weights, samples in sampler(cells, degree):
         rows, simplex = np.searchsorted(cells, batch), bool(mesh.is_simplex[batch[0]])
         weights = weights / weights.sum(axis=1, keepdims=True)
@@ -45,7 +45,7 @@ def _fit(mesh: Mesh, cells: Array, sampler: Sampler, degree: int) -> tuple[Array
     return coefficients, misses
 
 
-def _bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -> Mesh:
+def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -> Mesh:
     """Attach the fit of the lowest degree that is exact to round-off, or else of the highest."""
     if not len(cells):
         return mesh
@@ -61,6 +61,12 @@ def _bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) 
     return replace(mesh, warp=Warp(index, polynomials, np.sqrt(misses.max()) / extent), findings={})
 
 
+def is_bent(mesh: Mesh, cells: Array, displacements: Array) -> Array:
+    """Whether samples (cells, n, space) are more than round-off."""
+    noise = 1e-11 * mesh.diameters[cells] + 1e-15 * length(mesh.centres[cells])
+    return length(displacements).max(axis=1) > noise
+
+
 def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
     """Curve second-order cells.
 
@@ -73,8 +79,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
         nodes = nodes - mesh.points[mesh.corners.first[cells], None]
         straight = np.linalg.inv(_powers(reference[corners], linear)) @ nodes[:, corners]
         offsets = nodes - _powers(reference, linear) @ straight
-        noise = 1e-11 * mesh.diameters[cells] + 1e-15 * length(mesh.centres[cells])
-        bent = length(offsets).max(axis=1) > noise
+        bent = is_bent(mesh, cells, offsets)
         bulge = np.linalg.inv(_powers(reference, quadratic)) @ offsets[bent]
         maps.append((cells[bent], linear, straight[bent], quadratic, bulge))
         curved.append(cells[bent])
@@ -98,12 +103,12 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
             for batch in batches(len(rows), len(at) * dimension(mesh.dim, degree) / 4):
                 own, corners = members[rows[batch]], straight[rows[batch]]
                 points = mesh.points[mesh.corners.first[own], None] + _powers(at, linear) @ corners
-                stretch = abs(determinant(np.stack([each @ corners for each in slopes], axis=-2)))
+                stretch = spanned(np.stack([each @ corners for each in slopes], axis=-2))
                 samples = _powers(at, quadratic) @ bulge[rows[batch]]
                 yield own, mesh.frames.coordinates(own, points), weights * stretch, samples
 
-    degrees = (2,) if mesh.is_simplex[cells].all() else _DEGREES[mesh.dim][:3]
-    return _bend(mesh, cells, sampler, degrees)
+    degrees = (2,) if mesh.is_simplex[cells].all() else DEGREES[mesh.dim][:3]
+    return bend(mesh, cells, sampler, degrees)
 
 
 def _monomials(reference: Array) -> tuple[Array, Array]:
@@ -128,6 +133,12 @@ def first_order_values(corners: Array, points: Array) -> Array:
     return _powers(points, linear) @ np.linalg.inv(_powers(corners, linear))
 
 
+def second_order_values(reference: Array, points: Array) -> Array:
+    """The weights (..., nodes) that give points of the second-order element with these nodes."""
+    quadratic = _monomials(reference)[1]
+    return _powers(points, quadratic) @ np.linalg.inv(_powers(reference, quadratic))
+
+
 def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
     """Curve faces of a simplicial mesh onto exact surfaces: pairs (faces, projection of points).
 
@@ -149,7 +160,7 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
             surface_of[subset][np.isin(keys, on_surface)] = number
 
     def blended(cells: Array, hats: Array, among: list[tuple[int, ...]]) -> Array:
-        total = np.zeros((*hats.shape[:2], mesh.dim))
+        total = np.zeros((*hats.shape[:2], mesh.space))
         for subset in among:
             for number, (_, project) in enumerate(surfaces):
                 rows = np.flatnonzero(surface_of[subset][cells] == number)
@@ -160,7 +171,7 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
                 feet = np.zeros_like(hats[rows])
                 feet[..., subset] = spread
                 points = feet @ mesh.points[simplices[cells[rows]]]
-                gaps = project(points.reshape(-1, mesh.dim)).reshape(points.shape) - points
+                gaps = project(points.reshape(-1, mesh.space)).reshape(points.shape) - points
                 gaps -= blended(cells[rows], feet, [e for e in subsets if set(e) < set(subset)])
                 total[rows] += (own / spread).prod(axis=-1, keepdims=True) * gaps
         return total
@@ -172,16 +183,22 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
             yield cells[batch], hats[None, :, 1:], weights[None], samples
 
     curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
-    return _bend(mesh, curved, sampler, _DEGREES[mesh.dim])
+    return bend(mesh, curved, sampler, DEGREES[mesh.dim])
 
 
 def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
-    """det J and J⁻¹ of the map onto curved cells, at points (cells, n, dim)."""
+    """det J and J⁻¹ of the map onto curved cells, at points (cells, n, space).
+
+    On a surface they are the growth of area, and the 2 × 3 pseudo-inverse.
+    """
     jacobians = mesh.jacobians(cells, points)
-    stretch = determinant(jacobians)
+    # On a surface, this is the growth of the curved cell's shadow on the straight one.
+    stretch = determinant(transposed(mesh.in_axes(cells, transposed(jacobians))))
     if not (stretch > 0).all():
         cell = cells[np.argmin(stretch.min(axis=1))]
         raise MeshError(
             f"curved cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} folds over"
         )
+    if mesh.surface:
+        return spanned(transposed(jacobians)), dual_rows(transposed(jacobians))
     return stretch, transposed(dual_rows(jacobians))

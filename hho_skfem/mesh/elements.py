@@ -74,7 +74,8 @@ class Elements:
         """R, whose gradient is nearest to G in a symmetric metric (cells, dim, dim)."""
         mesh, degrees, cells = self.mesh, self.degrees, self.cells
         if self.simplex:
-            sides = simplex_neumann_problem(degrees, mesh.frames.axes[cells], self._ratios, metric)
+            axes = mesh.in_axes(cells, mesh.frames.axes[cells])
+            sides = simplex_neumann_problem(degrees, axes, self._ratios, metric)
         else:
             sides = operators.neumann_problem(*self.gradients, metric)
         try:

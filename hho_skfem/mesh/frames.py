@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..base.arrays import Array, Ragged, dot, first_largest, groups, length, transposed
+from ..base.arrays import Array, dot, first_largest, groups, length, transposed
 from ..base.dense import cross_product, dual_rows
 from ..element.piecewise import Frames
 from .polygons import flatten
 
+if TYPE_CHECKING:
+    from .core import Mesh
 
-def cell_frames(
-    points: Array, corners: Ragged, simplex: Array, cell_faces: Ragged, face_vectors: Array
-) -> Frames:
+
+def cell_frames(mesh: Mesh) -> Frames:
     """A simplex maps onto the unit simplex; any other cell into a box that hugs it."""
-    dim = points.shape[1]
-    origins, axes = points.take(corners.first, 0), np.empty((len(corners), dim, dim))
-    for count, cells in groups(np.where(simplex, 0, cell_faces.sizes)):
+    points, corners = mesh.points, mesh.corners
+    origins, axes = points.take(corners.first, 0), np.empty((len(corners), mesh.dim, mesh.space))
+    for count, cells in groups(np.where(mesh.is_simplex, 0, mesh.cell_faces.sizes)):
         spokes = points.take(corners.table(cells), 0) - origins.take(cells, 0)[:, None]
         if count == 0:
             axes[cells] = dual_rows(spokes[:, 1:])
         else:
-            axes[cells], shifts = _box(spokes, face_vectors[cell_faces.table(cells)])
+            own, shifts = _box(mesh.in_axes(cells, spokes), _side_vectors(mesh, cells))
+            axes[cells] = mesh.in_space(cells, own)
             origins[cells] += (shifts[:, None] @ dual_rows(axes[cells]))[:, 0]
-    return Frames(origins, axes, simplex)
+    return Frames(origins, axes, mesh.is_simplex)
+
+
+def _side_vectors(mesh: Mesh, cells: Array) -> Array:
+    """Normal times measure, with either sign, in the cells' own axes."""
+    if not mesh.surface:
+        return mesh.face_vectors[mesh.cell_faces.table(cells)]
+    faces, normals = mesh.outward(cells)
+    return normals * mesh.face_measures[faces, None]
 
 
 def polygon_coordinates(corners: Array) -> Array:

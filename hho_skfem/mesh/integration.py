@@ -8,8 +8,8 @@ from math import factorial
 
 import numpy as np
 
-from ..base.arrays import Array, batches, groups, length, transposed
-from ..base.dense import cross_product, determinant
+from ..base.arrays import Array, batches, groups, transposed
+from ..base.dense import spanned
 from ..element.piecewise import Piecewise
 from ..element.polynomials import dimension, orthonormalize, reference_polynomials
 from ..element.quadrature import simplex_rule, simplex_values
@@ -70,10 +70,11 @@ def cell_rule(mesh: Mesh, cells: Array, degree: int, order: int) -> Rule:
     columns = np.arange(sizes.max())
     slots = pieces.simplices.offsets[cells, None] + np.minimum(columns, sizes - 1)
     vertices = pieces.points[pieces.simplices.values[slots]]
-    measures = abs(determinant(vertices[:, :, 1:] - vertices[:, :, :1])) / factorial(mesh.dim)
-    local = mesh.frames.coordinates(cells, vertices.reshape(len(cells), -1, mesh.dim))
+    measures = spanned(vertices[:, :, 1:] - vertices[:, :, :1]) / factorial(mesh.dim)
+    local = mesh.frames.coordinates(cells, vertices.reshape(len(cells), -1, mesh.space))
+    local = local.reshape(*vertices.shape[:3], mesh.dim)
     signs = pieces.signs[slots] * (columns < sizes)
-    return _on_polytopes(vertices, local.reshape(vertices.shape), signs * measures, degree, order)
+    return _on_polytopes(vertices, local, signs * measures, degree, order)
 
 
 def face_rules(mesh: Mesh, faces: Array, degree: int, order: int) -> Iterator[tuple[Array, Rule]]:
@@ -89,7 +90,7 @@ def face_rules(mesh: Mesh, faces: Array, degree: int, order: int) -> Iterator[tu
             continue
         tiles = mesh.tiles.table(like)
         vertices = mesh.points[tiles]
-        measures = length(cross_product(vertices[:, :, 1:] - vertices[:, :, :1])) / 2
+        measures = spanned(vertices[:, :, 1:] - vertices[:, :, :1]) / 2
         slots = (tiles[..., None] == loops[:, None, None]).argmax(axis=-1)
         local = polygon_coordinates(mesh.points[loops])[np.arange(len(like))[:, None, None], slots]
         yield members, _on_polytopes(vertices, local, measures, degree, order)
@@ -124,7 +125,7 @@ def polytope_traces(mesh: Mesh, cells: Array, faces: Array, degree: int, change:
     size = dimension(mesh.dim - 1, degree)
     traces = np.empty((faces.size, size, change.shape[1]))
     for members, rule in face_rules(mesh, faces.ravel(), degree, 2 * degree + 1):
-        vertices = rule.vertices.reshape(len(members), -1, mesh.dim)
+        vertices = rule.vertices.reshape(len(members), -1, mesh.space)
         # Mapping the vertices first keeps all digits on a mesh that is far from the origin.
         local = rule.spread(mesh.frames.coordinates(cells[members // faces.shape[1]], vertices))
         traces[members] = rule.project(reference_polynomials(local, degree + 1, False))

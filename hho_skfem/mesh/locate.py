@@ -11,12 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, Ragged, batches, dot, groups, length, scramble, transposed
-from ..base.dense import determinant, dual_rows
+from ..base.dense import dual_rows, spanned
 from ..base.errors import place
 from .core import Mesh
 
 # How far outside a cell, in barycentric coordinates, a point still counts as on its boundary.
 TOLERANCE = 1e-8
+# How far from a surface, in diameters of its cells, a point is still moved onto it.
+_REACH = 0.05
 
 
 class Hits(NamedTuple):
@@ -40,7 +42,7 @@ class Locator:
         slots = pieces.simplices.positions(cells)
         owners = np.repeat(cells, pieces.simplices.sizes[cells])
         vertices = pieces.points[pieces.simplices.values[slots]]
-        solid = abs(determinant(vertices[:, 1:] - vertices[:, :1])) > 1e-14 * mesh.measures[owners]
+        solid = spanned(vertices[:, 1:] - vertices[:, :1]) > 1e-14 * mesh.measures[owners]
         self.cells, self.signs, self.vertices = (
             owners[solid],
             pieces.signs[slots][solid],
@@ -59,6 +61,8 @@ class Locator:
         moved = moved.transpose(1, 2, 0).copy()
         low, high = moved.min(axis=0), moved.max(axis=0)
         margin = (high - low).max(axis=0) * np.where(self.curved, 0.3, 4 * self.slack)
+        if mesh.surface:
+            margin += _REACH * mesh.diameters[self.cells]
         self.low, self.high = low - margin, high + margin
         self.corner = self.low.min(axis=1, initial=np.inf)
         self.top = self.high.max(axis=1, initial=-np.inf)
@@ -68,13 +72,13 @@ class Locator:
 
     def _grid(self, width: float, members: Array) -> tuple[float, Ragged]:
         """The spacing, and a hash table of the simplices that reach into each box."""
-        spacing, size = width / 2 if self.mesh.dim < 3 else width, 2 * len(members) + 1
+        spacing, size = width / 2 if self.mesh.space < 3 else width, 2 * len(members) + 1
         first, last = (
             ((each.take(members, 1).T - self.corner) / spacing).astype(int).T
             for each in (self.low, self.high)
         )
         slots, held, extents = [], [], last - first
-        for offset in product(range(extents.max() + 1), repeat=self.mesh.dim):
+        for offset in product(range(extents.max() + 1), repeat=self.mesh.space):
             steps = np.array(offset)[:, None]
             reached = np.flatnonzero((extents >= steps).all(axis=0))
             slots.append(_slots(first.take(reached, 1) + steps, size))
@@ -87,9 +91,9 @@ class Locator:
     def _nearby_together(self, points: Array) -> Array:
         """The points within the bounds, tile by tile, so that their cells stay in cache."""
         near = np.flatnonzero(((points >= self.corner) & (points <= self.top)).all(axis=1))
-        side = 1 << (16 // self.mesh.dim)
+        side = 1 << (16 // self.mesh.space)
         tiles = ((points[near] - self.corner) * ((side - 1) / (self.top - self.corner))).astype(int)
-        keys = np.ravel_multi_index(tuple(tiles.T), [side] * self.mesh.dim).astype(np.uint16)
+        keys = np.ravel_multi_index(tuple(tiles.T), [side] * self.mesh.space).astype(np.uint16)
         return near[np.argsort(keys, kind="stable")]
 
     def _candidates(self, points: Array) -> Iterator[tuple[Array, Array]]:
@@ -124,7 +128,8 @@ class Locator:
             for _ in range(8):
                 straight = origins[active] + local[active, None] @ edges[active]
                 misses = points[active] - mesh.physical(cells[active], straight)[:, 0]
-                slopes = edges[active] @ transposed(mesh.jacobians(cells[active], straight)[:, 0])
+                jacobians = mesh.jacobians(cells[active], straight)[:, 0]
+                slopes = mesh.in_axes(cells[active], edges[active]) @ transposed(jacobians)
                 steps = dot(dual_rows(slopes), misses[:, None])
                 local[active] = np.clip(local[active] + steps, -0.2, 1.2)
                 moved[active] = sizes = abs(steps).max(axis=1)
@@ -147,7 +152,11 @@ class Locator:
             bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > -0.6))
             if len(bent):
                 where[bent], local[bent] = self._straighten(pieces[bent], where[bent], local[bent])
-            held = np.flatnonzero((_depth(local) >= -self.slack[pieces]) & (self.signs[pieces] > 0))
+            if self.mesh.surface:
+                where, held = self._nearest(rows, pieces, points, local)
+            else:
+                inside = _depth(local) >= -self.slack[pieces]
+                held = np.flatnonzero(inside & (self.signs[pieces] > 0))
             sure = ~self.overhangs[pieces]
             if not sure.all():
                 sure |= self._covered(rows, pieces, where)
@@ -157,6 +166,20 @@ class Locator:
             ]
             found.append((rows[held], cells[held], where[held], sure[held]))
         return Hits(*map(np.concatenate, zip(*found)))
+
+    def _nearest(
+        self, rows: Array, pieces: Array, points: Array, local: Array
+    ) -> tuple[Array, Array]:
+        """The points' feet on triangles of a surface, and which pairs are the nearest in reach."""
+        hats = np.maximum(np.column_stack([1 - local.sum(axis=1), local]), 0)
+        feet = (hats / hats.sum(axis=1, keepdims=True))[:, None] @ self.vertices[pieces]
+        cells, (distinct, ranks) = self.cells[pieces], np.unique(rows, return_inverse=True)
+        gaps = length(self.mesh.physical(cells, feet)[:, 0] - points[rows])
+        gaps[gaps > _REACH * self.mesh.diameters[cells]] = np.nan
+        least = np.full(len(distinct), np.inf)
+        np.fmin.at(least, ranks, gaps)
+        slack = self.slack[pieces] * self.mesh.diameters[cells]
+        return feet[:, 0], np.flatnonzero(gaps <= least[ranks] + slack)
 
     def cells_of(self, points: Array) -> Array:
         """A cell for each point, or −1."""
@@ -190,10 +213,18 @@ _LOCATORS: WeakKeyDictionary[Mesh, Locator] = WeakKeyDictionary()
 
 
 def locate(mesh: Mesh, points: Array) -> Hits:
-    """`Locator` over all of this rank's cells, built once per mesh."""
+    """`Locator` over all of this rank's cells, built once per mesh. Collective."""
     if mesh not in _LOCATORS:
         _LOCATORS[mesh] = Locator(proxy(mesh))
-    return _LOCATORS[mesh](points)
+    hits = _LOCATORS[mesh](points)
+    if not (mesh.surface and mesh.part):
+        return hits
+    # Another rank may have a nearer cell.
+    gaps = length(mesh.physical(hits.cells, hits.straight[:, None])[:, 0] - points[hits.points])
+    least = np.full(len(points), np.inf)
+    np.minimum.at(least, hits.points, gaps)
+    nearest = gaps <= mesh.team.min(least)[hits.points] + TOLERANCE * mesh.diameters[hits.cells]
+    return Hits(*(each[nearest] for each in hits))
 
 
 _TOUCHING = (
@@ -213,6 +244,9 @@ def hidden_walls(mesh: Mesh) -> str:
     if "walls" not in mesh.findings:
         slots = np.flatnonzero((mesh.face_cells[:, 1] < 0)[mesh.cell_faces.values])
         faces, cells = mesh.cell_faces.values[slots], mesh.cell_faces.owners[slots]
+        mesh.findings["walls"] = ""
+        if not len(faces):
+            return ""
         tiles = mesh.points[mesh.tiles.values[mesh.tiles.offsets[faces]]]
         normals = (
             mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
@@ -221,9 +255,10 @@ def hidden_walls(mesh: Mesh) -> str:
         # One body can lie wholly inside another, and clear of its boundary cells.
         whole = mesh.ncells < 2000 or mesh.bodies > 1
         locator = Locator(mesh, None if whole else np.unique(cells))
-        mesh.findings["walls"] = ""
         feet = tiles.mean(axis=1)
-        for side, message in ((1, _TOUCHING), (-1, _OVERLAPPING)):
+        # Beyond its rim a surface may go on in any direction, so the rim itself is tried.
+        trials = [(0, _TOUCHING)] if mesh.surface else [(1, _TOUCHING), (-1, _OVERLAPPING)]
+        for side, message in trials:
             hits = locator(mesh.physical(cells, (feet + side * steps)[:, None])[:, 0])
             others = np.flatnonzero(hits.sure & (hits.cells != cells[hits.points]))
             if not len(others):

@@ -11,6 +11,7 @@ from ..base.arrays import Array, Ragged
 from ..base.team import Parcel
 from ..element.piecewise import Frames, Piecewise
 from .core import Mesh, Warp
+from .surface import Surface
 from .tags import Tags
 
 _PLAIN = ("points", "signs", "sides", "shapes", "vertex_keys")
@@ -38,6 +39,8 @@ def pack_mesh(mesh: Mesh) -> Parcel:
     arrays: Parcel = {name: getattr(mesh, name) for name in _PLAIN}
     rows: dict[str, Ragged] = {name: getattr(mesh, name) for name in _RAGGED}
     notes: dict[str, object] = {"findings": mesh.findings}
+    if mesh.surface:
+        notes["surface"] = True
     for kind in _TAGS:
         tags: Tags = getattr(mesh, kind)
         rows[kind] = Ragged.join([Ragged.from_table(each[None]) for each in tags.members.values()])
@@ -64,4 +67,4 @@ def unpack_mesh(arrays: Mapping[str, Array]) -> Mesh:
     if "warp.index" in arrays:
         displacement = unpack_piecewise("warp", arrays)
         fields["warp"] = Warp(arrays["warp.index"], displacement, float(arrays["warp.error"]))
-    return Mesh(**fields, findings=notes["findings"])
+    return (Surface if notes.get("surface") else Mesh)(**fields, findings=notes["findings"])

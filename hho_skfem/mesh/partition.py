@@ -38,7 +38,7 @@ def submesh(mesh: Mesh, cells: Array) -> Mesh:
         needed = np.unique(warp.index[cells][warp.index[cells] >= 0])
         index = np.where(warp.index[cells] < 0, -1, np.searchsorted(needed, warp.index[cells]))
         warp = Warp(index, warp.displacement.take(needed), warp.error)
-    return Mesh(
+    return type(mesh)(
         mesh.points[vertices],
         Ragged(loops.offsets, np.searchsorted(vertices, loops.values)),
         Ragged(cell_faces.offsets, face_numbers),
@@ -99,7 +99,7 @@ def gather(mesh: Mesh) -> tuple[Mesh, Array, Array]:
         renumbered("cell_faces", face_starts, face_numbers),
     )
     slots = cell_faces.positions(order)
-    whole = Mesh(
+    whole = type(mesh)(
         joined("points")[first],
         faces,
         cell_faces.take(order),

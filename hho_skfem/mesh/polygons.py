@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, batches, dot, first_largest, length
+from ..base.arrays import Array, Ragged, batches, dot, first_largest, groups, length
 from ..base.dense import cross_product
 
 _FLAT_ANGLE = 1e-10
+# A loop is warped when a vertex leaves its plane by more than this part of its diameter.
+_FLATNESS = 1e-9
 
 
 def area_vectors(corners: Array) -> Array:
@@ -39,10 +41,30 @@ def flatten(corners: Array) -> Array:
         flat = spokes[..., 0] + 1j * spokes[..., 1]
         area = _cross(flat[:, :-1], flat[:, 1:]).sum(axis=1)
         return np.where(area[:, None] < 0, flat.conj(), flat)
+    axes = planes(corners)
+    return dot(spokes, axes[:, :1]) + 1j * dot(spokes, axes[:, 1:])
+
+
+def planes(corners: Array) -> Array:
+    """Orthonormal axes (loops, 2, 3) in which each loop turns anticlockwise."""
+    spokes = corners - corners[:, :1]
     along = spokes[np.arange(len(spokes)), first_largest(length(spokes))]
-    across = np.cross(area_vectors(corners), along)
-    u, v = (axis / np.maximum(length(axis), 1e-300)[:, None] for axis in (along, across))
-    return dot(spokes, u[:, None]) + 1j * dot(spokes, v[:, None])
+    axes = np.stack([along, np.cross(area_vectors(corners), along)], axis=1)
+    return axes / np.maximum(length(axes), 1e-300)[..., None]
+
+
+def are_warped(points: Array, loops: Ragged) -> Array:
+    """Whether each loop in 3D leaves its plane."""
+    warped = np.zeros(len(loops), dtype=bool)
+    for size, members in groups(loops.sizes):
+        if size > 3:
+            corners = points[loops.table(members)]
+            spokes, vectors = corners - corners[:, :1], area_vectors(corners)
+            heights = abs(dot(spokes, vectors[:, None])).max(axis=1)
+            noise = 8 * np.finfo(float).eps * abs(corners).max(axis=(1, 2))
+            slack = _FLATNESS * length(spokes).max(axis=1) + noise
+            warped[members] = heights > slack * length(vectors)
+    return warped
 
 
 def _cross(a: Array, b: Array) -> Array:

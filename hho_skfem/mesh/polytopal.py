@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Ragged, length
 from ..base.errors import MeshError, place, whole_number
-from .adapters import drop_constant_axes, from_skfem, indices, to_skfem
+from .adapters import drop_constant_axes, from_skfem, in_3d, indices, to_skfem
 from .build import Cells, build_mesh
 from .core import Mesh
 from .curved import Projection, with_surfaces
-from .refine import into_simplices, refine_uniformly
+from .curved_surface import projected
+from .refine import into_simplices, refine_uniformly, with_flat_cells
 from .shapes import Shape
 from .tags import ByTag, Tags
 
@@ -39,6 +40,9 @@ class PolytopalMesh:
     and a list of face loops in 3D, in either orientation. Shapes may be mixed and non-convex; a
     hanging node is a corner of 180°.
 
+    With `surface=True` the cells are polygons in 3D, and those that are not flat are cut into
+    triangles. The surface may be open or closed, and needs no orientation.
+
     >>> mesh = PolytopalMesh([[0, 1, 1, 0, 2], [0, 0, 1, 1, 0.5]], [[0, 1, 2, 3], [1, 4, 2]])
     >>> mesh
     <PolytopalMesh: 2 cells, 6 faces, 2D>
@@ -46,8 +50,8 @@ class PolytopalMesh:
 
     _core: Mesh
 
-    def __init__(self, p: ArrayLike, cells: Iterable[Cell]) -> None:
-        self._core = _from_lists(p, cells)
+    def __init__(self, p: ArrayLike, cells: Iterable[Cell], *, surface: bool = False) -> None:
+        self._core = _from_lists(p, cells, bool(surface))
 
     @classmethod
     def from_skfem(cls, mesh: skfem.Mesh) -> PolytopalMesh:
@@ -62,9 +66,11 @@ class PolytopalMesh:
         return replace(mesh, doflocs=self.p[:, np.unique(self._core.corners.values)].copy())
 
     def __repr__(self) -> str:
-        return f"<PolytopalMesh: {self.nelements} cells, {self.nfacets} faces, {self.dim()}D>"
+        kind = "surface in 3D" if self._core.surface else f"{self.dim()}D"
+        return f"<PolytopalMesh: {self.nelements} cells, {self.nfacets} faces, {kind}>"
 
     def dim(self) -> int:
+        """That of the cells: 2 for a surface, whose points have three coordinates."""
         return self._core.dim
 
     @property
@@ -144,12 +150,17 @@ class PolytopalMesh:
 
         `project(x)` maps points (dim, n) near the boundary onto it. A dict of such functions by
         boundary name curves those faces only, which may be interior ones.
+
+        Of a surface, a single function curves all cells; a dict may first curve the rim.
         """
-        if self._core.part or self._core.warp or self.dim() == 1:
+        whole = self._core.surface and not isinstance(project, Mapping)
+        if self._core.part or (self._core.warp and not whole) or self.dim() == 1:
             raise MeshError("only a straight 2D or 3D mesh can be curved, before it is distributed")
         core = into_simplices(self._core)[0]
         if isinstance(project, Mapping):
             chosen = [(core.boundaries.find(key, "boundary"), f) for key, f in project.items()]
+        elif whole:
+            return wrap(projected(core, _by_rows(project)))
         else:
             chosen = [(np.flatnonzero(core.on_boundary), project)]
         surfaces = [(faces, _by_rows(function)) for faces, function in chosen]
@@ -242,7 +253,7 @@ def _may_be_columns(loops: Ragged, dim: int) -> bool:
     return bool(np.diff(np.sort(loops.values.reshape(count, size), axis=0), axis=0).all())
 
 
-def _from_lists(p: Any, cells: Any) -> Mesh:
+def _from_lists(p: Any, cells: Any, surface: bool) -> Mesh:
     try:
         points = np.array(np.atleast_2d(np.asarray(p, dtype=float)).T, order="C")
     except (TypeError, ValueError) as error:
@@ -261,8 +272,10 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
         ) from None
     if loops is None:
         raise MeshError("the mesh has no cells")
-    if solid or not _may_be_columns(loops, points.shape[1]):
-        return _from_loops(points, loops, cells if solid else None)
+    if solid and surface:
+        raise MeshError("a cell of a surface is one loop of vertices, not a list of loops")
+    if solid or not _may_be_columns(loops, 2 if surface else points.shape[1]):
+        return _from_loops(points, loops, cells if solid else None, surface)
     advice = (
         f"cells has the shape ({len(loops)}, {loops.sizes[0]}), which is scikit-fem's layout, with "
         "a column for each cell. Here each is a row: give cells.T, or the scikit-fem mesh itself"
@@ -271,12 +284,14 @@ def _from_lists(p: Any, cells: Any) -> Mesh:
     if loops.sizes[0] > 50 and len(np.unique(loops.values)) < 0.45 * len(loops.values):
         raise MeshError(advice)
     try:
-        return _from_loops(points, loops, None)
+        return _from_loops(points, loops, None, surface)
     except MeshError as error:
         raise MeshError(f"{error}. Perhaps {advice}") from None
 
 
-def _from_loops(points: Array, loops: Ragged, polyhedra: Any) -> Mesh:
+def _from_loops(points: Array, loops: Ragged, polyhedra: Any, surface: bool) -> Mesh:
+    if surface:
+        return with_flat_cells(build_mesh(in_3d(points), Cells.polygons(loops), surface=True))
     dim = 3 if polyhedra is not None else 1 if (loops.sizes == 2).all() else 2
     points = np.ascontiguousarray(drop_constant_axes(points, loops.values, dim))
     if dim == 1:

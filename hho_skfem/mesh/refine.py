@@ -21,7 +21,9 @@ from .adapters import to_skfem
 from .build import Cells, build_mesh
 from .core import Mesh, Part
 from .locate import Locator
+from .polygons import are_warped, triangulate
 from .shapes import SIDES, SIMPLEX, Shape
+from .surface import with_signs_across_ranks
 from .tags import Tags
 
 # A child is a list of vertices, each given by the parent's corners that it is the mean of.
@@ -86,13 +88,15 @@ def descendant(
         if not len(cells):
             child = mesh
         else:
-            child = build_mesh(points, cells, boundaries, mesh.subdomains.inherited(parents), keys)
+            subdomains = mesh.subdomains.inherited(parents)
+            child = build_mesh(points, cells, boundaries, subdomains, keys, mesh.surface)
     part = None
     if mesh.part:
         first = mesh.team.counts(len(parents))[: mesh.team.rank].sum()
         part = Part(mesh.team, first + np.arange(len(parents)))
     warp = mesh.warp and replace(mesh.warp, index=mesh.warp.index[parents])
-    return replace(child, warp=warp, part=part, findings=dict(mesh.findings))
+    child = replace(child, warp=warp, part=part, findings=dict(mesh.findings))
+    return with_signs_across_ranks(child) if mesh.surface and part else child
 
 
 def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
@@ -202,6 +206,20 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
     if abs(after - before) > 1e-8 * before:
         raise MeshError("the cells cannot be cut into simplices that fit together")
     return result, parents
+
+
+def with_flat_cells(mesh: Mesh) -> Mesh:
+    """The same surface, with each polygon that leaves its plane cut into triangles."""
+    warped = are_warped(mesh.points, mesh.corners)
+    if not warped.any():
+        return mesh
+    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
+    triangles = triangulate(mesh.points, mesh.corners.take(bent))
+    loops = Ragged.join([mesh.corners.take(flat), Ragged.from_table(triangles.values)])
+    parents = np.concatenate([flat, bent[triangles.owners]])
+    order, boundaries = np.argsort(parents, kind="stable"), mesh.boundaries.map(mesh.faces.take)
+    cells = Cells.polygons(loops.take(order))
+    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents[order])
 
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:

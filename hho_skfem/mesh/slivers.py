@@ -26,7 +26,7 @@ def grazing_caps(mesh: Mesh, faces: Array) -> Array:
     """
     cells = np.flatnonzero(mesh.is_simplex & slivers(mesh))
     corners = mesh.points[mesh.corners.take(cells).values.reshape(-1, mesh.dim + 1)]
-    spokes = corners[:, 1:] - corners[:, :1]
+    spokes = mesh.in_axes(cells, corners[:, 1:] - corners[:, :1])
     radii = length(np.linalg.solve(spokes, dot(spokes, spokes)[..., None] / 2)[..., 0])
     cells, found = cells[radii > _CAP * mesh.diameters[cells]], np.zeros(mesh.ncells, dtype=bool)
     if not mesh.team.any(len(cells)):

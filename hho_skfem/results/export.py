@@ -47,11 +47,12 @@ def sampling(mesh: Mesh, steps: int) -> Sampling:
     pieces, (barycentric, small) = mesh.pieces, lattice(mesh.dim, steps)
     cells = pieces.simplices.owners[pieces.signs > 0]
     straight = barycentric @ pieces.points[pieces.simplices.values[pieces.signs > 0]]
-    points = mesh.physical(cells, straight).reshape(-1, mesh.dim)
+    points = mesh.physical(cells, straight).reshape(-1, mesh.space)
     simplices = (len(barycentric) * np.arange(len(cells))[:, None, None] + small).reshape(
         -1, mesh.dim + 1
     )
-    inverted = determinant(points[simplices[:, 1:]] - points[simplices[:, :1]]) < 0
+    spokes = points[simplices[:, 1:]] - points[simplices[:, :1]]
+    inverted = determinant(mesh.in_axes(np.repeat(cells, len(small)), spokes)) < 0
     simplices[inverted, :2] = simplices[inverted, 1::-1]
     return Sampling(points, simplices, cells, straight)
 

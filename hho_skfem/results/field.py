@@ -76,7 +76,7 @@ class Field:
     def _distance(self, exact: FunctionLike, gradient: bool) -> float:
         mesh, total = self._modes.mesh, 0.0
         name, shape = (
-            ("the exact gradient", (*self._shape, mesh.dim))
+            ("the exact gradient", (*self._shape, mesh.space))
             if gradient
             else ("the exact function", self._shape)
         )
@@ -88,6 +88,8 @@ class Field:
 
     def to_skfem(self, basis: skfem.AbstractBasis) -> Array:
         """The L² projection on a scikit-fem basis of as many components, within this mesh."""
+        if self._modes.mesh.surface:
+            raise ValueError("scikit-fem has no bases on surfaces in 3D")
         if np.prod(basis.basis[0][0].shape[:-2], dtype=int) != self._modes.components:
             raise ValueError(
                 f"the basis must have {self._modes.components} component(s), as this field has: "

@@ -115,13 +115,12 @@ class Modes:
         if not gradient:
             return self.reconstruction(cells, straight)[..., None]
         slopes = self.reconstruction.gradient(cells, straight).reshape(
-            *straight.shape[:2], self.count * self.components, self.mesh.dim
+            *straight.shape[:2], self.count * self.components, self.mesh.space
         )
         curved = self.mesh.is_curved[cells]
         if curved.any():
-            slopes[curved] = (
-                slopes[curved] @ pull_back(self.mesh, cells[curved], straight[curved])[1]
-            )
+            inverse = pull_back(self.mesh, cells[curved], straight[curved])[1]
+            slopes[curved] = self.mesh.in_axes(cells[curved], slopes[curved]) @ inverse
         return slopes
 
     def at(self, points: Array, gradient: bool = False) -> Array:
@@ -143,7 +142,7 @@ class Modes:
 
     def evaluate(self, x: ArrayLike, gradient: bool) -> Array:
         """At a user's points (dim, ...), which may differ by rank: (columns, 1 or dim, ...)."""
-        dim, team = self.mesh.dim, self.mesh.team
+        dim, team = self.mesh.space, self.mesh.team
         with team.together():
             x = np.asarray(x, dtype=float)
             x = x[None] if dim == 1 and x.ndim < 2 else x
@@ -170,5 +169,5 @@ class Modes:
             if mesh.is_curved[cells].any():
                 weights = weights * pull_back(mesh, cells, points)[0]
             values = self.in_cells(cells, points, gradient)
-            physical = mesh.physical(cells, points).reshape(-1, mesh.dim)
+            physical = mesh.physical(cells, points).reshape(-1, mesh.space)
             yield physical, weights.ravel(), values.reshape(-1, *values.shape[2:])

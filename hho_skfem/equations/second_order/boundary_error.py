@@ -79,7 +79,7 @@ class RobinFaces:
         shares += abs(errors - np.einsum("fq,fqn->fn", own.weights, coarse))
         count, pieces = rule.vertices.shape[:2]
         probes = rim_probes(mesh.dim - 1, order, degrees.face + 7)
-        points = (probes.barycentric @ rule.vertices).reshape(count, -1, mesh.dim)
+        points = (probes.barycentric @ rule.vertices).reshape(count, -1, mesh.space)
         inner, (outer, values) = values, self._at(condition, cells, points)
         weights = rule.weights.reshape(count, pieces, -1).sum(axis=2, keepdims=True) * probes.shares
         doubts = abs(energies(probes.misfit(alpha), inner)) * probes.few / len(probes.at_rule)

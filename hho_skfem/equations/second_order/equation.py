@@ -16,6 +16,7 @@ from ...element.operators import Reconstruction
 from ...element.piecewise import Piecewise
 from ...mesh.curved import pull_back
 from ...mesh.elements import Elements
+from ...mesh.surface import Surface
 from ..conditions import Robin, Sliding
 from ..equation import Equation, Indicators
 from ..problem import Problem
@@ -40,6 +41,8 @@ class SecondOrder(Equation):
 
     def check(self, problem: Problem) -> None:
         dim = problem.mesh.dim
+        if problem.has(Sliding) and problem.mesh.surface:
+            raise ValueError("Sliding() is not for a surface: a plane of symmetry is Neumann()")
         if problem.has(Sliding) and (problem.components != dim or dim == 1):
             raise ValueError(
                 "Sliding() needs a vector with a component for each axis, in 2D or 3D: for any "
@@ -55,9 +58,9 @@ class SecondOrder(Equation):
         terms = self.terms(
             problem, cells, None if straight is None else mesh.physical(cells, straight)
         )
-        if straight is None or not mesh.is_curved[cells].any():
-            return terms
-        return terms.pulled_back(*pull_back(mesh, cells, straight))
+        if straight is not None and mesh.is_curved[cells].any():
+            return terms.pulled_back(*pull_back(mesh, cells, straight))
+        return terms.along(mesh.tangents[cells]) if isinstance(mesh, Surface) else terms
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         elements = problem.elements(cells)

@@ -102,7 +102,9 @@ class Sampler:
 
     def _jets(self, cells: Array, points: Array) -> tuple[Array, Array]:
         shape, modes = (*points.shape[:2], len(self.eigenvalues), -1), self.reconstruction
-        return modes(cells, points).reshape(shape), modes.gradient(cells, points).reshape(shape)
+        mesh = self.problem.mesh
+        slopes = modes.gradient(cells, points).reshape(len(cells), -1, mesh.space)
+        return modes(cells, points).reshape(shape), mesh.in_axes(cells, slopes).reshape(shape)
 
     def _forces(self, terms: Terms, values: Array, slopes: Array) -> tuple[Array, Array]:
         """The fluxes and the loads (cells, points, modes, ...), to pair with slopes and values."""
@@ -127,7 +129,7 @@ class Sampler:
         )
         probes, points = rim_probes(mesh.dim, order, degrees.face + 7), rule.points
         probes = probes if closely else probes.corners()
-        rim = (probes.barycentric @ rule.vertices).reshape(len(cells), -1, mesh.dim)
+        rim = (probes.barycentric @ rule.vertices).reshape(len(cells), -1, mesh.space)
         terms, outer = self._terms(cells, points), self._terms(cells, rim)
         jumps, kinked = _surprises(probes, terms, outer)
         shares, wells = (
@@ -228,7 +230,8 @@ class Sampler:
         rows, sides = np.nonzero(self.problem.fixed[faces])
         rows, first = np.unique(rows, return_index=True)
         feet, inward = mesh.face_centres[faces[rows, sides[first]]], -normals[rows, sides[first]]
-        heights = abs(dot(rule.points[rows] - feet[:, None], inward[:, None]))
+        spokes = mesh.in_axes(cells[rows], rule.points[rows] - feet[:, None])
+        heights = abs(dot(spokes, inward[:, None]))
         squares[rows] *= heights / heights.max(axis=1, keepdims=True)
         smooth = (rule.values @ rule.project(squares[..., None]))[..., 0]
         power, parts = max(mesh.dim / 2, 1), (squares, np.minimum(squares - smooth, squares))

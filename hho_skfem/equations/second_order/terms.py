@@ -38,15 +38,19 @@ class Terms(NamedTuple):
         return self.map(lambda each: real_if_exact(each[cells]))
 
     def pulled_back(self, stretch: Array, inverse: Array) -> Terms:
-        """On the straight cells, given det J and J⁻¹ of the map onto the curved ones."""
+        """In the straight cells' axes, given det J and J⁻¹ of the map onto the true ones."""
         turn = np.einsum("ab,cqij->cqaibj", np.eye(self.components), inverse)
-        turn = turn.reshape(*stretch.shape, *self.principal.shape[2:])
+        turn = turn.reshape(*stretch.shape, -1, self.principal.shape[-1])
         terms = self._replace(principal=turn @ self.principal @ transposed(turn))
         if self.drift is not None:
             terms = terms._replace(
                 drift=turn @ self.drift, convection=self.convection @ transposed(turn)
             )
         return terms.map(lambda each: stretch[..., None, None] * each)
+
+    def along(self, tangents: Array) -> Terms:
+        """For gradients in the planes with these axes (cells, 2, 3)."""
+        return self.pulled_back(np.ones((len(tangents), 1)), tangents[:, None])
 
     def is_diffusion(self) -> Array:
         """Whether, in each cell, all that has derivatives is a real symmetric scalar equation."""

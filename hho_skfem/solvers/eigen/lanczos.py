@@ -71,7 +71,9 @@ def _random_block(pencil: Pencil, width: int, count: int, rng: np.random.Generat
     measure = pencil.team.sum(mesh.measures.sum())
     boxes = ((mesh.centres - mesh.bounds[0]) * (6 * count / measure) ** (1 / mesh.dim)).astype(int)
     table = rng.random((64 * count, width)) - 0.5
-    rows = (scramble(boxes @ [1, 1 << 20, 1 << 40][: mesh.dim]) % np.uint64(len(table))).astype(int)
+    rows = (scramble(boxes @ [1, 1 << 20, 1 << 40][: mesh.space]) % np.uint64(len(table))).astype(
+        int
+    )
     weights = np.sqrt(mesh.measures * (pencil.total / measure))
     for batch, own in zip(pencil.batches, pencil.cell_views(block)):
         own[:, 0] += weights[batch.cells, None] * table[rows[batch.cells]]

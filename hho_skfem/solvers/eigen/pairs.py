@@ -56,12 +56,14 @@ def _moments(pencil: Pencil, vectors: Array, count: int) -> Array:
     """
     mesh, size, components = pencil.mesh, pencil.layout.cell_size, pencil.layout.components
     low, high = mesh.bounds
+    # A flat surface has no extent across its plane.
+    spans = np.maximum(high - low, 1e-3 * mesh.surface * (high - low).max())
     numbers = np.arange(1, count + 1)
-    waves = np.sqrt(numbers) * (1.3 + np.sin(np.outer([1.1, 2.9, 4.7][: mesh.dim], numbers**2)))
+    waves = np.sqrt(numbers) * (1.3 + np.sin(np.outer([1.1, 2.9, 4.7][: mesh.space], numbers**2)))
     fine = 1e-4 * np.cos(np.outer(numbers + 0.5, np.arange(size) ** 2))
     moments = np.zeros((count, vectors.shape[1]), vectors.dtype)
     for batch, own in zip(pencil.batches, pencil.cell_views(vectors)):
-        x = (mesh.centres[batch.cells] - low) / (high - low)
+        x = (mesh.centres[batch.cells] - low) / spans
         phases, roots = x @ waves, np.sqrt(mesh.measures[batch.cells, None])
         for part in range(components):
             smooth = np.exp(np.cos(phases + (1 + part) * numbers - 1)) + 1e-3 * np.cos(997 * phases)

@@ -42,7 +42,7 @@ def coarsest_level(pencil: Pencil, plan: Plan, count: int) -> int | None:
 def long_waves(pencil: Pencil, count: int, rng: np.random.Generator) -> Array:
     """Cell vectors about as smooth as the lowest `count` modes, one for each function."""
     mesh, number = pencil.mesh, functions_per_patch(pencil)
-    waves = rng.standard_normal((mesh.dim, number)) * (count / mesh.measures.sum()) ** (
+    waves = rng.standard_normal((mesh.space, number)) * (count / mesh.measures.sum()) ** (
         1 / mesh.dim
     )
     loads, phases = np.zeros((pencil.size, number)), rng.uniform(0, 2 * np.pi, number)

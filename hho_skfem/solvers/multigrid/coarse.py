@@ -93,7 +93,7 @@ class CoarseSpace:
         mesh, components = self.pencil.mesh, self.pencil.layout.components
         x = (mesh.points[self.vertices] - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0).max()
         motions = [np.broadcast_to(axis, (len(x), components)) for axis in np.eye(components)]
-        for i, j in zip(*np.triu_indices(mesh.dim if components == mesh.dim else 0, 1)):
+        for i, j in zip(*np.triu_indices(mesh.space if components == mesh.space else 0, 1)):
             motions.append(np.zeros(x.shape))
             motions[-1][:, i], motions[-1][:, j] = -x[:, j], x[:, i]
         return np.stack(motions, axis=-1).reshape(self.size, len(motions))
