@@ -45,8 +45,7 @@ class Pencil:
         diameter = length(mesh.bounds[1] - mesh.bounds[0])
         #: About the smallest gap between eigenvalues that the domain's shape suggests.
         self.unit = float(speed / diameter**2)
-        if problem.bends:
-            surface = team.sum(mesh.face_measures[mesh.on_boundary].sum())
+        if problem.bends and (surface := team.sum(mesh.face_measures[mesh.on_boundary].sum())):
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
 

@@ -3,8 +3,8 @@
 Files of every earlier version must keep loading. A change of layout, of the reference
 polynomials or of the mesh's conventions needs a new VERSION and a migration in `read`.
 
-Version 2 adds complex numbers, components and stresses. A spectrum with none of those is written
-as version 1, which every release reads.
+Version 2 adds complex numbers, components and stresses, and version 3 surfaces. A spectrum is
+written in the lowest version that holds it, so that earlier releases read what they can.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from ..element.piecewise import Piecewise
 from ..mesh.packing import pack_mesh, pack_piecewise, unpack_mesh, unpack_piecewise
 from .modes import Modes
 
-FORMAT, VERSION = "hho_skfem spectrum", 2
+FORMAT, VERSION = "hho_skfem spectrum", 3
 
 
 def pack(
@@ -40,8 +40,13 @@ def pack(
         **pack_piecewise("reconstruction", modes.reconstruction),
         **{f"mesh.{name}": array for name, array in pack_mesh(modes.mesh).items()},
     }
-    if modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values):
-        more = {"version": VERSION, "components": modes.components, "vibrates": vibrates}
+    surface = modes.mesh.surface
+    if surface or modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values):
+        more = {
+            "version": 2 + surface,
+            "components": modes.components,
+            "vibrates": vibrates,
+        }
         arrays |= {name: np.array(value) for name, value in more.items()}
     if modes.stress is not None:
         arrays["stress"] = modes.stress.coefficients

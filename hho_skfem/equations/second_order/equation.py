@@ -54,10 +54,10 @@ class SecondOrder(Equation):
 
     def straight_terms(self, problem: Problem, cells: Array, straight: Array | None) -> Terms:
         """At points of the straight cells, and pulled back there."""
-        mesh = problem.mesh
-        terms = self.terms(
-            problem, cells, None if straight is None else mesh.physical(cells, straight)
-        )
+        mesh, points = problem.mesh, None
+        if straight is not None and problem.varies[cells].any():
+            points = mesh.physical(cells, straight)
+        terms = self.terms(problem, cells, points)
         if straight is not None and mesh.is_curved[cells].any():
             return terms.pulled_back(*pull_back(mesh, cells, straight))
         return terms.along(mesh.tangents[cells]) if isinstance(mesh, Surface) else terms

@@ -58,6 +58,9 @@ class Sampler:
         mesh, usual = self.problem.mesh, self.problem.degrees.sampling_order
         count, cells = len(self.eigenvalues), np.flatnonzero(self.problem.varies)
         found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((4, mesh.ncells)))
+        if mesh.surface:
+            # A curved surface has a metric that varies in every cell, but smoothly.
+            self._fill(found, np.flatnonzero(mesh.is_curved & ~self.problem.varies), usual)
         if not len(cells):
             return found
         pieces = 1 if mesh.is_simplex.all() else mesh.pieces.simplices.sizes
