@@ -14,6 +14,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 from support import PI2, deep_well, dense_values, grid, jittered
+from surfaces import moebius, on_torus, torus
 
 import hho_skfem as hho
 from hho_skfem import Forms, Neumann, Robin, Sliding, meshes
@@ -81,6 +82,27 @@ def problems():
         shared = hho.solve_source(mesh, lambda x: x[0], backend="slepc", solver=solver, **options)
         assert_allclose(shared(mesh.p), alone(mesh.p), atol=1e-7)
         assert_allclose(shared.h1_error(), alone.h1_error(), rtol=1e-7)
+
+
+def on_surfaces():
+    """A refined part must still know which of a shared edge's cells is the first."""
+    for whole in (torus(6).with_curved_boundary(on_torus), moebius(2), torus(6)):
+        options = {"degree": 2, "potential": lambda x: 1 + x[0] + x[1] * x[2], "estimate": True}
+        same(whole, 3, **options)
+        alone = hho.eigensolve(whole.refined(), 3, backend="scipy", **options)
+        shared = hho.eigensolve(hho.distribute(whole).refined(), 3, **options)
+        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10)
+        assert_allclose(shared.error_estimates, alone.error_estimates, rtol=0.02)
+    near = 1.0003 * alone.mesh.p
+    assert_allclose(shared[0](near), alone[0](near), atol=1e-7)
+    shared.save("torus.npz")
+    shared.save("torus.pvtu")
+    loaded = hho.load_spectrum("torus.npz")
+    assert_allclose(loaded[0].grad(near), alone[0].grad(near), atol=1e-5)
+    again = hho.eigensolve(loaded.mesh, 3, backend="scipy", **options)
+    assert_allclose(again.error_estimates, alone.error_estimates, rtol=0.02)
+    same(torus(6), 3, solver="iterative", potential=options["potential"])
+    assert len(hho.eigensolve(meshes.sphere(1), interval=(1, 15), degree=2)) == 3 + 5 + 7
 
 
 def far_above_a_well():

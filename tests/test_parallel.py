@@ -32,6 +32,7 @@ pytestmark = pytest.mark.slepc
         ("files", 3),
         ("pictures", 3),
         ("estimates", 3),
+        ("on_surfaces", 3),
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),
         ("fifty_solves", 2),

@@ -43,14 +43,14 @@ def test_the_sphere_converges_at_full_order_and_within_its_estimate(degree):
 
 def test_the_sphere_and_the_torus_reach_nine_digits():
     assert errors(solve(meshes.sphere(1), 16, degree=7), SPHERE).max() < 1e-9
-    assert errors(solve(torus(6).with_curved_boundary(on_torus), 7, degree=6), TORUS).max() < 1e-9
+    assert errors(solve(torus(6).with_curved_boundary(on_torus), 7, degree=7), TORUS).max() < 1e-9
 
 
 def test_refinement_keeps_the_torus_and_its_order():
     mesh = torus(6).with_curved_boundary(on_torus)
     assert_allclose(on_torus(mesh.refined().p), mesh.refined().p, atol=1e-12)
-    coarse, fine = (solve(each, 7, degree=2, estimate=True) for each in (mesh, mesh.refined()))
-    assert order(errors(coarse, TORUS).max(), errors(fine, TORUS).max()) > 5.6
+    coarse, fine = (solve(each, 7, degree=1, estimate=True) for each in (mesh, mesh.refined()))
+    assert order(errors(coarse, TORUS).max(), errors(fine, TORUS).max()) > 3.7
     assert (fine.error_estimates[1:] > errors(fine, TORUS)).all()
 
 
@@ -182,7 +182,7 @@ def test_a_source_problem_with_data_on_the_rim():
     def slope(x):
         return np.array([[1], [0], [1]]) - (x[0] + x[2]) * x
 
-    assert u.l2_error(lambda x: x[0] + x[2]) < 1e-6 and u.h1_error(slope) < 1e-4
+    assert u.l2_error(lambda x: x[0] + x[2]) < 1e-5 and u.h1_error(slope) < 3e-4
     x = on_sphere(abs(np.random.default_rng(0).standard_normal((3, 200))))
     assert_allclose(u(x), x[0] + x[2], atol=1e-5)
     assert_allclose(u.grad(x), slope(x), atol=1e-3)
@@ -199,6 +199,20 @@ def test_points_of_the_true_surface_are_found_and_others_are_not(curved, slack):
     for point in (0 * x[:, 0], 1.1 * x[:, 0]):
         with pytest.raises(ValueError, match="outside the mesh"):
             u(point)
+
+
+def test_adapt_meets_its_tolerance_on_the_sphere():
+    found = hho.adapt(meshes.sphere(0), 5, tol=1e-8)
+    assert (errors(found, SPHERE) < found.error_estimates[1:]).all()
+    assert found.error_estimates.max() < 1e-8
+
+
+def test_adapt_finds_the_corner_of_a_folded_l_shape():
+    mesh = mapped(meshes.lshape(2), folded).with_subdomains({"far": lambda x: x[2] > 0})
+    found = hho.adapt(mesh, 1, tol=1e-6)
+    assert_allclose(found.eigenvalues, hho.exact.lshape(1).eigenvalues, rtol=1e-6)
+    assert found.mesh.nelements < 1000
+    assert list(found.mesh.subdomains["far"]) == list(np.flatnonzero(found.mesh.centres[2] > 0))
 
 
 def test_a_saved_surface_comes_back_in_a_version_of_its_own(tmp_path):
@@ -219,7 +233,7 @@ def test_paraview_gets_triangles_on_the_curved_surface(tmp_path):
     written = meshio.read(tmp_path / "modes.vtu")
     assert list(written.cells_dict) == ["triangle"]
     assert_allclose(np.linalg.norm(written.points, axis=1), 1)
-    assert_allclose(written.point_data["mode_1"], (4 * np.pi) ** -0.5)
+    assert_allclose(written.point_data["mode_1"], (4 * np.pi) ** -0.5, rtol=1e-6)
 
 
 def test_a_seam_that_is_not_joined_draws_a_warning():

@@ -133,7 +133,8 @@ class Refiner:
     def _lack(self, plan: _Plan) -> str:
         """Why the plan is too large, if it is."""
         last, mesh, degrees = self.problem, plan.mesh, Degrees(plan.mesh.dim, *[plan.degree] * 2)
-        fixed = last.fixed[last.mesh.on_boundary].mean() * mesh.on_boundary.sum()
+        held = last.fixed[last.mesh.on_boundary]
+        fixed = held.sum() / max(len(held), 1) * mesh.on_boundary.sum()
         faces = (mesh.nfaces - fixed) * degrees.face_size
         if last.components * (mesh.ncells * degrees.cell_size + faces) > self.budget:
             return f"the next mesh would exceed max_unknowns = {self.budget}"

@@ -78,6 +78,7 @@ def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
     )
     ready = ", ".join(f"{each}:{size}" for each, (_, size) in READY.items())
     parser.add_argument("mesh", metavar="MESH", help=f"a file, or NAME[:SIZE] among {ready}")
+    parser.add_argument("--surface", action="store_true", help="the file is a surface in 3D")
     parser.add_argument("--refine", type=int, default=0, metavar="R", help="halve edges R times")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

@@ -89,7 +89,9 @@ def compare(options: Namespace) -> None:
     n = whole_number("n", options.n, 1)
     if options.plot:
         check_output(options.plot, PICTURES, options.mesh)
-    coarse = _straight_simplices(named_mesh(options.mesh).refined(options.refine), n)
+    coarse = _straight_simplices(
+        named_mesh(options.mesh, options.surface).refined(options.refine), n
+    )
     dim = coarse.dim()
     levels = whole_number("levels", 3 - (dim == 3) if options.levels is None else options.levels, 1)
     runs, values = [], []

@@ -25,20 +25,23 @@ READY: dict[str, tuple[Callable[[int], PolytopalMesh], int]] = {
     "voronoi3d": (partial(meshes.voronoi, dim=3), 300),
     "disk": (meshes.disk, 2),
     "ball": (meshes.ball, 1),
+    "sphere": (meshes.sphere, 2),
 }
 
 
-def named_mesh(text: str) -> PolytopalMesh:
+def named_mesh(text: str, surface: bool = False) -> PolytopalMesh:
     """A file if there is one of this name, else a ready mesh."""
     name, colon, size = text.partition(":")
     if name in READY and not os.path.isfile(text):
         if colon and not size.isdecimal():
             raise MeshError(f"the size in {text!r} must be a whole number, as in {name}:4")
         make, default = READY[name]
+        if surface and name != "sphere":
+            raise MeshError(f"--surface is for a file: the ready mesh {name} is not a surface")
         return make(int(size) if colon else default)
     if not os.path.exists(text) and not Path(text).suffix:
         raise MeshError(f"{text}: no such file, and the ready meshes are {', '.join(READY)}")
-    return read_mesh(text)
+    return read_mesh(text, surface=surface)
 
 
 def check_plot(options: Namespace) -> None:

@@ -53,7 +53,7 @@ def _text(mesh: Mesh, facts: dict[str, Any]) -> str:
     shapes = ", ".join(f"{name} {count:,}" for name, count in facts["shapes"].items())
     curved = f"; {facts['curved_cells']:,} curved" * bool(facts["curved_cells"])
     rows = [
-        ("dimension", f"{mesh.dim}"),
+        ("dimension", f"{mesh.dim}" + ", a surface in 3D" * mesh.surface),
         ("cells", f"{mesh.ncells:,} ({shapes}{curved})"),
         ("faces", f"{mesh.nfaces:,} ({facts['boundary_faces']:,} on the boundary, "
                   f"{facts['untagged_boundary_faces']:,} of them untagged)"),
@@ -74,7 +74,7 @@ def _text(mesh: Mesh, facts: dict[str, Any]) -> str:
 
 def info(options: Namespace) -> None:
     check_plot(options)
-    mesh = unwrap(named_mesh(options.mesh).refined(options.refine))
+    mesh = unwrap(named_mesh(options.mesh, options.surface).refined(options.refine))
     facts = _facts(mesh)
     show(_text(mesh, facts), facts, options.json)
     if message := hidden_walls(mesh):

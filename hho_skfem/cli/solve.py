@@ -75,7 +75,8 @@ def solve(options: Namespace) -> None:
         for path in options.output:
             check_output(path, GRIDS + TABLES + PICTURES + PAGES, options.mesh)
         check_plot(options)
-    mesh = wrap(scatter(team, lambda: unwrap(named_mesh(options.mesh)))).refined(options.refine)
+    part = scatter(team, lambda: unwrap(named_mesh(options.mesh, options.surface)))
+    mesh = wrap(part).refined(options.refine)
     picture = _given(options, "view", "plane")
     chosen_view(mesh.dim(), **picture)
     common = _equation(options) | {"n": options.n, "backend": options.backend}

@@ -18,6 +18,7 @@ from ..base.arrays import Array, Ragged, first_largest, groups, length, set_keys
 from ..base.errors import MeshError, place
 from ..base.machine import require_memory
 from .adapters import to_skfem
+from .bisection import bisected
 from .build import Cells, build_mesh
 from .core import Mesh, Part
 from .locate import Locator
@@ -224,6 +225,8 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     """scikit-fem's conforming refinement of marked simplices, and the parent of each cell."""
+    if mesh.surface:
+        return bisected(mesh, marked)
     bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None, points=_parted(mesh))
     finer = _bisect(bare, marked)
     points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)

@@ -42,11 +42,7 @@ def pack(
     }
     surface = modes.mesh.surface
     if surface or modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values):
-        more = {
-            "version": 2 + surface,
-            "components": modes.components,
-            "vibrates": vibrates,
-        }
+        more = {"version": 2 + surface, "components": modes.components, "vibrates": vibrates}
         arrays |= {name: np.array(value) for name, value in more.items()}
     if modes.stress is not None:
         arrays["stress"] = modes.stress.coefficients
