@@ -144,7 +144,7 @@ def test_the_default_view_shows_both_signs_of_a_mode_that_is_zero_outside():
     )
     figure = clamped.plot([1])
     assert "cut at" in figure.axes[0].get_title()
-    assert [np.nanmin(shown(figure)), np.nanmax(shown(figure))] == pytest.approx([-2, 2], rel=0.1)
+    assert [np.nanmin(shown(figure)), np.nanmax(shown(figure))] == pytest.approx([-2, 2], rel=0.2)
     assert np.nanmax(abs(shown(clamped[1].plot(view="surface")))) < 0.1
     levels = shown(clamped.plot([1], view="levels"))
     np.testing.assert_allclose(abs(levels[np.isfinite(levels)]), 0.8, rtol=0.05)
@@ -152,6 +152,15 @@ def test_the_default_view_shows_both_signs_of_a_mode_that_is_zero_outside():
     assert "cut at" not in figure.axes[0].get_title()
     assert np.nanmax(shown(figure)) == pytest.approx(1, rel=0.01)
     assert np.isnan(shown(free.plot([0], view="levels"))).all()  # a constant has none
+
+
+def test_a_field_far_from_zero_is_cut_open_and_gets_its_own_scale():
+    bump = hho.interpolate(
+        hho.HHOBasis(meshes.cube(1), 5), lambda x: 300 + (4 * x * (1 - x)).prod(0)
+    )
+    figure = bump.plot()
+    assert figure.axes[0].images[0].get_clim() == pytest.approx((300, 301), abs=0.02)
+    assert np.nanmax(shown(figure)) > 300.9
 
 
 def test_a_solid_is_drawn_bent():

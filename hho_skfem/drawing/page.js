@@ -90,9 +90,11 @@ function trace(shape, style) {
 function modeFigure(mode, scene) {
   const component = Number(componentMenu.value);
   const parts = [scene.skin, scene.outline, scene.edges].map(unpack);
+  // A field that stays far from zero has a range of its own, and does not vibrate.
+  const [cmin, cmax] = mode.range || [-mode.reach, mode.reach];
   const colours = scene.gain
-    ? { colorscale: MODULUS, cmin: 0, cmax: mode.reach, intensity: modulus(parts[0]) }
-    : { colorscale: SIGNED, cmin: -mode.reach, cmax: mode.reach };
+    ? { colorscale: MODULUS, cmin: 0, cmax, intensity: modulus(parts[0]) }
+    : { colorscale: mode.range ? "Viridis" : SIGNED, cmin, cmax };
   const colorbar = { title: { text: scene.gain ? "|u|" : "u" }, thickness: 16, len: 0.7 };
   const skin = dim === 1 ? { color: "#b2182b", width: 2.5 }
     : { ...colours, colorbar, flatshading: dim === 3 && !scene.glass };
@@ -112,7 +114,7 @@ function modeFigure(mode, scene) {
 
   const graph = dim < 3 && !scene.gain;
   const ranges = rangesWith(scene.gain * mode.reach);
-  if (graph) ranges[dim] = [-1.05 * mode.reach, 1.05 * mode.reach];
+  if (graph) ranges[dim] = [1.03 * cmin - 0.03 * cmax, 1.03 * cmax - 0.03 * cmin];
   return { traces, ranges, graph, at: (phase) => parts.map((shape, n) => moved(shape, n, phase)) };
 }
 
@@ -188,7 +190,7 @@ function choose() {
   componentMenu.selectedIndex = Math.max(component, 0);
   element("legend").replaceChildren(...tags.map(legendLine));
   element("legend").hidden = !tags.length;
-  element("motion").hidden = !scenes.length;
+  element("motion").hidden = !scenes.length || Boolean(choice().range);
   draw();
 }
 

@@ -25,6 +25,8 @@ from .locate import locate
 _MOST_DRAWN_CELLS = 1500
 _STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])
 _MOST_STEPS = {1: 64, 2: 48, 3: 24}
+# In which to look for a level surface, unless the cells themselves are more.
+_MOST_TETRAHEDRA = 120_000
 _CREASE = np.radians(35)
 
 
@@ -179,7 +181,7 @@ class Body:
         self, cells: Array, function: Callable[[Array, Array], Array], levels: Sequence[float]
     ) -> Simplices:
         """Where a real function of places takes these values, within these cells."""
-        fine = self.cells(cells, 5 * self.detail)
+        fine = self.cells(cells, _MOST_TETRAHEDRA)
         cells, straight = places(fine)
         # Averaging the small jumps between cells closes the surface.
         keys = np.zeros(len(cells), dtype=np.uint64)

@@ -43,6 +43,7 @@ def modes_page(
                 "reach": subject.reach,
                 "components": modes.components,
                 "moves": moves,
+                "range": [*map(float, subject.range)] if subject.is_offset and not moves else None,
                 "scenes": [
                     _scene(page, subject, each, cut, glass, most)
                     for each in dict.fromkeys([first, *views])

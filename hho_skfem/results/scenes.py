@@ -72,13 +72,19 @@ class Subject:
         low, high = shown.min(initial=np.inf), shown.max(initial=-np.inf)
         #: The least and the greatest of `scalar`.
         self.range = self.team.min(low), self.team.max(high)
+        #: Whether it varies little about a value far from zero, as a source problem's solution may.
+        self.is_offset = self.is_signed and 1e-6 < np.ptp(self.range) / self.reach < 0.5
+        self._ground = 0.0
+        if self.is_offset:
+            surface = self._surface.data.real
+            self._ground = self.team.sum(surface.sum()) / self.team.sum(len(surface))
         self.best_view = "cutaway" if body.mesh.dim == 3 and self._is_hidden() else "surface"
 
     def _is_hidden(self) -> bool:
         """Whether the mode, in the mean, is under half as strong on the near side as inside."""
-        surface, inside = self._surface, squared("pc->p", self._inside.data)
+        surface, inside = self._surface, squared("pc->p", self._inside.data - self._ground)
         areas = (area_vectors(surface.points[surface.corners]) @ self.body.eye).clip(0)
-        seen = areas @ squared("pc->p", surface.data)[surface.corners].mean(axis=1)
+        seen = areas @ squared("pc->p", surface.data - self._ground)[surface.corners].mean(axis=1)
         sums = self.team.sum(np.array([seen, areas.sum(), inside.sum(), len(inside)]))
         return bool(4 * sums[0] * sums[3] < sums[1] * sums[2])
 
@@ -119,14 +125,14 @@ class Subject:
         # Each axis runs away from the eye.
         shares = abs((FRONT > 0) - (self._inside.points - low) / (high - low))
         boxes = np.ravel_multi_index((_BOXES * shares).astype(int).T, [_BOXES] * 3, mode="clip")
-        squares = squared("pc->p", self._inside.data / self.reach)
-        rows = np.column_stack([np.ones(len(boxes)), squares + 1e-9, shares])
+        squares = squared("pc->p", (self._inside.data - self._ground) / self.reach)
+        rows = np.column_stack([np.ones(len(boxes)), squares + 1e-20, shares])
         sums = self.team.sum(summation(boxes, _BOXES**3) @ rows)
         means = sums[:, 1:] / np.maximum(sums[:, :1], 1)
         energy = means[:, 0].reshape([_BOXES] * 3)
-        merits = energy * sum(energy.cumsum(a).cumsum(b) for a, b in ((0, 1), (0, 2), (1, 2)))
+        merits = energy**0.3 * sum(energy.cumsum(a).cumsum(b) for a, b in ((0, 1), (0, 2), (1, 2)))
         if self.best_view == "surface":  # the far corner would win, and leave no body
-            merits *= np.pad(np.ones([_BOXES - 8] * 3), 4, constant_values=1e-6)
+            merits *= np.pad(np.ones([_BOXES - 8] * 3), 4, constant_values=1e-12)
         best = self.team.agree(means[first_largest(merits.ravel()), 1:])
         corner = low + (high - low) * abs((FRONT > 0) - best).round(2)
         return [Plane(axis, float(position)) for axis, position in enumerate(corner)]
