@@ -10,6 +10,7 @@ dependencies:
   - meshio
   - matplotlib-base
   - pyamg
+  - pymetis
   - mpi4py
   - petsc=*=real_*  # complex_*, here and below, for complex problems
   - slepc=*=real_*

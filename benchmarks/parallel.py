@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 import time
 
 import numpy as np
@@ -20,7 +19,6 @@ def measure(size: int, refinements: int, solver: str) -> None:
 
     import hho_skfem as hho
 
-    del sys.argv[1:]  # or PETSc would report our arguments as unused options
     world = MPI.COMM_WORLD
     hho.eigensolve(hho.meshes.cube(5), 1, backend="slepc", solver=solver)  # loads every library
     idle, stages, start = peak_megabytes(), Stages(), time.perf_counter()

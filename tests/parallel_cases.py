@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
+import meshio
 import numpy as np
 import pytest
 from forms import convection, lame, magnetic, random_forms
@@ -187,7 +188,9 @@ def files():
     spectrum = hho.eigensolve(meshes.hexagonal(1), 2, degree=2)
     for suffix in ("vtu", "pvtu", "npz", "csv", "png"):
         spectrum.save(f"modes.{suffix}")
-    assert len(ElementTree.parse("modes.vtu").findall(".//Piece")) == WORLD.size
+    grid = meshio.read("modes.vtu")
+    sides = np.diff(grid.points[grid.cells_dict["triangle"], :2], axis=1)
+    assert_allclose(np.linalg.det(sides).sum() / 2, 1)
     pieces = [piece.get("Source") for piece in ElementTree.parse("modes.pvtu").iter("Piece")]
     assert len(pieces) == WORLD.size and all(Path(name).exists() for name in pieces)
     assert hho.load_spectrum("modes.npz")[0].l2_error(hho.exact.square(1)[0]) < 1e-3

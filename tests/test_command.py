@@ -9,7 +9,7 @@ from mesh_files import gmsh2
 from support import PI2, output_of, run
 
 import hho_skfem as hho
-from hho_skfem.cli import main
+from hho_skfem.cli import files, main
 
 SOLID = "--equation elasticity --young 2.5 --poisson 0.25"
 
@@ -38,6 +38,8 @@ def command(capsys, tmp_path, monkeypatch):
         ("square:4 -n 2 -k 5 --boundary left=dirichlet --boundary neumann", [PI2 / 4, 1.25 * PI2]),
         ("square:4 -n 1 -k 6 --boundary robin:1e12 --diffusion 3,0,0,1", [4 * PI2]),
         ("square:4 -n 1 -k 6 --potential -1e2 --target -2e1", [8 * PI2 - 100]),
+        ("square:4e0 -n 1.0 -k 6e0 --refine 0e0", [2 * PI2]),
+        ("square:2 -n 1 --tol 1e-8 --max-unknowns 1e5", [2 * PI2]),
         ("square:4 -k 6 --interval -inf 20", [2 * PI2]),
         (f"square:4 -n 2 -k 6 {SOLID} --boundary sliding --density 2", [PI2, 1.5 * PI2]),
         (f"square:4 -n 2 -k 6 {SOLID} --boundary sliding --plane-stress", [2 * PI2, 8 * PI2 / 3]),
@@ -88,6 +90,26 @@ def test_materials_by_tag_and_frequencies(command):
         assert message in command(f"solve square {options}")[2]
 
 
+def test_tags_may_have_signs_and_blanks(command, monkeypatch):
+    sides = {"-6": lambda x: x[0] == 0, "Left Wall": lambda x: x[0] == 1}
+    mesh = hho.meshes.square(4).with_boundaries(sides).with_subdomains({"-z": lambda x: x[0] < 2})
+    monkeypatch.setitem(files.READY, "tagged", (lambda size: mesh, 1))
+    line = "solve tagged -n 1 -k 5 --json --boundary -6=neumann --density -z=2 --potential -z=-1"
+    status, output, errors = command(line, "--boundary", "Left Wall = neumann")
+    assert (status, errors) == (0, "")
+    assert json.loads(output)["eigenvalues"] == pytest.approx([(PI2 - 1) / 2])
+
+
+def test_n_with_an_interval_draws_a_note(command):
+    status, output, errors = command("solve square -n 1 --interval 0 50 --json")
+    assert status == 0 and len(json.loads(output)["eigenvalues"]) == 3
+    assert errors.count("\n") == 1 and "-n is ignored" in errors
+
+
+def test_no_arguments_print_the_help(command):
+    assert command("") == command("--help") and "examples:" in command("")[1]
+
+
 def test_complex_numbers(command):
     record = json.loads(
         command("solve square:4 -n 1 -k 6 --potential -3j --target 47-3j --json")[1]
@@ -120,6 +142,9 @@ def test_compare(command, tmp_path):
         ("solve cube:100000", "too large"),
         ("solve square -k -1", "degree must be"),
         ("solve square -n many", "invalid int"),
+        ("solve square --refine 1.5", "invalid int"),
+        ("solve square --tol 1e-3 --max-unknowns inf", "invalid int"),
+        ("solve square --boundary -n=3", "'-n=3' is not"),
         ("solve square --eta 0", "eta"),
         ("solve square --density -1", "density is not positive"),
         ("solve square --boundary free", "robin:ALPHA"),

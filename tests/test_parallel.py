@@ -75,3 +75,78 @@ def test_petsc_options_get_through():
     for word in ("EPS nconv", "EPSSolve", "19.739"):
         assert word in output
     assert "MatCholFctrNum" not in output
+
+
+@pytest.mark.parametrize(
+    ("cases", "ranks"),
+    [
+        ("chosen_preconditioners petsc_failures", 1),
+        ("chosen_preconditioners petsc_failures", 2),
+        ("mumps_workspace", 2),
+        ("one_piece without_metis long_messages", 3),
+    ],
+)
+def test_cluster_cases(cases, ranks, tmp_path):
+    words = "-m", "mpi4py", ROOT / "tests/cluster_cases.py", *cases.split()
+    assert "passed" in output_of(*words, ranks=ranks, cwd=tmp_path)
+
+
+def test_petsc_is_a_guest_in_a_script():
+    code = """import os, signal, hho_skfem as hho
+caught, numbers = [], (signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
+for number in numbers:
+    signal.signal(number, lambda number, _: caught.append(number))
+hho.eigensolve(hho.meshes.square(12), 1, backend="slepc")
+for number in numbers:
+    os.kill(os.getpid(), number)
+from petsc4py import PETSc
+options = PETSc.Options()
+print(len(caught), "n" in options, options.getInt("eps_ncv"))"""
+    line = "-n 3 -h --mesh a.msh -num_modes 2 -eps_ncv 17"
+    done = run("-c", code, *line.split())
+    assert (done.stdout, done.stderr) == ("3 False 17\n", "")
+
+
+def test_a_petsc_that_the_script_has_started_is_left_alone():
+    code = """import mpi4py.MPI, petsc4py; petsc4py.init(["script", "-eps_ncv", "17"])
+import hho_skfem as hho
+from petsc4py import PETSc
+before = PETSc.Options().getAll()
+hho.eigensolve(hho.meshes.square(12), 1, backend="slepc")
+print(PETSc.Options().getAll() == before)"""
+    assert output_of("-c", code, "-eps_ncv", "30") == "True\n"
+
+
+def test_a_misspelt_option_is_reported_and_spares_the_json():
+    line = "-m hho_skfem solve square -n 1 --json -eps_monitr -eps_ncv 20"
+    done = run(*line.split())
+    assert json.loads(done.stdout)["eigenvalues"] == pytest.approx([19.739], 1e-4)
+    assert done.stderr.count("\n") == 1 and "-eps_monitr" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "launcher"),
+    [
+        ("-log_view", {"SLURM_STEP_NUM_TASKS": "2"}),
+        ("--backend slepc", {"MPI_LOCALNRANKS": "2", "PMI_ID": "0"}),
+    ],
+)
+def test_ranks_that_mpi_does_not_see_are_an_error(words, launcher):
+    # MPI starts first, so that it takes no notice of a launcher that is not there.
+    code = f"""import os, sys, mpi4py.MPI, pytest, hho_skfem as hho, hho_skfem.cli
+os.environ.update({launcher})
+with pytest.raises(ValueError, match="MPI sees one"):
+    hho.distribute(hho.meshes.square(2), mpi4py.MPI.COMM_WORLD)
+hho.distribute(hho.meshes.square(2), mpi4py.MPI.COMM_SELF)
+sys.exit(hho.cli.main())"""
+    done = run("-c", code, "solve", "square", *words.split())
+    assert done.returncode == 1 and "eigenvalue" not in done.stdout
+    assert done.stderr.startswith("hho-skfem: error:") and "MPI sees one" in done.stderr
+
+
+def test_mpi_is_asked_if_the_launcher_hides_the_size():
+    code = """import hho_skfem as hho
+from hho_skfem.solvers import backends
+backends.launched_ranks, backends.hides_size = lambda: 1, lambda: True
+print(hho.distribute(hho.meshes.square(4)).nelements < 16)"""
+    assert output_of("-c", code, ranks=2).count("True") == 2

@@ -1,37 +1,31 @@
-"""What this machine offers: threads, memory, and whether an MPI launcher started us."""
+"""What this machine offers a rank: threads and memory."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
+
+from . import memory
+from .launcher import count_in, launched_ranks, ranks_on_node
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_LAUNCHER_SIZES = (
-    "OMPI_COMM_WORLD_SIZE",
-    "PMI_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
-
-
-def _count_in(name: str) -> int:
-    text = os.environ.get(name, "").split(",")[0].strip()
-    return int(text) if text.isdecimal() else 0
-
-
-def launched_ranks() -> int:
-    """How many ranks mpirun or srun started, learnt without starting MPI."""
-    return next((size for size in map(_count_in, _LAUNCHER_SIZES) if size), 1)
+_OTHERS_WAIT = ContextVar("others_wait", default=False)
 
 
 def thread_count() -> int:
+    """Fewer under a ulimit, since each thread maps a stack, a heap and the buffers of BLAS."""
+    return int(max(min(_wanted_threads(), memory.address_space_left() / 1e9), 1))
+
+
+def _wanted_threads() -> int:
     """`OMP_NUM_THREADS` if set, one under mpirun, else the usable cores up to eight."""
-    if chosen := _count_in("OMP_NUM_THREADS"):
+    if chosen := count_in("OMP_NUM_THREADS"):
         return chosen
     if launched_ranks() > 1:
         return 1
@@ -73,28 +67,46 @@ def in_threads(
         return list(pool.map(lambda number: work(items[number]), range(len(items))))
 
 
-def memory_limit() -> float:
-    """Bytes that a job may plan to use: `HHO_SKFEM_MEMORY_GB`, else the machine's memory."""
+@contextmanager
+def whole_node() -> Iterator[None]:
+    """For work that one rank does while the others wait, and so may have their memory too."""
+    token = _OTHERS_WAIT.set(True)
+    try:
+        yield
+    finally:
+        _OTHERS_WAIT.reset(token)
+
+
+def _planned_limit() -> tuple[float, str]:
     if chosen := os.environ.get("HHO_SKFEM_MEMORY_GB"):
         try:
-            return float(chosen) * 1e9
+            return float(chosen) * 1e9, "HHO_SKFEM_MEMORY_GB changes it"
         except ValueError:
             raise ValueError(f"HHO_SKFEM_MEMORY_GB must be a number, not {chosen!r}") from None
-    try:
-        physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        physical = 64e9
-    try:
-        return min(physical, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
+    ranks = 1 if _OTHERS_WAIT.get() else ranks_on_node()
+    limit, origin = min(
+        (memory.physical() / ranks, "the machine's memory"),
+        (memory.cgroup_share(ranks), "the memory of the job's cgroup"),
+    )
+    shared = f", shared by {ranks} ranks" if ranks > 1 else ""
+    return limit, f"{origin}{shared}; HHO_SKFEM_MEMORY_GB changes it"
+
+
+def _limit() -> tuple[float, str]:
+    """With its origin. No setting lifts a ulimit, beyond which allocations fail."""
+    return min(_planned_limit(), (memory.address_space_left(), "what is left under ulimit"))
+
+
+def memory_limit() -> float:
+    """Bytes that this rank may plan to use."""
+    return _limit()[0]
 
 
 def require_memory(needed: float, job: str, advice: str = "") -> None:
     """Refuse a job that cannot fit, before its memory is taken."""
-    limit = memory_limit()
+    limit, origin = _limit()
     if needed > limit:
         raise ValueError(
             f"{job} is too large: it needs about {min(needed, 1e300) / 1e9:.3g} GB of memory and "
-            f"the limit is {limit / 1e9:.3g} GB (HHO_SKFEM_MEMORY_GB changes it){advice}"
+            f"the limit is {limit / 1e9:.3g} GB ({origin}){advice}"
         )

@@ -15,6 +15,9 @@ from .arrays import Array
 
 Parcel = dict[str, Array]
 
+# Before MPI 4, counts and displacements have 32 bits, so more than this goes in several calls.
+MESSAGE_BYTES = 1 << 30
+
 
 class Communicator(Protocol):
     """An mpi4py communicator, described without importing MPI."""
@@ -38,7 +41,8 @@ class Team:
         from mpi4py import MPI
 
         result = np.array(values, order="C")
-        self.comm.Allreduce(MPI.IN_PLACE, result.reshape(-1), op=getattr(MPI, operation))
+        for chunk in _chunks(result):
+            self.comm.Allreduce(MPI.IN_PLACE, chunk, op=getattr(MPI, operation))
         return result[()]
 
     def sum(self, values: Any) -> Any:
@@ -57,7 +61,8 @@ class Team:
         """Rank 0's values on every rank, where round-off could make ranks decide differently."""
         if self.size > 1:
             values = np.array(values, order="C")
-            self.comm.Bcast(values, root=0)
+            for chunk in _chunks(values):
+                self.comm.Bcast(chunk, root=0)
         return values
 
     def counts(self, count: int) -> Array:
@@ -70,11 +75,26 @@ class Team:
             return rows
         width = int(np.prod(rows.shape[1:]))
         result = np.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
-        self.comm.Alltoallv(
-            [np.ascontiguousarray(rows).reshape(-1), (sent * width).tolist()],
-            [result.reshape(-1), (received * width).tolist()],
-        )
+        source, target = np.ascontiguousarray(rows).reshape(-1), result.reshape(-1)
+        sent, received = (width * each.astype(np.int64) for each in (sent, received))
+        if self.any(max(source.nbytes, target.nbytes) > MESSAGE_BYTES):
+            self._swap_in_rounds(source, sent, target, received)
+        else:
+            self.comm.Alltoallv([source, sent.tolist()], [target, received.tolist()])
         return result
+
+    def _swap_in_rounds(self, source: Array, sent: Array, target: Array, received: Array) -> None:
+        step = max(MESSAGE_BYTES // source.itemsize // self.size, 1)
+        outgoing = np.split(source, np.cumsum(sent)[:-1])
+        incoming = np.split(target, np.cumsum(received)[:-1])
+        for start in range(0, int(self.max(sent.max())), step):
+            parts = [each[start : start + step] for each in outgoing]
+            places = [each[start : start + step] for each in incoming]
+            counts = list(map(len, places))
+            got = np.empty(sum(counts), target.dtype)
+            self.comm.Alltoallv([np.concatenate(parts), list(map(len, parts))], [got, counts])
+            for place, part in zip(places, np.split(got, np.cumsum(counts)[:-1])):
+                place[:] = part
 
     def expected(self, sent: Array) -> Array:
         """How many rows each rank sends here, given how many this one sends to each."""
@@ -127,6 +147,12 @@ class Team:
         if failure is not None:
             raise failure
         raise (getattr(errors, kind, None) or getattr(builtins, kind))(message)
+
+
+def _chunks(values: Array) -> list[Array]:
+    """Views of a contiguous array that each fit in a message."""
+    flat, step = values.reshape(-1), MESSAGE_BYTES // values.itemsize
+    return [flat[start : start + step] for start in range(0, len(flat), step)]
 
 
 def _portable_type(error: BaseException | None) -> str:

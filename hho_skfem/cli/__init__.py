@@ -6,7 +6,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..base.errors import ConvergenceError
+from ..base.errors import ConvergenceError, warn
+from ..solvers.petsc.command_line import option_names
+from ..solvers.petsc.loader import unused_options
 from .arguments import parse
 from .compare import compare
 from .info import info
@@ -24,12 +26,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with reporting():
             _COMMANDS[options.command](options)
+            for name in unused_options(option_names(petsc_options)):
+                warn(f"PETSc did not use the option -{name}: check its spelling")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError, MemoryError, ConvergenceError) as error:
         if speaks():
             cause = " ".join(str(error).split()) or type(error).__name__
+            if isinstance(error, MemoryError):
+                cause = f"the job is too large: memory ran out ({cause})"
             print(f"hho-skfem: error: {cause}", file=sys.stderr, flush=True)
         return 1
     except KeyboardInterrupt:

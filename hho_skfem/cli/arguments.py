@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,10 +11,10 @@ from .. import __version__
 from ..equations.conditions import Condition, Dirichlet, Neumann, Robin, Sliding
 from ..mesh.tags import EVERYWHERE
 from ..results.export import VIEWS
-from .files import READY
+from ..solvers.petsc.command_line import NEGATIVE, split_options
+from .files import READY, integer
 
-_PETSC_OPTION = re.compile(r"-([a-z][a-z0-9]*_\w+|info)")
-_NEGATIVE = re.compile(r"-(\.?\d[\d.,eEj+-]*|inf)")
+_BY_TAG = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
 _PLAIN_CONDITIONS: dict[str, Condition] = {
     "dirichlet": Dirichlet(),
     "neumann": Neumann(),
@@ -38,11 +37,18 @@ def _by_tag(convert: Callable[[str], Any], form: str) -> Callable[[str], tuple[A
     def parse_pair(text: str) -> tuple[Any, Any]:
         tag, equals, value = text.rpartition("=")
         try:
-            return tag if equals else EVERYWHERE, convert(value.strip())
+            return tag.strip() if equals else EVERYWHERE, convert(value.strip())
         except ValueError:
             raise argparse.ArgumentTypeError(f"{text.strip()!r} is not {form}") from None
 
     return parse_pair
+
+
+def _integer(text: str) -> int:
+    try:
+        return integer(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"invalid integer: {text.strip()!r}") from None
 
 
 def _number(text: str) -> complex:
@@ -60,6 +66,7 @@ def _tensor(text: str) -> complex | list[list[complex]]:
 
 def _condition(text: str) -> Condition:
     kind, colon, alpha = text.lower().partition(":")
+    kind = kind.strip()
     if kind == "robin":
         return Robin(_tensor(alpha))
     if colon or kind not in _PLAIN_CONDITIONS:
@@ -79,7 +86,9 @@ def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
     ready = ", ".join(f"{each}:{size}" for each, (_, size) in READY.items())
     parser.add_argument("mesh", metavar="MESH", help=f"a file, or NAME[:SIZE] among {ready}")
     parser.add_argument("--surface", action="store_true", help="the file is a surface in 3D")
-    parser.add_argument("--refine", type=int, default=0, metavar="R", help="halve edges R times")
+    parser.add_argument(
+        "--refine", type=_integer, default=0, metavar="R", help="halve edges R times"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
 
@@ -92,7 +101,7 @@ def _add_solve(commands: Any) -> None:
         epilog=_EXAMPLES,
     )
     add = parser.add_argument_group("which eigenvalues").add_argument
-    add("-n", type=int, default=6, help="how many (default 6)")
+    add("-n", type=_integer, help="how many (default 6)")
     add("--target", type=_number, metavar="X", help="those nearest to X, not the lowest")
     add("--interval", type=float, nargs=2, metavar=("A", "B"), help="all from A to B")
 
@@ -114,8 +123,8 @@ def _add_solve(commands: Any) -> None:
     add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
 
     add = parser.add_argument_group("the method").add_argument
-    add("-k", "--degree", type=int, metavar="K", help="on faces (default 1, or to suit --tol)")
-    add("--cell-degree", type=int, metavar="L", help="K - 1, K (default) or K + 1")
+    add("-k", "--degree", type=_integer, metavar="K", help="on faces (default 1, or to suit --tol)")
+    add("--cell-degree", type=_integer, metavar="L", help="K - 1, K (default) or K + 1")
     add(
         "--eta",
         type=lambda text: text if text == "auto" else float(text),
@@ -123,7 +132,7 @@ def _add_solve(commands: Any) -> None:
     )
     add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
     add("--tol", type=float, help="refine adaptively to this relative error")
-    add("--max-unknowns", type=int, metavar="N", help="the budget for --tol")
+    add("--max-unknowns", type=_integer, metavar="N", help="the budget for --tol")
     add("--estimate", action="store_true", help="put the error estimates in files and JSON too")
     add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
     add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
@@ -161,25 +170,25 @@ def _parser() -> argparse.ArgumentParser:
     add = _command(
         commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
     ).add_argument
-    add("-n", type=int, default=6, help="the error is the worst of the lowest n (default 6)")
-    add("--levels", type=int, metavar="L", help="how many meshes (default 3, in 3D 2)")
+    add("-n", type=_integer, default=6, help="the error is the worst of the lowest n (default 6)")
+    add("--levels", type=_integer, metavar="L", help="how many meshes (default 3, in 3D 2)")
     add("--plot", type=Path, metavar="FILE", help="draw error against size, unknowns and time")
     return parser
 
 
+def _is_signed_tag(option: str, word: str) -> bool:
+    return option in _BY_TAG and word.startswith("-") and not word.startswith("--") and "=" in word
+
+
 def parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Our options, and those meant for PETSc, such as `-eps_monitor` or `-st_ksp_rtol 1e-8`."""
-    ours: list[str] = []
-    petsc: list[str] = []
-    for before, word in zip(["", *argv], argv):
-        negative = _NEGATIVE.fullmatch(word)
-        is_value = negative or not word.startswith("-")
-        if _PETSC_OPTION.fullmatch(word) or (is_value and _PETSC_OPTION.fullmatch(before)):
-            petsc.append(word)
-        else:
-            # The blank keeps argparse from taking -1e3 for an option.
-            ours.append(" " + word if negative else word)
+    """Our options, and the words that are meant for PETSc."""
     parser = _parser()
+    words, petsc = split_options(argv or ["--help"])
+    # A leading blank keeps argparse from taking -1e3 or -6=neumann for an option.
+    ours = [
+        " " + word if NEGATIVE.fullmatch(word) or _is_signed_tag(before, word) else word
+        for before, word in zip(["", *words], words)
+    ]
     options = parser.parse_args(ours)
     if petsc and getattr(options, "backend", "scipy") == "scipy":
         parser.error(f"{petsc[0]} looks like a PETSc option, which needs solve --backend slepc")

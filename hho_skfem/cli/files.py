@@ -29,16 +29,30 @@ READY: dict[str, tuple[Callable[[int], PolytopalMesh], int]] = {
 }
 
 
+def integer(text: str) -> int:
+    """Also as in 1e5."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise
+        return int(float(text))
+
+
 def named_mesh(text: str, surface: bool = False) -> PolytopalMesh:
     """A file if there is one of this name, else a ready mesh."""
     name, colon, size = text.partition(":")
     if name in READY and not os.path.isfile(text):
-        if colon and not size.isdecimal():
-            raise MeshError(f"the size in {text!r} must be a whole number, as in {name}:4")
         make, default = READY[name]
         if surface and name != "sphere":
             raise MeshError(f"--surface is for a file: the ready mesh {name} is not a surface")
-        return make(int(size) if colon else default)
+        try:
+            count = integer(size) if colon else default
+        except ValueError:
+            raise MeshError(
+                f"the size in {text!r} must be a whole number, as in {name}:4"
+            ) from None
+        return make(count)
     if not os.path.exists(text) and not Path(text).suffix:
         raise MeshError(f"{text}: no such file, and the ready meshes are {', '.join(READY)}")
     return read_mesh(text, surface=surface)

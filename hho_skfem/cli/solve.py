@@ -10,6 +10,7 @@ from typing import Any
 from ..accuracy.adaptivity import adapt
 from ..accuracy.enclosure import bounds_table, enclose
 from ..api.eigen import eigensolve
+from ..base.errors import warn
 from ..equations.elasticity import Elasticity
 from ..mesh.partition import scatter
 from ..mesh.polytopal import unwrap, wrap
@@ -51,6 +52,8 @@ def _check_combination(options: Namespace) -> None:
             raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
     if options.equation == "elasticity" and not (options.young and options.poisson):
         raise ValueError("--equation elasticity needs --young and --poisson")
+    if options.interval and options.n is not None:
+        warn("-n is ignored, since --interval gives all eigenvalues from A to B")
 
 
 def _equation(options: Namespace) -> dict[str, Any]:
@@ -79,7 +82,7 @@ def solve(options: Namespace) -> None:
     mesh = wrap(part).refined(options.refine)
     picture = _given(options, "view", "plane")
     chosen_view(mesh.dim(), **picture)
-    common = _equation(options) | {"n": options.n, "backend": options.backend}
+    common = _equation(options) | _given(options, "n", "backend")
     if options.tol is None:
         names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
         spectrum = eigensolve(mesh, estimate=True, **common, **_given(options, *names))

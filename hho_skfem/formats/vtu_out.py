@@ -1,4 +1,4 @@
-"""Simplices with point data as VTK XML, each rank writing its own piece."""
+"""Simplices with point data as VTK XML, each rank writing its own part."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.team import Team
+from ..base.team import ALONE, Team
 from .atomic import replacing
 
 _SIMPLEX_TYPES = {2: 3, 3: 5, 4: 10}
@@ -27,33 +27,75 @@ def _attributes(name: str, values: Array) -> str:
     return f'type="{kind}" Name={quoteattr(name)}{components}'
 
 
-def _arrays(tag: str, arrays: dict[str, Array]) -> list[bytes]:
-    parts = [f"<{tag}>\n".encode()]
-    for name, values in arrays.items():
-        data = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-        parts += [
-            f"<DataArray {_attributes(name, values)} ".encode(),
-            f'NumberOfTuples="{len(values)}" format="binary">'.encode(),
-            base64.b64encode(len(data).to_bytes(8, "little") + data),
-            b"</DataArray>\n",
-        ]
-    return [*parts, f"</{tag}>\n".encode()]
+class _Layout:
+    """This rank's stretches of a file, by their positions. All methods are collective."""
+
+    def __init__(self, team: Team) -> None:
+        self.team, self.size = team, 0
+        self.stretches: list[tuple[int, bytes]] = []
+
+    def text(self, text: str) -> None:
+        if self.team.rank == 0:
+            self.stretches.append((self.size, text.encode()))
+        self.size += len(text.encode())
+
+    def arrays(self, tag: str, arrays: dict[str, Array]) -> None:
+        """Each has all ranks' rows, in rank order."""
+        self.text(f"<{tag}>\n")
+        for name, values in arrays.items():
+            self.text(f"<DataArray {_attributes(name, values)} ")
+            self.text(f'NumberOfTuples="{self.team.sum(len(values))}" format="binary">')
+            self._encode(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
+            self.text("</DataArray>\n")
+        self.text(f"</{tag}>\n")
+
+    def _encode(self, data: bytes) -> None:
+        """Base64 takes three bytes at a time. A triple belongs to the rank that has its first."""
+        rank, sizes = self.team.rank, self.team.counts(len(data))
+        if rank == 0:
+            data = int(sizes.sum()).to_bytes(8, "little") + data
+        sizes[0] += 8
+        heads = self.team.gather(np.frombuffer(data[:2], np.uint8)).tobytes()
+        following = heads[np.minimum(sizes[: rank + 1], 2).sum() :]
+        start, stop = int(sizes[:rank].sum()), int(sizes[: rank + 1].sum())
+        own = (data + following[: -stop % 3])[-start % 3 :]
+        self.stretches.append((self.size + 4 * -(-start // 3), base64.b64encode(own)))
+        self.size += 4 * -(-int(sizes.sum()) // 3)
+
+    def write(self, path: Path) -> None:
+        with path.open("r+b") as file:
+            for position, data in self.stretches:
+                file.seek(position)
+                file.write(data)
 
 
-def _piece(points: Array, simplices: Array, point_data: dict[str, Array]) -> list[bytes]:
-    count, corners = simplices.shape
+def _grid(
+    team: Team,
+    points: Array,
+    simplices: Array,
+    point_data: dict[str, Array],
+    field_data: dict[str, Array],
+) -> _Layout:
+    """All ranks' simplices as one piece, since meshio reads no more."""
+    (count, corners), layout = simplices.shape, _Layout(team)
+    point_counts, cell_counts = team.counts(len(points)), team.counts(count)
     cells = {
-        "connectivity": simplices.ravel(),
-        "offsets": corners * np.arange(1, count + 1),
+        "connectivity": simplices.ravel().astype(np.int64) + point_counts[: team.rank].sum(),
+        "offsets": corners
+        * (np.arange(1, count + 1, dtype=np.int64) + cell_counts[: team.rank].sum()),
         "types": np.full(count, _SIMPLEX_TYPES[corners], dtype=np.uint8),
     }
-    return [
-        f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">\n'.encode(),
-        *_arrays("Points", {"Points": points}),
-        *_arrays("Cells", cells),
-        *_arrays("PointData", point_data),
-        b"</Piece>\n",
-    ]
+    layout.text(_OPENING.format("UnstructuredGrid"))
+    once = {name: each if team.rank == 0 else each[:0] for name, each in field_data.items()}
+    layout.arrays("FieldData", once)
+    layout.text(
+        f'<Piece NumberOfPoints="{point_counts.sum()}" NumberOfCells="{cell_counts.sum()}">\n'
+    )
+    layout.arrays("Points", {"Points": points})
+    layout.arrays("Cells", cells)
+    layout.arrays("PointData", point_data)
+    layout.text("</Piece>\n" + _CLOSING.format("UnstructuredGrid"))
+    return layout
 
 
 def write_vtu(
@@ -64,17 +106,15 @@ def write_vtu(
     point_data: dict[str, Array],
     field_data: dict[str, Array],
 ) -> None:
-    """One .vtu file with a piece per rank, or a .pvtu index beside a .vtu file per rank."""
-    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
-    opening = [_OPENING.format("UnstructuredGrid").encode(), *_arrays("FieldData", field_data)]
-    closing = [_CLOSING.format("UnstructuredGrid").encode()]
-    piece = _piece(points, simplices, point_data) if len(points) else []
-    if path.suffix.lower() == ".vtu":
-        parts = opening * (team.rank == 0) + piece + closing * (team.rank == team.size - 1)
-        start = team.counts(sum(map(len, parts)))[: team.rank].sum()
-        with replacing(path, team) as draft, draft.open("r+b") as file:
-            file.seek(start)
-            file.writelines(parts)
+    """One .vtu file that all ranks write into, or a .pvtu index beside a .vtu file per rank."""
+    points, whole = (
+        np.pad(points, [(0, 0), (0, 3 - points.shape[1])]),
+        path.suffix.lower() == ".vtu",
+    )
+    grid = _grid(team if whole else ALONE, points, simplices, point_data, field_data)
+    if whole:
+        with replacing(path, team) as draft:
+            grid.write(draft)
         return
     names = {
         rank: f"{path.stem}_{rank}.vtu"
@@ -92,8 +132,5 @@ def write_vtu(
     with team.together(), ExitStack() as drafts, team.together():
         if team.rank == 0:
             drafts.enter_context(replacing(path)).write_bytes("".join(index).encode())
-        if piece:
-            with drafts.enter_context(replacing(path.with_name(names[team.rank]))).open(
-                "wb"
-            ) as file:
-                file.writelines(opening + piece + closing)
+        if len(points):
+            grid.write(drafts.enter_context(replacing(path.with_name(names[team.rank]))))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, Ragged
+from ..base.machine import whole_node
 from ..base.team import Parcel, Team
 from ..element.piecewise import Frames, Piecewise
 from .build import distinct_faces
@@ -18,14 +19,27 @@ from .tags import Tags
 
 
 def partition(mesh: Mesh, parts: int) -> Array:
-    """The part of each cell, by METIS."""
+    """The part of each cell, by METIS if it is installed."""
     if mesh.ncells < 2 * parts:
         return np.arange(mesh.ncells) % parts
-    import pymetis
-
+    try:
+        import pymetis
+    except ImportError:
+        return _bisected(mesh.centres, parts)
     graph = mesh.cell_graph()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     return np.asarray(pymetis.part_graph(parts, adjacency)[1])
+
+
+def _bisected(centres: Array, parts: int) -> Array:
+    """Recursive coordinate bisection, always across the longest side."""
+    owners, lower = np.zeros(len(centres), dtype=np.int64), parts // 2
+    if lower:
+        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        first, second = np.split(order, [len(order) * lower // parts])
+        owners[first] = _bisected(centres[first], lower)
+        owners[second] = lower + _bisected(centres[second], parts - lower)
+    return owners
 
 
 def submesh(mesh: Mesh, cells: Array) -> Mesh:
@@ -59,7 +73,7 @@ def scatter(team: Team, source: Callable[[], Mesh]) -> Mesh:
     if team.size == 1:
         return source()
     parcels: list[Parcel] = [{}] * team.size
-    with team.together():
+    with team.together(), whole_node():
         if team.rank == 0:
             mesh = source()
             hidden_walls(mesh)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import sys
-from typing import Literal, TypeAlias
+from contextlib import suppress
+from typing import Any, Literal, TypeAlias
 
 from ..base.errors import one_of
-from ..base.machine import launched_ranks
+from ..base.launcher import hides_size, launched_ranks
 from ..base.team import ALONE, Communicator, Team
 from .embedded import Embedded
 from .interface import Backend
-from .petsc.loader import load
+from .petsc.loader import load, start_mpi
 
 BackendName: TypeAlias = Literal["auto", "scipy", "slepc"]
 SolverName: TypeAlias = Literal["auto", "direct", "iterative"]
@@ -23,19 +24,35 @@ def choose_team(backend: str, comm: Communicator | None) -> Team:
         comm = comm.tompi4py() if hasattr(comm, "tompi4py") else comm
         if not hasattr(comm, "Get_size"):
             raise TypeError(f"comm must be an mpi4py communicator, not {comm!r}")
+        mpi = sys.modules.get("mpi4py.MPI")
+        if mpi and backend != "scipy" and comm != mpi.COMM_SELF:
+            _require_all_seen(mpi.COMM_WORLD)
         return Team(comm)
-    if backend == "scipy":
+    if backend == "scipy" or not _has_other_ranks():
         return ALONE
+    world = load().MPI.COMM_WORLD
+    _require_all_seen(world)
+    return Team(world)
+
+
+def _has_other_ranks() -> bool:
+    if launched_ranks() > 1:
+        return True
+    if hides_size():
+        # Without mpi4py this may be a run of one rank. Any others know of it, and will fail.
+        with suppress(ImportError):
+            start_mpi()
     mpi = sys.modules.get("mpi4py.MPI")
-    if launched_ranks() > 1 or (mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1):
-        team = Team(load().MPI.COMM_WORLD)
-        if team.size == 1 and backend == "auto":
-            raise ValueError(
-                f"{launched_ranks()} ranks were started, but MPI sees one: use the mpirun that "
-                'belongs to mpi4py\'s MPI library, or backend="scipy" for independent runs'
-            )
-        return team
-    return ALONE
+    return bool(mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1)
+
+
+def _require_all_seen(world: Any) -> None:
+    if world.size == 1 and launched_ranks() > 1:
+        raise ValueError(
+            f"{'at least ' * hides_size()}{launched_ranks()} ranks were started, but MPI sees one: "
+            "use the mpirun that belongs to mpi4py's MPI library, or under srun its --mpi type. "
+            'For independent runs pass backend="scipy", or comm=MPI.COMM_SELF'
+        )
 
 
 def choose_backend(backend: str, solver: str, team: Team) -> Backend:

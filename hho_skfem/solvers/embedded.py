@@ -22,10 +22,10 @@ from .factorization.multifrontal import Multifrontal
 from .factorization.sparse_libraries import (
     Factorization,
     pivoted_lu,
-    require_room,
     supernodal_lu,
     symmetric_factors,
 )
+from .factorization.supernodal import require_room
 from .interface import RESTARTS, CoarseSolver, FaceSolver, Ritz, ShiftInvert
 from .multigrid.aggregation import Aggregation
 from .multigrid.coarse import CoarseSpace
@@ -47,7 +47,7 @@ def _multifrontal(matrix: FaceMatrix) -> Factored | None:
     needed = merges.numbers_needed(matrix.skeleton.width)
     if needed > MOST_FILL * len(matrix.numbers):
         return None
-    require_room(needed, matrix.size)
+    require_room(8.0 * needed, matrix.size)
     factor = Multifrontal(matrix, merges)
     return Factored(matrix, matrix.row_norms, (factor.solve, factor.negatives), factor)
 

@@ -26,8 +26,8 @@ class Cut(NamedTuple):
 def known(count: int | None) -> int:
     if count is None:
         raise ValueError(
-            'target and interval need a factorization that counts: use solver="direct", and '
-            "on a complex PETSc, SuperLU_DIST"
+            'target and interval need a factorization that counts: use solver="direct", no '
+            "-st_pc_type but cholesky, and on a complex PETSc, SuperLU_DIST"
         )
     return count
 

@@ -4,24 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...base.arrays import Array, Ragged
-from ...base.machine import require_memory, thread_count
 from ...discretization.condensation import SingularShift
+from .supernodal import factorize
 
 #: A solver; and of a symmetric matrix, the number of negative eigenvalues.
 Factorization = tuple[Callable[[Array], Array], int | None]
-
-
-def require_room(numbers: float, unknowns: int) -> None:
-    require_memory(
-        8.0 * numbers,
-        f"the factorization of {unknowns} face unknowns",
-        ': for the lowest modes, use solver="iterative"',
-    )
 
 
 def _columns(matrix: sparse.bsr_matrix, lower: bool) -> sparse.csc_matrix:
@@ -42,26 +35,27 @@ def _ordering(matrix: sparse.spmatrix, dim: int) -> str:
 
 
 def supernodal(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
-    import rslab
-
     lower, ordering = _columns(matrix, lower=True), _ordering(matrix, dim)
-    analysis = rslab.analyze(lower, path="ldlt", ordering=ordering, threads=thread_count(), nemin=8)
-    require_room(1.5 * analysis.factor_nnz, matrix.shape[0])
+    solve, factor = factorize(lower, path="ldlt", ordering=ordering, nemin=8)
+    return solve, factor.inertia[1]
+
+
+def _splu(columns: sparse.csc_matrix, threshold: float, **options: bool) -> Any:
+    from scipy.sparse.linalg import splu
+
     try:
-        factor = analysis.factor(lower)
-    except RuntimeError as error:
-        raise SingularShift from error
-    return factor.solve_many, factor.inertia[1]
+        return splu(columns, "MMD_AT_PLUS_A", threshold, options=options)
+    except (RuntimeError, MemoryError) as error:
+        if "singular" in str(error):
+            raise SingularShift from error
+        raise ValueError(
+            f"the factorization of {columns.shape[0]} face unknowns is too large: SuperLU ran out "
+            'of memory. For the lowest modes, use solver="iterative"'
+        ) from error
 
 
 def superlu(matrix: sparse.bsr_matrix) -> Factorization:
-    from scipy.sparse.linalg import splu
-
-    columns = _columns(matrix, lower=False)
-    try:
-        factor = splu(columns, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise SingularShift from error
+    factor = _splu(_columns(matrix, lower=False), 0.0, SymmetricMode=True)
     # The signs of the pivots give the inertia only if all were taken from the diagonal.
     if (factor.perm_r != factor.perm_c).any():
         raise SingularShift
@@ -85,21 +79,8 @@ def symmetric_factors(matrix: sparse.spmatrix, dim: int) -> Factorization:
 
 
 def supernodal_lu(matrix: sparse.bsr_matrix, dim: int) -> Factorization:
-    import rslab
-
-    columns, ordering = matrix.tocsc(), _ordering(matrix, dim)
-    analysis = rslab.analyze(columns, path="lu", ordering=ordering, threads=thread_count())
-    require_room(1.5 * analysis.factor_nnz * matrix.dtype.itemsize / 8, matrix.shape[0])
-    try:
-        return analysis.factor(columns).solve_many, None
-    except RuntimeError as error:
-        raise SingularShift from error
+    return factorize(matrix.tocsc(), path="lu", ordering=_ordering(matrix, dim))[0], None
 
 
 def pivoted_lu(matrix: sparse.bsr_matrix) -> Factorization:
-    from scipy.sparse.linalg import splu
-
-    try:
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.1).solve, None
-    except RuntimeError as error:
-        raise SingularShift from error
+    return _splu(matrix.tocsc(), 0.1).solve, None

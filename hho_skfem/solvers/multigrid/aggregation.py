@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
+
 import numpy as np
 from scipy import sparse
 
@@ -20,7 +22,8 @@ _WEIGHTS = 1 / (9 / 16 + 7 / 16 * np.cos(np.pi * np.array([0.25, 0.75])))
 class Aggregation:
     def __init__(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> None:
         self._levels = []
-        if matrix.shape[0] > FACTORIZED:
+        # PyAMG has no wheels for some platforms, where the first coarse level is then the last.
+        if matrix.shape[0] > FACTORIZED and find_spec("pyamg"):
             from pyamg import smoothed_aggregation_solver
 
             components = space.pencil.layout.components

@@ -12,6 +12,7 @@ from ...base.arrays import Array
 from ...discretization.decoupled import NotDefinite
 from ..multigrid.aggregation import FACTORIZED
 from ..multigrid.coarse import CoarseSpace
+from .failures import own_errors
 from .ksp import has_mumps
 from .loader import default_options, is_complex, load
 from .matrix import communicator, petsc_matrix
@@ -36,6 +37,7 @@ class Gamg:
         self._stack.callback(thing.destroy)
         return thing
 
+    @own_errors()
     def _set_up(self, space: CoarseSpace, local: sparse.csr_matrix) -> None:
         petsc, team, width = load().PETSc, space.pencil.team, space.pencil.layout.components
         comm, keys = communicator(team), space.pencil.mesh.vertex_keys[space.vertices]
@@ -85,6 +87,7 @@ class Gamg:
             vectors.append(vector)
         return self._owned(load().PETSc.NullSpace().create(vectors=vectors, comm=self._right.comm))
 
+    @own_errors()
     def solve(self, loads: Array) -> Array:
         values = np.empty_like(loads)
         for number, column in enumerate(loads.T):

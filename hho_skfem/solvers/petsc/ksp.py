@@ -1,4 +1,4 @@
-"""The face system in PETSc: factorized, or solved by conjugate gradients."""
+"""The face system in PETSc: factorized, or solved by a Krylov method."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from ...base.progress import log
 from ...discretization.condensation import SingularShift
 from ...discretization.pencil import Pencil
 from ..factorization.multifrontal import Multifrontal
-from ..interface import UNSOLVED
-from .loader import default_options, is_complex, load
+from ..interface import FACE_RESIDUAL, FACE_STEPS, UNSOLVED
+from .failures import own_errors
+from .loader import default_options, forced_options, given_options, is_complex, load
 from .matrix import communicator, petsc_matrix
 from .multigrid import use_multigrid
 
@@ -20,6 +21,15 @@ from .multigrid import use_multigrid
 _NO_PIVOTING = {f"{prefix}mat_superlu_dist_rowperm": "NOROWPERM" for prefix in ("", "st_")}
 # PETSc refuses to count pivots whose imaginary round-off is above a fixed size.
 _SMALL_PIVOTS = 2.0**-100
+# MUMPS's codes, as in INFOG(1). More workspace, in percent by ICNTL(14), cures the first kind.
+_SHORT_OF_WORKSPACE, _OUT_OF_MEMORY, _SINGULAR = (
+    (-8, -9, -14, -15, -17, -20),
+    (-5, -7, -13, -19),
+    -10,
+)
+_MOST_WORKSPACE = 10_000
+# Conjugate gradients need a symmetric preconditioner, which these are not by default.
+_SYMMETRIC = {"st_pc_asm_type": "basic", "st_pc_gasm_type": "basic"}
 
 
 def has_mumps() -> bool:
@@ -41,6 +51,7 @@ class PetscFaces:
 
     multifrontal: Multifrontal | None = None
 
+    @own_errors()
     def __init__(self, pencil: Pencil, rows: sparse.bsr_matrix, direct: bool) -> None:
         petsc, size = load().PETSc, pencil.layout.face_size
         self.dtype, self.scale, self.refinements = rows.dtype, 1.0, 0
@@ -49,7 +60,7 @@ class PetscFaces:
         self.own_comm = comm.Dup() if direct and is_complex() else None
         self.matrix = petsc_matrix(self.own_comm or comm, rows, rows.shape[0], (size, size))
         self.right, self.solution = self.matrix.createVecs()
-        self.ksp = petsc.KSP().create(self.matrix.comm)
+        self.ksp, self._may_switch = petsc.KSP(), False
         self.negatives: int | None = None
         try:
             if direct and is_complex():
@@ -61,28 +72,81 @@ class PetscFaces:
                 self.matrix.setOption(
                     options.HERMITIAN if is_complex() else options.SYMMETRIC, True
                 )
-            self.ksp.setOptionsPrefix("st_")
-            self.ksp.setOperators(self.matrix)
             if direct:
-                self._use_factorization(*_factorization(pencil.hermitian))
+                self._factorize(pencil.hermitian)
             else:
-                use_multigrid(self.ksp, pencil)
-            self._set_up(pencil.hermitian)
+                self._precondition(pencil)
         except BaseException:
             self.close()
             raise
 
-    def _use_factorization(self, kind: str, package: str | None) -> None:
-        self.ksp.setType("preonly")
-        self.ksp.getPC().setType(kind)
-        if package:
-            self.ksp.getPC().setFactorSolverType(package)
-        self.ksp.setFromOptions()
+    def _new_ksp(self, kind: str) -> None:
+        self.ksp.destroy()
+        self.ksp = load().PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOptionsPrefix("st_")
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setType(kind)
 
-    def _set_up(self, hermitian: bool) -> None:
+    def _precondition(self, pencil: Pencil) -> None:
+        given = given_options("st_")
+        multigrid = given.get("st_pc_type", "mg") == "mg"
+        self._new_ksp("cg")
+        steps = FACE_STEPS if multigrid else 10 * FACE_STEPS
+        self.ksp.setTolerances(rtol=FACE_RESIDUAL, atol=1e-300, max_it=steps)
+        if given.get("st_ksp_type", "cg") == "cg":
+            self.ksp.setNormType(load().PETSc.KSP.NormType.NATURAL)
+        # The user's preconditioner may be indefinite, or be meant for a matrix that is.
+        self._may_switch = "st_pc_type" in given and "st_ksp_type" not in given
+        if self._may_switch and not pencil.hermitian:
+            self._switch_to_gmres()
+        if multigrid:
+            use_multigrid(self.ksp, pencil)
+            return
+        with default_options(_SYMMETRIC):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+
+    def _switch_to_gmres(self) -> None:
+        self._may_switch = False
+        self.ksp.setType("gmres")
+        self.ksp.setGMRESRestart(200)
+        self.ksp.setNormType(load().PETSc.KSP.NormType.UNPRECONDITIONED)
+        # A Euclidean residual says less about the error than the natural one does.
+        if not given_options("st_ksp_rtol"):
+            self.ksp.setTolerances(rtol=FACE_RESIDUAL / 100)
+
+    def _factorize(self, hermitian: bool) -> None:
+        """Again with more workspace, for as long as MUMPS runs short of it."""
+        code = self._try_factors(hermitian)
+        while code in _SHORT_OF_WORKSPACE:
+            percent = max(4 * self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 100)
+            if percent > _MOST_WORKSPACE:
+                break
+            log.info("factorization, with %d %% more workspace for MUMPS", percent)
+            names = (f"{prefix}mat_mumps_icntl_14" for prefix in ("", "st_"))
+            with forced_options(dict.fromkeys(names, str(percent))):
+                code = self._try_factors(hermitian)
+        if code == _SINGULAR:
+            raise SingularShift
+        if code in _SHORT_OF_WORKSPACE + _OUT_OF_MEMORY:
+            raise ValueError(
+                f"the factorization is too large: MUMPS ran out of memory (INFOG(1) = {code}). "
+                'Use more ranks, or for the lowest modes solver="iterative"'
+            )
+        if code < 0:
+            raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
+        self._count_negatives()
+
+    def _try_factors(self, hermitian: bool) -> int:
+        """MUMPS's code, or zero from another package."""
+        kind, package = _factorization(hermitian)
+        self._new_ksp("preonly")
         pc = self.ksp.getPC()
-        cholesky = pc.getType() == "cholesky"
-        package = pc.getFactorSolverType() if cholesky or pc.getType() == "lu" else None
+        pc.setType(given_options("st_pc_type").get("st_pc_type") or kind)
+        if package:
+            pc.setFactorSolverType(package)
+        self.ksp.setFromOptions()
+        cholesky, package = pc.getType() == "cholesky", pc.getFactorSolverType()
         if cholesky and not hermitian:
             raise ValueError("a problem that is not selfadjoint cannot use -st_pc_type cholesky")
         if package == "mumps":
@@ -92,10 +156,11 @@ class PetscFaces:
             pc.getFactorMatrix().setMumpsIcntl(14, 100)
         with default_options(_NO_PIVOTING if cholesky and package == "superlu_dist" else {}):
             self.ksp.setUp()
-        if package == "mumps" and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
-            if code in (-10, -9, -8):
-                raise SingularShift
-            raise ConvergenceError(f'MUMPS failed with INFOG(1) = {code}: try solver="iterative"')
+        return int(pc.getFactorMatrix().getMumpsInfog(1)) if package == "mumps" else 0
+
+    def _count_negatives(self) -> None:
+        pc = self.ksp.getPC()
+        cholesky, package = pc.getType() == "cholesky", pc.getFactorSolverType()
         if cholesky and package == "mumps":
             self.negatives = None if is_complex() else int(pc.getFactorMatrix().getMumpsInfog(12))
         elif cholesky:
@@ -111,12 +176,16 @@ class PetscFaces:
     def _solved(self, right: Array) -> Array:
         self.right.setArray(right)
         self.ksp.solve(self.right, self.solution)
+        if self._may_switch and self.ksp.getConvergedReason() < 0:
+            self._switch_to_gmres()
+            self.ksp.solve(self.right, self.solution)
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise ConvergenceError(UNSOLVED.format(f"KSPConvergedReason {reason}"))
         steps = self.ksp.getIterationNumber()
         log.debug("face solve in %d steps", steps, extra={"steps": steps})
         return self.solution.getArray(readonly=True).copy()
 
+    @own_errors()
     def solve(self, right: Array) -> Array:
         result = np.empty(right.shape, np.result_type(right, self.dtype))
         for number, column in enumerate(self.scale * right.T):

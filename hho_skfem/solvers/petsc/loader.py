@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import ctypes
+import signal
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.machine import launched_ranks
+from ...base.launcher import launched_ranks
+from .command_line import split_options
 
 _ADVICE = (
     "Install mpi4py, petsc4py and slepc4py with MUMPS: for instance with "
@@ -25,6 +29,9 @@ _COMPLEX = (
     'folders. On one process, backend="scipy" needs neither'
 )
 
+# Options that PETSc reads only as it ends.
+_READ_LAST = ("log_", "options_", "malloc_", "memory_", "objects_", "get_total_", "citations")
+
 
 class Libraries(NamedTuple):
     MPI: Any
@@ -32,28 +39,64 @@ class Libraries(NamedTuple):
     SLEPc: Any
 
 
+@contextmanager
+def _keeping_signal_handlers() -> Iterator[None]:
+    """MPI's transports take signals too, unseen by Python."""
+    main = threading.current_thread() is threading.main_thread()
+    handlers = {each: signal.getsignal(each) for each in signal.valid_signals() if main}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if handler not in (None, signal.SIG_DFL):
+                signal.signal(number, handler)
+
+
+def start_mpi() -> Any:
+    with _keeping_signal_handlers():
+        from mpi4py import MPI
+    return MPI
+
+
+def _start_petsc() -> tuple[Any, Any]:
+    """As a guest in the user's script. A PETSc that the script has started stays as it is."""
+    import petsc4py
+    import slepc4py
+
+    ours = "petsc4py.PETSc" not in sys.modules
+    if ours:
+        own, options = split_options(sys.argv[1:])
+        program = sys.argv[:1] or ["python"]
+        petsc4py.init([*program, "-no_signal_handler", *options, *{"-help"}.intersection(own)])
+    from petsc4py import PETSc
+
+    if "slepc4py.SLEPc" not in sys.modules:
+        slepc4py.init([])
+    from slepc4py import SLEPc
+
+    # PETSc would list unused options on standard output, and a flag like -num_modes looks like one.
+    if ours and _is_double(PETSc) and not PETSc.Options().hasName("options_left"):
+        PETSc.Options()["options_left"] = 0
+    return PETSc, SLEPc
+
+
+def _is_double(petsc: Any) -> bool:
+    return np.dtype(petsc.ScalarType) in (np.float64, np.complex128)
+
+
 @cache
 def load() -> Libraries:
-    """PETSc reads its options, such as -eps_monitor, from the command line."""
+    """PETSc gets its options, such as -eps_monitor, from the command line."""
     need = "a run under mpirun" if launched_ranks() > 1 else "the SLEPc back end"
     try:
-        from mpi4py import MPI  # noqa: I001 (some builds need MPI loaded first)
-        import petsc4py
-        import slepc4py
-
-        if "petsc4py.PETSc" not in sys.modules:
-            petsc4py.init(sys.argv)
-        from petsc4py import PETSc
-
-        if "slepc4py.SLEPc" not in sys.modules:
-            slepc4py.init(sys.argv)
-        from slepc4py import SLEPc
+        MPI = start_mpi()  # Some builds need MPI loaded first.
+        PETSc, SLEPc = _start_petsc()
     except Exception as error:  # A broken build raises nearly anything.
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise ImportError(
             f"{need} needs SLEPc, which failed to load ({cause}). {_ADVICE}"
         ) from error
-    if np.dtype(PETSc.ScalarType) not in (np.float64, np.complex128):
+    if not _is_double(PETSc):
         scalar = np.dtype(PETSc.ScalarType).name
         raise ImportError(
             f"{need} needs a PETSc of double precision, but this one has {scalar}. {_ADVICE}"
@@ -76,15 +119,41 @@ def given_options(prefix: str) -> dict[str, str | None]:
     return {name: value for name, value in options.items() if name.startswith(prefix)}
 
 
+def unused_options(names: Sequence[str]) -> list[str]:
+    """Those of these that nothing has read."""
+
+    def is_used(name: str) -> bool:
+        options = load().PETSc.Options()
+        if hasattr(options, "used"):
+            return bool(options.used(name))
+        # An older petsc4py does not wrap the function.
+        used = ctypes.c_int(1)
+        ctypes.CDLL(load().PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+        return bool(used.value)
+
+    return [name for name in names if not name.startswith(_READ_LAST) and not is_used(name)]
+
+
 @contextmanager
 def default_options(defaults: dict[str, str]) -> Iterator[None]:
     """Put in PETSc's options database for a while. What the user has set there comes first."""
     options = load().PETSc.Options()
-    added = {name: value for name, value in defaults.items() if not options.hasName(name)}
+    with forced_options({name: each for name, each in defaults.items() if name not in options}):
+        yield
+
+
+@contextmanager
+def forced_options(values: dict[str, str]) -> Iterator[None]:
+    """Put in PETSc's options database for a while, over what is there."""
+    options = load().PETSc.Options()
+    before = {name: options.getString(name) for name in values if name in options}
     try:
-        for name, value in added.items():
+        for name, value in values.items():
             options[name] = value
         yield
     finally:
-        for name in added:
+        for name in values:
             del options[name]
+        for name, value in before.items():
+            options[name] = value
+            options.hasName(name)  # marks it as used again

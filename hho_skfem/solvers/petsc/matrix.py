@@ -15,14 +15,29 @@ def communicator(team: Team) -> Any:
     return load().MPI.COMM_SELF if team.comm is None else team.comm
 
 
+def largest_index() -> int:
+    return int(np.iinfo(load().PETSc.IntType).max)
+
+
 def petsc_matrix(
     comm: Any, rows: sparse.spmatrix, own_columns: int, blocks: tuple[int, int]
 ) -> Any:
-    """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns."""
+    """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns.
+
+    Collective.
+    """
     petsc, rows = load().PETSc, rows.tocsr()
     require_scalars(rows.dtype)
-    if rows.shape[1] > np.iinfo(petsc.IntType).max:
-        raise ValueError(f"{rows.shape[1]} unknowns need a PETSc with 64-bit indices")
+    team = Team(comm)
+    counts = {
+        "unknowns": max(team.sum(rows.shape[0]), rows.shape[1]),
+        "nonzeros on one rank": team.max(rows.nnz),
+    }
+    for (name, count), remedy in zip(counts.items(), ("", ", or more ranks")):
+        if count > largest_index():
+            raise ValueError(
+                f"{count} {name} need a PETSc with 64-bit indices (--with-64-bit-indices){remedy}"
+            )
     pattern = [each.astype(petsc.IntType, copy=False) for each in (rows.indptr, rows.indices)]
     matrix = petsc.Mat().createAIJ(
         ((rows.shape[0], None), (own_columns, rows.shape[1])),

@@ -14,8 +14,7 @@ from scipy import sparse
 from ...base.arrays import Array, scramble
 from ...base.team import Team
 from ...discretization.pencil import Pencil
-from ..interface import FACE_RESIDUAL, FACE_STEPS
-from .loader import default_options, load
+from .loader import default_options
 from .matrix import communicator, petsc_matrix
 
 _OPTIONS = {
@@ -64,13 +63,6 @@ def _interpolation(pencil: Pencil) -> Any:
 
 
 def use_multigrid(ksp: Any, pencil: Pencil) -> None:
-    petsc = load().PETSc
-    ksp.setType("cg")
-    ksp.setNormType(petsc.KSP.NormType.NATURAL)
-    ksp.setTolerances(rtol=FACE_RESIDUAL, atol=1e-300, max_it=FACE_STEPS)
-    if petsc.Options().getString("st_pc_type", "mg") != "mg":
-        ksp.setFromOptions()
-        return
     pc = ksp.getPC()
     pc.setType("mg")
     pc.setMGLevels(2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ..eigen.systems import Fine
+from .failures import own_errors
 from .loader import load
 from .shell import Operator, Shell, real_vectors
 
@@ -20,7 +21,7 @@ def improve(system: Fine, block: Array, count: int, limit: float) -> None:
     flat, slepc = _Flat(system), load().SLEPc
     start = flat.from_block(block[:, :count])
     shell = Shell(system.team, len(start), flat.mass)
-    with shell.stack:
+    with own_errors(), shell.stack:
         eps = shell.eps
         eps.setOperators(shell.matrix, shell.wrapped(flat.stiffness))
         eps.setProblemType(slepc.EPS.ProblemType.GHEP)

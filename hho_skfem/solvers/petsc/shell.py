@@ -12,6 +12,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import ConvergenceError
 from ...base.team import Team
+from .failures import own_errors
 from .loader import load
 from .matrix import communicator
 
@@ -67,9 +68,10 @@ class Shell:
 
     def solve(self) -> None:
         try:
-            self.eps.solve()
-        except load().PETSc.Error as error:
-            self.failure = self.failure or ConvergenceError(f"SLEPc failed: {error}")
+            with own_errors():
+                self.eps.solve()
+        except (ConvergenceError, ValueError) as error:
+            self.failure = self.failure or ConvergenceError(str(error))
         if self.failure:
             raise self.failure
 

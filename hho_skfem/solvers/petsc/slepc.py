@@ -18,6 +18,7 @@ from ...discretization.pencil import Pencil
 from ..eigen.tolerance import tolerance
 from ..interface import RESTARTS, CoarseSolver, FaceSolver, Ritz, ShiftInvert, face_solver
 from ..multigrid.coarse import CoarseSpace
+from .failures import own_errors
 from .gamg import Gamg
 from .ksp import PetscFaces, has_mumps
 from .loader import given_options, load, require_scalars
@@ -58,6 +59,8 @@ class Slepc:
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
         easy = pencil.hermitian and pencil.above_floor and pencil.layout.components == 1
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
+        if chosen := given_options("st_pc_type").get("st_pc_type"):
+            direct = chosen in ("lu", "cholesky")
         require_scalars(matrix.dtype)
         rows = matrix.assembled()
         with stage("factorization"):
@@ -75,6 +78,7 @@ class Slepc:
             ritz, _ = self._run(inverse, count, locked, restarts, limits.min())
         return ritz
 
+    @own_errors()
     def _run(
         self, inverse: ShiftInvert, count: int, locked: Array, restarts: int, limit: float
     ) -> tuple[Ritz, Array]:
@@ -121,6 +125,7 @@ class Slepc:
             vectors = real_vectors(self.team, vectors)
         return Ritz(values, vectors, len(values) == count, 1), errors
 
+    @own_errors()
     def arnoldi(self, operator: Operator, start: Array, count: int, limit: float) -> Array:
         require_scalars(start.dtype)
         shell, slepc = Shell(self.team, len(start), operator), load().SLEPc
