@@ -65,6 +65,7 @@ DEMOS = {
     "quantum_dot": (4, lambda states: states.eigenvalues[0], near(dot_ground_state(), rel=1e-6)),
     "room_acoustics": (0, lambda hertz: hertz[0][1:3], near([343 / 10, 343 / 8], rel=1e-5)),
     "source_problem": (3, list, near([3, 4], abs=0.1)),
+    "surface_modes": (2, float, near(0, abs=1e-4)),
     # Shear, and the give of the base, lower a prong's tone from that of a clamped beam.
     "tuning_fork": (1, lambda hertz: hertz[0] / hertz[1], near(0.95, abs=0.05)),
     "voronoi_polyhedra": ((20, 60), lambda table: table.errors[-1, 0], near(0, abs=2e-4)),

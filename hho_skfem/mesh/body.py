@@ -66,7 +66,8 @@ class Body:
         sides = np.ptp(mesh.bounds, axis=0)
         self.size = float(length(sides))
         # A flat or slender body is seen more from its broad side.
-        eye = FRONT * ((sides.max() / sides) ** 0.3).clip(1, 2.5) if mesh.dim == 3 else FRONT
+        stretch = ((sides.max() / sides.clip(1e-9 * self.size)) ** 0.3).clip(1, 2.5)
+        eye = FRONT * stretch if mesh.space == 3 else FRONT
         #: The direction from the body toward the eye.
         self.eye: Array = eye / length(eye)
 
@@ -115,12 +116,18 @@ class Body:
         slots = pieces.simplices.positions(cells)
         kept = pieces.signs[slots] > 0
         straight = pieces.points[pieces.simplices.values[slots[kept]]]
-        inverted = determinant(straight[:, 1:] - straight[:, :1]) < 0
+        owners = np.repeat(cells, pieces.simplices.sizes[cells])[kept]
+        inverted = determinant(self.mesh.in_axes(owners, straight[:, 1:] - straight[:, :1])) < 0
         straight[inverted, :2] = straight[inverted, 1::-1]
-        return self._within(np.repeat(cells, pieces.simplices.sizes[cells])[kept], straight)
+        return self._within(owners, straight)
 
     def cells(self, cells: Array, budget: float = 0, steps: int = 0) -> Simplices:
-        return self._fine(self._pieces(cells), budget, steps)
+        fine = self._fine(self._pieces(cells), budget, steps)
+        if not self.mesh.surface:
+            return fine
+        # A surface has no outside, but smooth light needs neighbours that turn the same way.
+        away = polygons.area_vectors(fine.points[fine.corners]) @ self.eye < 0
+        return replace(fine, corners=np.where(away[:, None], fine.corners[:, ::-1], fine.corners))
 
     @cached_property
     def surface(self) -> Simplices:

@@ -49,7 +49,7 @@ def legends(body: Body, plane: Plane | None = None) -> dict[str, list[Entry]]:
     """
     mesh, team = body.mesh, body.team
     # Straight cells need no cutting, and curved ones must all be cut alike to meet.
-    outer = team.sum(mesh.on_boundary.sum())
+    outer = team.sum(mesh.ncells if mesh.surface else mesh.on_boundary.sum())
     steps = int(np.clip((body.detail / outer) ** 0.5, 1, 16)) if mesh.warp else 1
     wall = body.walls([plane])[0] if plane else None
     if plane and wall is not None and not team.any(len(wall)):
@@ -70,10 +70,10 @@ def legends(body: Body, plane: Plane | None = None) -> dict[str, list[Entry]]:
         return Simplices.join([skin, wall.take(inside[places(wall)[0][wall.corners[:, 0]]])])
 
     found = {}
-    kinds: list[tuple[str, Tags, Array, Callable[[Array], Simplices]]] = [
-        ("boundaries", mesh.boundaries, mesh.on_boundary, of_faces)
-    ]
-    if mesh.subdomains.shown:
+    kinds: list[tuple[str, Tags, Array, Callable[[Array], Simplices]]] = []
+    if mesh.boundaries.shown or team.any(mesh.on_boundary.any()):
+        kinds.append(("boundaries", mesh.boundaries, mesh.on_boundary, of_faces))
+    if mesh.subdomains.shown or not kinds:
         kinds.append(("subdomains", mesh.subdomains, np.ones(mesh.ncells, dtype=bool), of_cells))
     for kind, tags, always, shape_of in kinds:
         entries = [

@@ -81,13 +81,18 @@ def _numbered(entries: list[Entry]) -> Simplices:
     )
 
 
+def _is_filled(entries: list[Entry]) -> bool:
+    """Whether they are made of triangles, and not of lines."""
+    return entries[0].shape.corners.shape[1] == 3
+
+
 def _views(
     body: Body, surface: Simplices, entries: list[Entry]
 ) -> list[tuple[str, Array, list[Entry]]]:
     """Titles, eyes and entries. Tags that others hide get further views, without those others."""
 
     def unseen(shown: list[Entry], eyes: list[Array]) -> list[Entry]:
-        if body.mesh.dim < 3:
+        if body.mesh.space < 3 or not _is_filled(shown):
             return []
         pixels = np.zeros(len(shown))
         for eye in eyes:
@@ -99,7 +104,7 @@ def _views(
 
     outer, eye = [each for each in entries if not each.covered], body.eye
     views = [("", eye, outer)]
-    if body.mesh.dim == 3:
+    if body.mesh.space == 3:
         views = [("from above", eye, outer), ("from the opposite side", -eye, outer)]
     hidden = unseen(outer, [eye, -eye]) + [each for each in entries if each.covered]
     for _ in range(_MOST_PEELS):
@@ -119,7 +124,7 @@ def _draw_body(
     entries: list[Entry],
     peeled: bool,
 ) -> None:
-    flat, filled = surface.points.shape[1] == 2, entries[0].shape.corners.shape[1] == 3
+    flat, filled = surface.points.shape[1] == 2, _is_filled(entries)
     raster = rasterize(
         camera, _numbered(entries if filled else [entries[0]._replace(shape=surface)])
     )
@@ -144,6 +149,11 @@ def _draw_body(
     style = draw.FAINT if peeled else draw.OUTLINE
     draw.draw_lines(panel, visible(camera, outline, raster.nearness), **style)
     draw.frame_space(panel, camera)
+    if not filled:
+        for each in entries[::-1]:
+            lines = visible(camera, each.shape, raster.nearness)
+            draw.draw_lines(panel, lines, color=each.colour, linewidth=3.5, clip_on=False)
+        return
     # A ring marks a tag that is small enough to be overlooked.
     pixels = np.bincount(numbers[numbers >= 0], minlength=len(entries))
     for number in np.flatnonzero((pixels > 0) & (pixels < 300))[:_MOST_LABELS]:

@@ -60,7 +60,7 @@ def sampling(mesh: Mesh, steps: int) -> Sampling:
 def _point_data(modes: Modes, at: Sampling, numbers: list[str]) -> dict[str, Array]:
     """`numbers` end the arrays' names. VTK has no complex type, and its vectors have 3 entries."""
     values, stem = at.of(modes.reconstruction, modes.components), "mode" if any(numbers) else "u"
-    if modes.components == modes.mesh.dim == 2:
+    if modes.components == modes.mesh.space == 2:
         values = np.pad(values, [(0, 0), (0, 0), (0, 1)])
     fields = {stem: values if modes.components > 1 else values[..., 0]}
     if modes.stress is not None:

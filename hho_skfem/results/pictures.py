@@ -36,7 +36,7 @@ def plot_modes(
     dim = modes.mesh.dim
     view, cut = chosen_view(dim, view, plane)
     body = Body(modes.mesh, _TRIANGLES)
-    on_body = dim == 3 and view != "slice"
+    on_body = modes.mesh.space == 3 and view != "slice"
     height = 0.65 if dim == 1 else 1.0
     if dim == 2 or on_body:
         sides = np.diff(Camera.framing(box_corners(body.mesh.bounds), 400, body.eye).extent)[::2]
