@@ -97,6 +97,8 @@ def on_surfaces():
     assert_allclose(shared[0](near), alone[0](near), atol=1e-7)
     shared.save("torus.npz")
     shared.save("torus.pvtu")
+    shared[:1].save("torus.png")
+    shared[:1].save("torus.html")
     loaded = hho.load_spectrum("torus.npz")
     assert_allclose(loaded[0].grad(near), alone[0].grad(near), atol=1e-5)
     again = hho.eigensolve(loaded.mesh, 3, backend="scipy", **options)

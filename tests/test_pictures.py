@@ -8,6 +8,7 @@ import skfem
 from matplotlib import pyplot
 from matplotlib.colors import to_rgba
 from support import grid, solve
+from surfaces import hemisphere, on_sphere
 
 import hho_skfem as hho
 from hho_skfem import meshes
@@ -283,3 +284,23 @@ def test_the_commands_draw(tmp_path, monkeypatch, capsys):
     }.items():
         assert main(line.split()) == 1 and message in capsys.readouterr().err
     assert not list(tmp_path.glob("c.*"))
+
+
+def test_a_mode_is_drawn_on_its_surface():
+    dome = hemisphere(1).with_curved_boundary(on_sphere)
+    scene = subject_of(solve(dome, 1, degree=4)[0]).scene("auto")
+    assert measure(scene.skin) == pytest.approx(2 * np.pi, rel=2e-3)
+    assert measure(scene.outline) == pytest.approx(2 * np.pi, rel=2e-3)
+    heights = scene.skin.points[:, 2] * np.sqrt(1.5 / np.pi)
+    np.testing.assert_allclose(scene.skin.data[:, 0], heights, atol=1e-3)
+    image = solve(meshes.sphere(0), 1).plot().axes[0].images[0].get_array()
+    assert np.ma.count(image) / image.size == pytest.approx(np.pi / 4, rel=0.06)
+
+
+def test_a_surface_shows_its_rim_by_tags_and_a_closed_one_its_cells():
+    dome = hemisphere(1).with_boundaries({"east": lambda x: x[0] > 0})
+    east, rest = legends(body_of(dome))["boundaries"]
+    assert measure(east.shape) == pytest.approx(8 * np.sin(np.pi / 8)) == measure(rest.shape)
+    assert east.colour in [line.get_color() for line in dome.plot().axes[0].lines]
+    (whole,) = legends(body_of(meshes.sphere(0)))["subdomains"]
+    assert measure(whole.shape) == pytest.approx(4 * np.pi, rel=2e-3)
