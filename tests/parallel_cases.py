@@ -15,7 +15,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 from support import PI2, deep_well, dense_values, grid, jittered
-from surfaces import moebius, torus
+from surfaces import on_surfaces  # noqa: F401 (a case)
 
 import hho_skfem as hho
 from hho_skfem import Forms, Neumann, Robin, Sliding, meshes
@@ -83,27 +83,6 @@ def problems():
         shared = hho.solve_source(mesh, lambda x: x[0], backend="slepc", solver=solver, **options)
         assert_allclose(shared(mesh.p), alone(mesh.p), atol=1e-7)
         assert_allclose(shared.h1_error(), alone.h1_error(), rtol=1e-7)
-
-
-def on_surfaces():
-    """A refined part must still know which of a shared edge's cells is the first."""
-    for whole in (meshes.sphere(0), moebius(2), torus(4)):
-        options = {"potential": lambda x: 1 + x[0] + x[1] * x[2], "estimate": True}
-        alone = hho.eigensolve(whole.refined(), 3, backend="scipy", **options)
-        shared = hho.eigensolve(hho.distribute(whole).refined(), 3, **options)
-        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10)
-        assert_allclose(shared.error_estimates, alone.error_estimates, rtol=0.02)
-    near = 1.0003 * alone.mesh.p
-    assert_allclose(shared[0](near), alone[0](near), atol=1e-7)
-    shared.save("torus.npz")
-    shared.save("torus.pvtu")
-    shared[:1].save("torus.png")
-    shared[:1].save("torus.html")
-    loaded = hho.load_spectrum("torus.npz")
-    assert_allclose(loaded[0].grad(near), alone[0].grad(near), atol=1e-5)
-    again = hho.eigensolve(loaded.mesh, 3, backend="scipy", **options)
-    assert_allclose(again.error_estimates, alone.error_estimates, rtol=0.02)
-    same(meshes.sphere(1), 2, potential=options["potential"])
 
 
 def far_above_a_well():

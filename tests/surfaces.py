@@ -1,6 +1,7 @@
 """Surfaces in 3D with known spectra, for the tests."""
 
 import numpy as np
+from numpy.testing import assert_allclose
 
 import hho_skfem as hho
 from hho_skfem.mesh.polytopal import unwrap
@@ -64,3 +65,23 @@ def hemisphere(level):
     points = [[1, 0, -1, 0, 0], [0, 1, 0, -1, 0], [0, 0, 0, 0, 1]]
     cells = [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]
     return mapped(hho.PolytopalMesh(points, cells, surface=True).refined(level), on_sphere)
+
+
+def on_surfaces():
+    """Under mpirun. A refined part must still know which of a shared edge's cells is the first."""
+    for whole in (hho.meshes.sphere(0), moebius(2), torus(4)):
+        options = {"potential": lambda x: 1 + x[0] + x[1] * x[2], "estimate": True}
+        alone = hho.eigensolve(whole.refined(), 3, backend="scipy", **options)
+        shared = hho.eigensolve(hho.distribute(whole).refined(), 3, **options)
+        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-10)
+        assert_allclose(shared.error_estimates, alone.error_estimates, rtol=0.02)
+    near = 1.0003 * alone.mesh.p
+    assert_allclose(shared[0](near), alone[0](near), atol=1e-7)
+    shared.save("torus.npz")
+    shared.save("torus.pvtu")
+    shared[:1].save("torus.png")
+    shared[:1].save("torus.html")
+    loaded = hho.load_spectrum("torus.npz")
+    assert_allclose(loaded[0].grad(near), alone[0].grad(near), atol=1e-5)
+    again = hho.eigensolve(loaded.mesh, 3, backend="scipy", **options)
+    assert_allclose(again.error_estimates, alone.error_estimates, rtol=0.02)
