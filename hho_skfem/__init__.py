@@ -12,7 +12,7 @@ from .api.eigen import eigensolve
 from .api.inputs import distribute
 from .api.source import solve_source
 from .base.errors import ConvergenceError, MeshError
-from .equations.conditions import Dirichlet, Neumann, Robin, Sliding
+from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
 from .equations.elasticity import Elasticity
 from .equations.forms import Forms
 from .formats.read import read_mesh
@@ -34,10 +34,12 @@ __all__ = [
     "HHOBasis",
     "MeshError",
     "Neumann",
+    "Periodic",
     "PolytopalMesh",
     "Robin",
     "Sliding",
     "Spectrum",
+    "Steklov",
     "adapt",
     "assemble",
     "convergence",

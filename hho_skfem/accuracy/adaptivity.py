@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import ceil, log10
+
+import numpy as np
 
 from ..api.inputs import MeshLike, as_equation, whole_mesh
 from ..base.errors import real_number, whole_number
@@ -68,7 +71,11 @@ def adapt(
         problem.eta = automatic_eta(degrees.face)
     problem.require_zero_boundary_values()
     warn_of_slips(problem)
-    problem = problem.refined(*into_simplices(core))
+    simplices, parents = into_simplices(problem.mesh)
+    if problem.links:
+        shifts = np.unique(problem.links.shifts, axis=0).tolist()
+        simplices = replace(simplices, findings=simplices.findings | {"translations": shifts})
+    problem = problem.refined(simplices, parents)
     freedom = Freedom(degree is None, problem.automatic)
     return Loop(engine, n, tol, budget, freedom).run(problem, steps)
 

@@ -18,7 +18,7 @@ from ..discretization.pencil import Pencil
 from ..element.operators import Reconstruction, face_differences
 from ..element.polynomials import reference_polynomials
 from ..equations.coefficients import CoefficientLike
-from ..equations.conditions import Boundary, Dirichlet, Robin
+from ..equations.conditions import Boundary, Dirichlet, Periodic, Robin, Steklov
 from ..equations.problem import Problem, checked_degrees
 from ..equations.scalar import Scalar
 from ..equations.slips import warn_of_slips
@@ -144,8 +144,9 @@ def _solved_where_sharp(
 def _refuse_what_is_not_proved(problem: Problem) -> None:
     if problem.mesh.warp:
         raise ValueError("enclose does not cover curved cells")
-    if problem.faces_with(Robin).any():
-        raise ValueError("enclose does not cover Robin conditions")
+    for kind in Robin, Periodic, Steklov:
+        if problem.faces_with(kind).any():
+            raise ValueError(f"enclose does not cover {kind.__name__} conditions")
     for coefficient in problem.coefficients.values():
         if coefficient.constants.imag.any():
             raise ValueError(f"enclose does not cover a complex {coefficient.name}")

@@ -115,7 +115,7 @@ class Loop:
             finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
             return self._solved(problem.refined(*finer))
         start = None
-        if previous and previous.parents is not None:
+        if previous and previous.parents is not None and not pencil.has_face_mass:
             start = _transferred(pencil, previous.modes, previous.parents)
         pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
         spectrum = as_spectrum(problem, pencil, pairs)

@@ -254,7 +254,9 @@ class Refiner:
 
 def _is_plain(problem: Problem) -> bool:
     """Whether nothing but the sites can make a mode rough."""
-    functions = any(callable(getattr(each, "alpha", None)) for each, _ in problem.conditions)
+    functions = any(
+        callable(datum) for each, _ in problem.conditions for datum in vars(each).values()
+    )
     return not (functions or problem.varies.any() or problem.mesh.is_curved.any())
 
 

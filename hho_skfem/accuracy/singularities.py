@@ -70,7 +70,8 @@ class Sites(NamedTuple):
 
 def singular_sites(problem: Problem, pencil: Pencil) -> Sites:
     mesh = problem.mesh
-    if mesh.dim == 1 or mesh.surface:
+    # Layers would cut periodic sides differently.
+    if mesh.dim == 1 or mesh.surface or problem.links:
         return Sites(np.zeros((0, 1), dtype=int), np.zeros(0, dtype=int), np.zeros(0))
     jumps = _stiffness_jumps(problem, pencil)
     ridges = ridges_of(mesh, np.flatnonzero(mesh.on_boundary | problem.fixed | jumps))

@@ -12,7 +12,7 @@ from ..base.errors import one_of
 from ..discretization.blocks import cell_rows, face_stiffness
 from ..discretization.pencil import Pencil
 from ..equations.coefficients import CoefficientLike, FunctionLike, sample
-from ..equations.conditions import Boundary, Dirichlet
+from ..equations.conditions import Boundary, Dirichlet, Steklov
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
@@ -105,6 +105,12 @@ def assemble(
         raise ValueError('a distributed mesh cannot use backend="scipy"')
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     problem = Problem(basis._mesh, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
+    if problem.has(Steklov):
+        raise ValueError("assemble has no block for the mass that Steklov() puts on faces")
+    if problem.mesh is not basis._mesh:
+        raise ValueError(
+            "assemble needs periodic sides that match, as the mesh of eigensolve's result has"
+        )
     warn_of_slips(problem)
     pencil = Pencil(problem)
     (cells, coupling, mass), faces = cell_rows(pencil), face_stiffness(pencil).assembled()

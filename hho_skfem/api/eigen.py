@@ -12,7 +12,7 @@ from ..base.progress import stage
 from ..base.team import Communicator
 from ..discretization.pencil import Pencil
 from ..equations.coefficients import CoefficientLike
-from ..equations.conditions import Boundary, Dirichlet
+from ..equations.conditions import Boundary, Dirichlet, Steklov
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.second_order.steepness import MASSLESS
@@ -74,8 +74,8 @@ def eigensolve(
         With no equation, A, V and ρ (by default 1, 0 and 1): each a number, a function of x, one
         value per cell, or a dict of those by subdomain. A may be a symmetric tensor.
     boundary
-        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, or a dict of them by boundary name
-        or number. Faces left unnamed are Dirichlet.
+        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, `Periodic()`, `Steklov()`, or a
+        dict of them by boundary name or number. Faces left unnamed are Dirichlet.
     estimate
         Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
         over 4 % draws a warning in any case.
@@ -130,7 +130,7 @@ def _checked_interval(interval: Any) -> tuple[float, float]:
 
 def check_eigenproblem(problem: Problem, n: int) -> None:
     problem.require_zero_boundary_values()
-    if n > problem.cell_unknowns:
+    if n > problem.cell_unknowns and not problem.has(Steklov):
         raise ValueError(
             f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
             "unknowns: refine the mesh or raise the degree"
@@ -152,7 +152,8 @@ def require_mass(pencil: Pencil, n: int) -> None:
 
 def massive_unknowns(pencil: Pencil) -> int:
     cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
-    return int(pencil.team.sum(cells)) * pencil.layout.cell_size
+    on_faces = pencil.total - int(pencil.team.sum(pencil.mesh.ncells)) * pencil.layout.cell_size
+    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces
 
 
 def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Pairs:
@@ -190,7 +191,7 @@ def _not_selfadjoint(
 
 
 def as_spectrum(problem: Problem, pencil: Pencil, pairs: Pairs) -> Spectrum:
-    unknowns = pencil.unknowns(pairs.cells, pairs.faces)
+    unknowns = pencil.solution(pairs.cells, pairs.faces)
     modes = Modes.from_unknowns(problem, len(pairs.values), pairs.cells.dtype, unknowns)
     total = pencil.total + pencil.skeleton.total
     return Spectrum(pairs.values, modes, total, vibrates=problem.equation.vibrates)

@@ -29,16 +29,16 @@ _REFINE = "refine the mesh or raise the degree"
 def _indicators(problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes) -> Indicators:
     values, indicators = pairs.values, problem.equation.indicators
     if not pairs.duals:
-        unknowns = pencil.unknowns(pairs.cells, pairs.faces)
+        unknowns = pencil.solution(pairs.cells, pairs.faces)
         return indicators(problem, values, unknowns, modes.reconstruction)
     # Without symmetry, an eigenvalue's error is that of its right mode times that of its left one.
     sides = zip((pairs.cells, pairs.faces), pairs.duals)
     cells, faces = (np.concatenate([right, left.conj()], axis=-1) for right, left in sides)
     modes = Modes.from_unknowns(
-        problem, 2 * len(values), cells.dtype, pencil.unknowns(cells, faces)
+        problem, 2 * len(values), cells.dtype, pencil.solution(cells, faces)
     )
     both = indicators(
-        problem, np.tile(values, 2), pencil.unknowns(cells, faces), modes.reconstruction
+        problem, np.tile(values, 2), pencil.solution(cells, faces), modes.reconstruction
     )
     shares, oscillation = (np.prod(np.hsplit(np.sqrt(each), 2), axis=0) for each in both[:2])
     return both._replace(shares=shares, oscillation=oscillation)
@@ -139,6 +139,10 @@ class Estimate:
         for batch in self.pencil.batches:
             cutoff, _, speed, _ = batch.dispersion
             limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** 2).min())
+            if batch.face_mass:
+                limit = min(
+                    limit, (batch.face_mass.speed * 2 * (k + 1) / sizes[batch.cells, None]).min()
+                )
         if reach is None or reach <= self.pencil.team.min(limit):
             return ""
         return f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {_REFINE}"

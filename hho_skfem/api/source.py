@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..discretization.batch import Batch
 from ..discretization.condensation import SingularShift
 from ..discretization.pencil import Pencil
 from ..equations.coefficients import Coefficient, CoefficientLike, Datum, sample
-from ..equations.conditions import Boundary, Dirichlet
+from ..equations.conditions import Boundary, Dirichlet, Steklov
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
@@ -63,6 +63,8 @@ def solve_source(
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     degrees = checked_degrees(core.dim, degree, cell_degree)
     problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
+    if problem.has(Steklov):
+        raise ValueError("Steklov() holds the eigenvalue: for a source problem, give Robin(alpha)")
     warn_of_slips(problem)
     pencil = Pencil(problem)
     engine = choose_backend(
@@ -75,7 +77,8 @@ def solve_source(
             cells, faces = source.solve(inverse)
     except SingularShift:
         raise ValueError(_SINGULAR) from None
-    return Field(Modes.from_unknowns(problem, 1, source.dtype, list(source.unknowns(cells, faces))))
+    unknowns = list(source.lifted(pencil.solution(cells, faces)))
+    return Field(Modes.from_unknowns(problem, 1, source.dtype, unknowns))
 
 
 class _Source:
@@ -104,9 +107,9 @@ class _Source:
         self.dtype = np.dtype(complex) if imaginary else pencil.dtype
         self.lift, self.fluxes = boundary if imaginary else boundary.real.copy()
 
-    def unknowns(self, cells: Array, faces: Array) -> Iterator[tuple[Batch, Array]]:
-        """As `Pencil.unknowns`, with the Dirichlet values put in."""
-        for batch, local in self.pencil.unknowns(cells, faces):
+    def lifted(self, unknowns: Sequence[tuple[Batch, Array]]) -> Iterator[tuple[Batch, Array]]:
+        """With the Dirichlet values put in."""
+        for batch, local in unknowns:
             local[:, self.pencil.layout.cell_size :, 0] += self.lift[batch.faces].reshape(
                 len(local), -1
             )
@@ -115,7 +118,7 @@ class _Source:
     def residual(self, cells: Array, faces: Array) -> tuple[Array, Array]:
         pencil, size = self.pencil, self.pencil.layout.cell_size
         on_cells, (room, sides) = np.empty_like(cells), pencil.skeleton.side_views(1, self.dtype)
-        parts = zip(self.unknowns(cells, faces), pencil.cell_views(on_cells), sides)
+        parts = zip(self.lifted(pencil.unknowns(cells, faces)), pencil.cell_views(on_cells), sides)
         for (batch, local), own, on_sides in parts:
             forces = batch.apply(local)
             own[...] = batch.weighted_load(self.loads[batch.cells, :, None] - forces[:, :size])

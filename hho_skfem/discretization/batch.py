@@ -12,6 +12,7 @@ from ..base.arrays import Array, adjoint, hermitian_part, real_if_exact, squared
 from ..base.dense import gram, inverse_lower
 from ..element.operators import Reconstruction
 from ..mesh.core import Mesh
+from ..mesh.periodic import Links
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Dispersion(NamedTuple):
     slow_measure: Array
 
 
+class FaceMass(NamedTuple):
+    """So many faces of each cell have the mass v_Fᴴ Z Zᴴ v_F. All are (cells, faces, ...)."""
+
+    #: Which of the cell's faces they are.
+    sides: Array
+    roots: Array
+    #: A wave of wavenumber κ along the face has about λ = speed κ.
+    speed: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Like cells with a_K(v, v) = |rows v|² + vᴴ extra v, and b_K(v, v) = v_Kᴴ Z J Zᴴ v_K.
@@ -76,6 +87,7 @@ class Batch:
     #: Whether the Hermitian part has a lowest eigenvalue, and whether none is below the cutoff.
     coercive: bool = True
     above_cutoff: bool = True
+    face_mass: FaceMass | None = None
 
     @property
     def stabilizing(self) -> Array:
@@ -103,7 +115,8 @@ class Batch:
         """(cells or 1, components): about the modulus of the mass on each."""
         if self.mass_root is None:
             return np.ones((1, layout.components))
-        return squared("cij->ci", self.mass_root[:, :: layout.cell_size // layout.components])
+        firsts = slice(0, layout.cell_size, layout.cell_size // layout.components)
+        return squared("cij->ci", self.mass_root[:, firsts])
 
     def apply(self, unknowns: Array) -> Array:
         """The local stiffness times unknowns (cells, size, n)."""
@@ -156,14 +169,22 @@ class LocalProblem(Protocol):
 
     mesh: Mesh
     layout: Layout
-    #: Whether each face has no unknowns.
+    #: Whether each face has no unknowns, and whether it has a mass.
     fixed: Array
+    massive: Array
     #: Whether a slender domain has modes far below those of waves, as a beam has.
     bends: bool
     indefiniteness: Indefiniteness
 
+    @property
+    def links(self) -> Links | None:
+        """The pairs of faces that share their unknowns."""
+
     def batches(self) -> list[Batch]:
         """Of this rank's cells."""
+
+    def face_maps(self, faces: Array) -> Array | None:
+        """From the shared unknowns to those of each face (cells, n); None if they are the same."""
 
     def coarse_space(self, faces: Array) -> sparse.csr_matrix:
         """The unknowns on these faces, from a value of each component at each vertex."""

@@ -14,8 +14,8 @@ from .pencil import Pencil
 
 def face_stiffness(pencil: Pencil) -> FaceMatrix:
     """A_FF."""
-    size, matrix = pencil.layout.cell_size, FaceMatrix(pencil.skeleton, pencil.dtype)
-    for batch, local in zip(pencil.batches, matrix.local):
+    matrix = FaceMatrix(pencil.skeleton, pencil.dtype)
+    for batch, size, local in zip(pencil.batches, pencil.own_sizes, matrix.local):
         local[...] = batch.stiffness()[:, size:, size:]
     return matrix
 
@@ -43,18 +43,19 @@ def cell_rows(pencil: Pencil) -> tuple[sparse.bsr_matrix, sparse.csr_matrix, spa
     faces = mesh.cell_faces.keep(free)
     columns = numbering.numbers[numbering.slots[faces.values]]
     coupled = rows(coupling[free], columns, faces.offsets, pencil.skeleton.total).tocsr()
-    return rows(stiffness, *diagonal), coupled.sorted_indices(), rows(mass, *diagonal)
+    coupled.sum_duplicates()
+    return rows(stiffness, *diagonal), coupled, rows(mass, *diagonal)
 
 
 def schur_product(pencil: Pencil, cells: Array, solve_faces: Callable[[Array], Array]) -> Array:
     """K applied to cell vectors, given a solver for A_FF."""
-    size, count, skeleton = pencil.layout.cell_size, cells.shape[1], pencil.skeleton
+    count, skeleton = cells.shape[1], pencil.skeleton
     dtype = np.result_type(cells, pencil.dtype)
     room, sides = skeleton.side_views(count, dtype)
     for (batch, unknowns), on_sides in zip(pencil.unknowns(cells, skeleton.zeros(count)), sides):
-        on_sides[...] = batch.apply(unknowns)[:, size:]
+        on_sides[...] = batch.apply(unknowns)[:, -on_sides.shape[1] :]
     faces = skeleton.face_vectors(-solve_faces(skeleton.add_sides(room)))
     result = np.empty(cells.shape, dtype)
     for (batch, unknowns), own in zip(pencil.unknowns(cells, faces), pencil.cell_views(result)):
-        own[...] = batch.weighted_load(batch.apply(unknowns)[:, :size])
+        own[...] = batch.weighted_load(batch.apply(unknowns)[:, : own.shape[1]])
     return result

@@ -64,9 +64,9 @@ class Condensed:
         self.pencil, self.shift, self.skeleton = pencil, shift, pencil.skeleton
         self.dtype = dtype = np.result_type(pencil.dtype, shift)
         self.matrix, size = FaceMatrix(self.skeleton, dtype), pencil.layout.cell_size
-        inverses = np.empty((pencil.size, size), dtype)
-        self.inverses = pencil.cell_views(inverses)
-        shapes = [(len(local), size, local.shape[2]) for local in self.matrix.local]
+        sizes = [(*local.shape[:2], n) for local, n in zip(self.matrix.local, pencil.own_sizes)]
+        inverses, self.inverses = end_to_end([(cells, n, n) for cells, _, n in sizes], dtype=dtype)
+        shapes = [(cells, n, on_faces) for cells, on_faces, n in sizes]
         self._numbers, self.couplings = end_to_end(shapes, dtype=dtype)
         # The adjoints of −A_FK D⁻¹.
         self._left = self.couplings if pencil.hermitian else end_to_end(shapes, dtype=dtype)[1]
@@ -79,9 +79,10 @@ class Condensed:
         self.negatives = int(pencil.team.sum(sum(negatives)))
         # With blocks this small, one sparse product is twice as fast as one for each cell.
         self._sparse = None
-        if pencil.size and size <= 4 and pencil.hermitian and self.dtype == float:
+        small = size <= 4 and set(pencil.own_sizes) == {size}
+        if small and pencil.hermitian and self.dtype == float:
             owners = np.arange(pencil.size) // size
-            diagonal = in_block_columns(inverses, owners, pencil.mesh.ncells)
+            diagonal = in_block_columns(inverses.reshape(-1, size), owners, pencil.mesh.ncells)
             self._sparse = diagonal, self._sparse_coupling()
 
     def release_matrix(self) -> FaceMatrix:
@@ -92,7 +93,7 @@ class Condensed:
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
-        batch, size = self.pencil.batches[number], self.pencil.layout.cell_size
+        batch, size = self.pencil.batches[number], self.pencil.own_sizes[number]
         local, mass_root, schur = batch.stiffness(), batch.mass_root, self.matrix.local[number]
         blocks, margin = (
             local[:, :size, :size] - self.shift * batch.mass(size),
@@ -100,6 +101,10 @@ class Condensed:
         )
         # With a mass of unit diagonal, the margin holds whatever the components' units.
         scales = None if mass_root is None else squared("cij->ci", mass_root)[:, None] ** -0.5
+        if scales is not None and batch.face_mass:
+            # Beside a face's mass, a cell that has none would swamp the block.
+            roots = np.sqrt(abs(np.einsum("cii->ci", local[:, :size, :size])))[:, None]
+            scales = np.minimum(scales, (scales * roots)[..., -1:] / roots)
         if scales is not None:
             blocks *= scales * transposed(scales)
         if not self.pencil.hermitian:

@@ -7,25 +7,30 @@ from scipy import sparse
 
 from ..base.arrays import Array
 from ..mesh.core import Mesh
+from ..mesh.periodic import Links
 
 
 class FaceNumbering:
     """Each free face has a local slot: first those that this rank owns, then its ghosts.
 
-    Fixed faces all get the slot `local`, one past the last. Global numbers run rank by rank.
-    Building one is collective, as is every method.
+    Fixed faces all get the slot `local`, one past the last, and linked faces share one. Global
+    numbers run rank by rank. Building one is collective, as is every method.
     """
 
-    def __init__(self, mesh: Mesh, fixed: Array) -> None:
+    def __init__(self, mesh: Mesh, fixed: Array, links: Links | None = None) -> None:
         self.team = team = mesh.team
         shared, partners = (each[~fixed[mesh.twins[0]]] for each in mesh.twins)
+        originals = images = shared[:0]
+        if links:
+            shared, partners = map(np.concatenate, zip((shared, partners), links.twins()))
+            originals, images = links.within_rank()
         order = np.argsort(partners, kind="stable")
         shared, partners = shared[order], partners[order]
         # Both ranks list their common faces in the same order, and own them by turns.
         turn = np.arange(len(shared)) - np.searchsorted(partners, partners)
         mine = (turn % 2 == 0) == (team.rank < partners)
         owned = ~fixed
-        owned[shared[~mine]] = False
+        owned[shared[~mine]] = owned[images] = False
         # Following the cells keeps a batch's faces close together in memory.
         faces = np.flatnonzero(owned)
         faces = faces[np.argsort(mesh.face_cells[faces, 0], kind="stable")]
@@ -33,6 +38,7 @@ class FaceNumbering:
         self.owned, self.local = len(faces), len(self.faces)
         self.slots = np.full(mesh.nfaces, self.local)
         self.slots[self.faces] = np.arange(self.local)
+        self.slots[images] = self.slots[originals]
         self._lent = self.slots[shared[mine]]
         self._lent_counts = np.bincount(partners[mine], minlength=team.size)
         self._ghost_counts = np.bincount(partners[~mine], minlength=team.size)

@@ -13,6 +13,7 @@ from ..base.progress import stage
 from .batch import Batch, LocalProblem
 from .numbering import FaceNumbering
 from .skeleton import Skeleton
+from .substitution import substituted, substitution
 
 
 class Pencil:
@@ -27,15 +28,24 @@ class Pencil:
         with stage("kernels"), team.together():
             batches = problem.batches()
         with stage("numbering"):
-            numbering = FaceNumbering(mesh, problem.fixed)
+            numbering = FaceNumbering(mesh, problem.fixed | problem.massive, problem.links)
             slots = [numbering.slots[batch.faces] for batch in batches]
         cells = [batch.cells for batch in batches]
         self.skeleton = Skeleton(mesh, numbering, cells, slots, self.layout.face_size)
-        self._starts = np.cumsum([0, *map(len, cells)])
-        self.size = mesh.ncells * self.layout.cell_size
+        self._given = batches
+        self._substitute(problem)
+        #: Batch by batch, the unknowns that each cell has to itself.
+        self.own_sizes = [
+            each.rows.shape[2] - each.faces.shape[1] * self.layout.face_size
+            for each in self.batches
+        ]
+        self._starts = np.cumsum([0, *(len(own) * n for own, n in zip(cells, self.own_sizes))])
+        self.size = int(self._starts[-1])
         self.total = int(team.sum(self.size))
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
-        self._hold(batches)
+        self.has_face_mass = team.any(problem.massive.any())
+        #: Whether `coarse_space` holds the smooth functions, as multigrid needs.
+        self.has_coarse_space = not (problem.links or self.has_face_mass)
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
         cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
         self.coercive = self._everywhere(lambda batch: batch.coercive)
@@ -45,9 +55,24 @@ class Pencil:
         diameter = length(mesh.bounds[1] - mesh.bounds[0])
         #: About the smallest gap between eigenvalues that the domain's shape suggests.
         self.unit = float(speed / diameter**2)
+        if self.has_face_mass:
+            speeds = [each.face_mass.speed.min() for each in batches if each.face_mass]
+            self.unit = min(self.unit, float(team.min(min(speeds, default=np.inf)) / diameter))
+            self.floor = min(self.floor, 0.0)
         if problem.bends and (surface := team.sum(mesh.face_measures[mesh.on_boundary].sum())):
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
+
+    def _substitute(self, problem: LocalProblem) -> None:
+        given, layout = self._given, self.layout
+        self._changes = [substitution(b, layout, problem.face_maps(b.faces)) for b in given]
+        self._hold([substituted(b, layout, change) for b, change in zip(given, self._changes)])
+
+    def relinked(self, problem: LocalProblem) -> Pencil:
+        """Of a problem that differs in its `face_maps` only. Collective."""
+        other = copy(self)
+        other._substitute(problem)
+        return other
 
     def _everywhere(self, holds: Callable[[Batch], bool]) -> bool:
         return not self.team.any(not all(map(holds, self.batches)))
@@ -77,9 +102,9 @@ class Pencil:
         return np.maximum(np.abs(values), self.unit)
 
     def cell_views(self, vectors: Array) -> list[Array]:
-        """Each batch's part (cells, cell_size, n) of C-ordered cell vectors."""
-        blocks = vectors.reshape(self.mesh.ncells, self.layout.cell_size, vectors.shape[1])
-        return [blocks[a:b] for a, b in zip(self._starts, self._starts[1:])]
+        """Each batch's part (cells, own unknowns, n) of C-ordered cell vectors."""
+        parts = zip(self._starts, self._starts[1:], self.own_sizes)
+        return [vectors[a:b].reshape((b - a) // n, n, vectors.shape[1]) for a, b, n in parts]
 
     def times_mass(self, vectors: Array) -> Array:
         """The mass, in the coordinates of cell vectors, applied to them."""
@@ -100,3 +125,13 @@ class Pencil:
             return self.batches[n], np.concatenate(parts, axis=1)
 
         return OnDemand(len(views), gather)
+
+    def solution(self, cells: Array, faces: Array) -> Sequence[tuple[Batch, Array]]:
+        """As `unknowns`, but with the batches and the unknowns as the problem gave them."""
+        parts = self.unknowns(cells, faces)
+
+        def restore(n: int) -> tuple[Batch, Array]:
+            local, change = parts[n][1], self._changes[n]
+            return self._given[n], local if change is None else change @ local
+
+        return OnDemand(len(parts), restore)

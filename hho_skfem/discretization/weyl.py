@@ -10,17 +10,42 @@ from .pencil import Pencil
 
 
 def weyl_level(pencil: Pencil, count: float) -> float:
-    """The λ below which the cells have room for `count` waves. Collective.
+    """The λ below which there is room for `count` waves. Collective."""
+    inside = _in_cells(pencil, count)
+    if not pencil.has_face_mass:
+        return inside
+    along = _along_faces(pencil, count)
+    # Cells that have next to no mass say nothing, whatever their cutoff.
+    return along if abs(inside) > 1e30 * along else min(inside, along)
 
-    A cutoff that is very low in a very small place hardly moves it, as it hardly moves the modes.
-    """
+
+def _along_faces(pencil: Pencil, count: float) -> float:
+    mesh, dim = pencil.mesh, pencil.mesh.dim - 1
+    if dim == 0:
+        return count * pencil.unit
+    measure = sum(
+        np.sum(mesh.face_measures[np.take_along_axis(each.faces, mass.sides, 1)] / mass.speed**dim)
+        for each in pencil.batches
+        if (mass := each.face_mass)
+    )
+    room = _room(count / pencil.layout.components, dim)
+    return float(room / pencil.team.sum(float(measure))) ** (1 / dim)
+
+
+def _room(count: float, dim: int) -> float:
+    """The measure in which so many waves have a wavenumber below 1."""
+    return count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
+
+
+def _in_cells(pencil: Pencil, count: float) -> float:
+    """A cutoff that is very low in a very small place hardly moves it, or the modes."""
     dim, team, none = pencil.mesh.dim, pencil.team, [np.zeros(0)]
     cutoffs = np.concatenate([each.dispersion.mean_cutoff for each in pencil.batches] + none)
     measures = np.concatenate([each.dispersion.slow_measure for each in pencil.batches] + none)
     # A cell with next to no mass has no waves of its own, whatever its cutoff.
     massive = measures > 1e-30 * team.max(measures.max(initial=0))
     cutoffs, measures = cutoffs[massive], measures[massive]
-    room = count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
+    room = _room(count, dim)
     rise = float(room / team.sum(measures.sum())) ** (2 / dim)
     highest = float(team.max(cutoffs.max(initial=-np.inf)))
     lowest = float(team.min(cutoffs.min(initial=np.inf)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import complex_number, place
@@ -62,7 +63,43 @@ class Sliding:
     value: ClassVar[float] = 0.0
 
 
-Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    """u(x + a) = exp(ik·a) u(x), for the Cartesian `wavevector` k and each vector a of the lattice.
+
+    `lattice` lists one vector for each periodic direction. By default it is that of the mesh's
+    file, or is found from the faces. Given for the whole boundary, it leaves Dirichlet the faces
+    that have no opposite one, such as the walls of a hole.
+    """
+
+    wavevector: ArrayLike | None = None
+    lattice: ArrayLike | None = None
+    value: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        for name, given, axes in ("wavevector", self.wavevector, 1), ("lattice", self.lattice, 2):
+            numbers = as_numbers(f"the {name}", 0 if given is None else given)
+            if np.iscomplexobj(numbers) or not np.isfinite(numbers).all() or numbers.ndim > axes:
+                raise ValueError(
+                    f"the {name} must be {('a vector', 'a list of vectors')[axes - 1]} of finite "
+                    f"real numbers, not {given!r}"
+                )
+
+
+@dataclass(frozen=True)
+class Steklov:
+    """The flux A∇u·n, or the traction, is λ weight u. With `density=0` this is the only mass."""
+
+    weight: FunctionLike = 1.0
+    value: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        _check_datum("the Steklov weight", self.weight)
+
+
+Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding | Periodic | Steklov
+#: Each condition with its faces.
+Assigned: TypeAlias = list[tuple[Condition, Array]]
 #: One condition for the whole boundary, or a dict of them by name or number.
 Boundary: TypeAlias = Condition | ByTag[Condition]
 
@@ -76,15 +113,13 @@ def is_clamp(condition: Condition) -> bool:
 def _checked(condition: object) -> Condition:
     if not isinstance(condition, Condition):
         raise TypeError(
-            "a boundary condition is Dirichlet(), Neumann(), Robin(alpha) or Sliding(), not "
-            f"{condition!r}"
+            "a boundary condition is Dirichlet(), Neumann(), Robin(alpha), Sliding(), "
+            f"Periodic() or Steklov(), not {condition!r}"
         )
     return condition
 
 
-def assign_conditions(
-    mesh: Mesh, boundary: Boundary, outer: Array
-) -> list[tuple[Condition, Array]]:
+def assign_conditions(mesh: Mesh, boundary: Boundary, outer: Array) -> Assigned:
     """Each condition with its faces. Unnamed faces are Dirichlet; a later name overrides."""
     if not isinstance(boundary, Mapping):
         return [(_checked(boundary), np.flatnonzero(outer))]

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import BATCH_NUMBERS, Array, batches, groups
+from ..base.arrays import BATCH_NUMBERS, Array, batches, groups, real_if_exact
 from ..base.errors import one_of, place, real_number, warn, whole_number
 from ..base.machine import in_threads, require_memory
 from ..discretization.batch import Batch, Indefiniteness, Layout
@@ -19,8 +19,9 @@ from ..mesh.core import Mesh
 from ..mesh.elements import Elements
 from ..mesh.slivers import grazing_caps
 from .coefficients import Coefficient
-from .conditions import Boundary, Dirichlet, Robin, Sliding, assign_conditions, is_clamp
+from .conditions import Boundary, Dirichlet, Periodic, Robin, Sliding, Steklov, is_clamp
 from .equation import Equation
+from .periodicity import glued
 from .projections import hat_moments
 
 Eta: TypeAlias = float | Literal["auto"]
@@ -76,7 +77,7 @@ class Problem:
         self._place_on(mesh)
         with self.team.together():
             self.coefficients = {
-                name: Coefficient(name, datum, mesh, self.total_cells)
+                name: Coefficient(name, datum, self.mesh, self.total_cells)
                 for name, datum in equation.data(mesh.space).items()
             }
             equation.check(self)
@@ -97,16 +98,18 @@ class Problem:
         return other.refined(self.mesh, np.arange(self.mesh.ncells))
 
     def _place_on(self, mesh: Mesh) -> None:
-        self.mesh, self.total_cells = mesh, int(self.team.sum(mesh.ncells))
-        self.cell_unknowns, outer = self.total_cells * self.layout.cell_size, mesh.on_boundary
+        self.mesh, self.conditions, self.periodicity = glued(mesh, self.boundary)
+        self.total_cells = int(self.team.sum(mesh.ncells))
+        self.cell_unknowns = self.total_cells * self.layout.cell_size
+        self.links = self.periodicity.links if self.periodicity else None
+        self._transfers = self.links.transfers(self.degrees.face) if self.links else None
         with self.team.together():
-            self.conditions = assign_conditions(mesh, self.boundary, outer)
             require_memory(
                 self.local_bytes,
                 f"a problem with {mesh.ncells} cells at degree {self.degrees.face}",
                 ": lower the degree, or spread the cells over more ranks",
             )
-        self.fixed = self.faces_with(Dirichlet)
+        self.fixed, self.massive = self.faces_with(Dirichlet), self.faces_with(Steklov)
         #: Whether each face has a condition that enters the local matrices.
         self.constrained = self.faces_with(Robin) | self.faces_with(Sliding)
 
@@ -138,11 +141,31 @@ class Problem:
         finer._place_on(mesh)
         finer.varies = self.varies[parents]
         finer.coefficients = {
-            name: each.inherited(mesh, parents) for name, each in self.coefficients.items()
+            name: each.inherited(finer.mesh, parents) for name, each in self.coefficients.items()
         }
         finer._release_void_faces()
         finer._find_grazing_cells()
         return finer
+
+    def at_wavevector(self, wavevector: Array) -> Problem:
+        assert self.periodicity is not None
+        other = copy(self)
+        other.periodicity = self.periodicity.at(wavevector)
+        return other
+
+    def face_maps(self, faces: Array) -> Array | None:
+        """On an image, the phase times the change of basis, in each component."""
+        if self.periodicity is None or self._transfers is None:
+            return None
+        links, pairs = self.periodicity.links, np.full(self.mesh.nfaces, -1)
+        own, images = links.local(links.images)
+        pairs[images] = own
+        pairs, size = pairs[faces], self.degrees.face_size
+        if (pairs < 0).all():
+            return None
+        maps = self.periodicity.phases[pairs, None, None] * self._transfers[pairs]
+        maps[pairs < 0] = np.eye(size)
+        return real_if_exact(np.kron(np.eye(self.components), maps))
 
     def has(self, kind: type) -> bool:
         return any(isinstance(condition, kind) for condition, _ in self.conditions)
@@ -195,13 +218,18 @@ class Problem:
 
     def batches(self) -> list[Batch]:
         mesh, sampled = self.mesh, self.mesh.is_curved | self.varies
-        constrained = mesh.cell_faces.reduce(
-            np.logical_or, self.constrained[mesh.cell_faces.values]
+        special = np.column_stack([self.constrained, self.faces_with(Periodic), self.massive])
+        constrained, linked, massive = (
+            mesh.cell_faces.reduce(np.add, column[mesh.cell_faces.values].astype(int))
+            if column.any()
+            else np.zeros(mesh.ncells, dtype=int)
+            for column in special.T
         )
-        kinds = 16 * self.grazing + 8 * mesh.is_simplex + 4 * mesh.is_curved + 2 * sampled
+        traits = linked > 0, self.grazing, mesh.is_simplex, mesh.is_curved, sampled, constrained > 0
+        kinds = (massive << 32) + 64 * mesh.cell_faces.sizes + 2 ** np.arange(6)[::-1] @ traits
         work = [
             cells[batch]
-            for _, cells in groups(32 * mesh.cell_faces.sizes + kinds + constrained)
+            for _, cells in groups(kinds)
             for batch in batches(len(cells), self._numbers_in(cells[0], sampled[cells[0]]))
         ]
 
@@ -211,7 +239,7 @@ class Problem:
         if not mesh.is_simplex.all():
             self._warn_of_outside_samples(sampled)
         # The first batch fills the mesh's caches, and users' functions need not be thread-safe.
-        safe = self.equation.thread_safe and not self.varies.any() and not constrained.any()
+        safe = self.equation.thread_safe and not (self.varies | constrained | massive).any()
         alone = 1 if safe else len(work)
         built = [*map(build, work[:alone]), *in_threads(build, work[alone:])]
         return [batch for parts in built for batch in parts]

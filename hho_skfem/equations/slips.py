@@ -20,6 +20,7 @@ def warn_of_slips(problem: Problem) -> None:
         own = [each for each in (*problem.equation.slips(problem), _void_faces(problem)) if each]
     local = dict.fromkeys(team.gather(np.array(own, dtype=str)).tolist())
     messages = [hidden_walls(problem.mesh), *local, *_empty_tags(problem), _all_clamped(problem)]
+    messages.append(_unjoined(problem))
     for message in filter(None, messages if team.rank == 0 else []):
         warn(message)
 
@@ -32,6 +33,14 @@ def _empty_tags(problem: Problem) -> Iterator[str]:
     for kind, tags, key in used:
         if not problem.team.sum(len(tags.find(key, kind))):
             yield f"the {kind} {key!r} is empty, so what is given for it has no effect"
+
+
+def _unjoined(problem: Problem) -> str:
+    if problem.periodicity:
+        return problem.periodicity.doubt
+    if not problem.mesh.findings.get("periods"):
+        return ""
+    return "the file's periodic links are ignored: give boundary=Periodic() to join those sides"
 
 
 def _void_faces(problem: Problem) -> str:

@@ -26,7 +26,7 @@ _KINDS = {
     "pyramid": (3, Shape.PYRAMID, 5),
     "polyhedron": (3, Shape.POLYTOPE, 0),
 }
-PERIODIC = "the file's periodic links are ignored: those sides are ordinary boundaries"
+PERIODIC = "the file's periodic links are ignored: Periodic() finds sides that are translates"
 
 
 @dataclass(eq=False)
@@ -119,6 +119,8 @@ class Listing:
     node_sets: dict[str, Array] = field(default_factory=dict)
     #: A boundary's number for each vertex, where a format has no more than that.
     node_marks: Array | None = None
+    #: For each pair of periodic sides, the pairs of their vertices.
+    links: list[Array] = field(default_factory=list)
 
 
 def simplex_or_box(dim: int, width: int) -> str:

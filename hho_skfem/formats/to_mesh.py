@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..mesh.checks import check_input
 from ..mesh.core import Mesh
 from ..mesh.refine import with_flat_cells
 from ..mesh.tags import Tags
-from .listing import Block, Listing, left_out
+from .listing import PERIODIC, Block, Listing, left_out
 from .node_sets import with_node_marks, with_node_sets
 from .second_order import curved
 
@@ -45,6 +46,8 @@ def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
     _warn_of_the_rest(mesh, blocks, listing)
     if listing.node_marks is not None:
         mesh = with_node_marks(mesh, listing.node_marks)
+    if periods := _periods(mesh, listing.links):
+        mesh = replace(mesh, findings={"periods": periods})
     mesh = with_node_sets(mesh, listing.node_sets)
     mesh = curved(mesh, solids, numbers) if dim > 1 else mesh
     return with_flat_cells(mesh) if surface else mesh
@@ -56,6 +59,19 @@ def _without_volumes(blocks: list[Block]) -> list[Block]:
     if count := sum(len(block) for block in blocks if block.dim == 3):
         warn(f"left out of the file: {count} volume cells. The surface is the faces that it lists")
     return [block for block in blocks if block.dim < 3]
+
+
+def _periods(mesh: Mesh, links: list[Array]) -> list[list[float]]:
+    """The shift of each link that is a translation."""
+    shifts = [np.diff(mesh.points[pairs], axis=1)[:, 0] for pairs in links]
+    plain = [
+        each.mean(axis=0).tolist()
+        for each in shifts
+        if len(each) and np.ptp(each, axis=0).max() < 1e-5 * abs(each).max()
+    ]
+    if len(plain) < len(links):
+        warn(PERIODIC)
+    return plain
 
 
 def _with_strays_returned(block: Block) -> Cells:

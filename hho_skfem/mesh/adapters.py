@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,11 @@ def indices(members: Any, count: int, what: str) -> Array:
 
 def from_skfem(mesh: skfem.Mesh) -> Mesh:
     shape = _SHAPES.get(mesh.refdom.__name__)
-    if shape is None or "DG" in mesh.elem.__name__:
-        raise MeshError(f"{type(mesh).__name__} is not supported (nor is any periodic mesh)")
+    if shape is None:
+        raise MeshError(f"{type(mesh).__name__} is not supported")
+    if "DG" in mesh.elem.__name__:
+        plain, periods = _unfolded(mesh, _CLASSES[shape])
+        return replace(from_skfem(plain), findings={"periods": periods, "unfolded": True})
     if mesh.t.shape[1] == 0:
         raise MeshError("the mesh has no cells")
     dim, corners = mesh.refdom.dim(), mesh.t.T
@@ -104,6 +108,19 @@ def from_skfem(mesh: skfem.Mesh) -> Mesh:
     if curved:
         return with_nodes(result, [(np.arange(len(corners)), mesh.elem.doflocs, points[nodes])])
     return result
+
+
+def _unfolded(mesh: skfem.Mesh, kind: type) -> tuple[skfem.Mesh, list]:
+    """A periodic mesh with a vertex for each place that one has, and the shifts between these."""
+    places = mesh.doflocs.T[mesh.dofs.element_dofs.ravel()]
+    rows = np.column_stack([mesh.t.ravel(), places + 0.0])
+    vertices, corners = np.unique(rows, axis=0, return_inverse=True)
+    points, corners = vertices[:, 1:], corners.reshape(mesh.t.shape)
+    plain = kind(points.T.copy(), corners, sort_t=False)
+    sides = {name: np.isin(mesh.t2f, own) for name, own in (mesh.boundaries or {}).items()}
+    plain = plain.with_boundaries({name: np.unique(plain.t2f[own]) for name, own in sides.items()})
+    shifts = np.diff(points, axis=0)[np.diff(vertices[:, 0]) == 0]
+    return plain.with_subdomains(mesh.subdomains or {}), np.unique(shifts, axis=0).tolist()
 
 
 def _facet_loops(mesh: skfem.Mesh, facets: Array) -> Ragged:

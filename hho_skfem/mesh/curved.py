@@ -58,7 +58,10 @@ def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -
     index = np.full(mesh.ncells, -1)
     index[cells] = np.arange(len(cells))
     polynomials = Piecewise(mesh.frames.take(cells), degree, coefficients)
-    return replace(mesh, warp=Warp(index, polynomials, np.sqrt(misses.max()) / extent), findings={})
+    kept = {name: each for name, each in mesh.findings.items() if name != "walls"}
+    return replace(
+        mesh, warp=Warp(index, polynomials, np.sqrt(misses.max()) / extent), findings=kept
+    )
 
 
 def is_bent(mesh: Mesh, cells: Array, displacements: Array) -> Array:

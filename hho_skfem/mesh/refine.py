@@ -225,7 +225,7 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     """scikit-fem's conforming refinement of marked simplices, and the parent of each cell."""
-    if mesh.surface:
+    if mesh.surface or "translations" in mesh.findings:
         return bisected(mesh, marked)
     bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None, points=_parted(mesh))
     finer = _bisect(bare, marked)

@@ -130,6 +130,10 @@ def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSol
         raise ValueError(
             'a problem that is not selfadjoint needs a factorization: use solver="direct"'
         )
+    if backend.solver == "iterative" and not pencil.has_coarse_space:
+        raise ValueError(
+            'periodic sides, or a mass on the boundary, need a factorization: use solver="direct"'
+        )
     return backend.face_solver(pencil, matrix) if matrix.size else _NoFaces(pencil.hermitian)
 
 

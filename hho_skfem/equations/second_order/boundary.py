@@ -1,4 +1,4 @@
-"""The conditions that enter the local matrices: Robin's, and sliding."""
+"""The conditions that enter the local matrices: Robin's, Steklov's, and sliding."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from ...base.arrays import Array, hermitian_part, length, real_if_exact, transposed
 from ...base.dense import is_hermitian
+from ...base.errors import place
+from ...discretization.batch import FaceMass
 from ..coefficients import sample
-from ..conditions import Condition, Robin, Sliding
+from ..conditions import Condition, Robin, Sliding, Steklov
 from ..problem import Problem
 from ..projections import FaceQuadrature, face_quadratures
 from .stiffness import Part
@@ -51,6 +53,35 @@ def robin(problem: Problem, faces: Array) -> tuple[Part, bool]:
             positive &= bool((means[..., 0] >= -1e-13 * means[..., -1]).all())
             hermitian &= bool(is_hermitian(alpha).all())
     return Part(None, real_if_exact(extra) if extra.any() else None, positive), hermitian
+
+
+def steklov(problem: Problem, faces: Array, stiffness: Array) -> FaceMass | None:
+    """(weight v_F, v_F)_F, for cells (cells, n) with as many such faces, and of this stiffness."""
+    massive, width = problem.massive[faces], problem.layout.face_size
+    if not massive.any():
+        return None
+    chosen = faces[massive]
+    blocks: Array = np.zeros((len(chosen), width, width), complex)
+    for condition, own in problem.conditions:
+        rows = np.flatnonzero(np.isin(chosen, own))
+        for each in face_quadratures(problem.mesh, problem.degrees, chosen[rows]):
+            assert isinstance(condition, Steklov)
+            weight = sample(
+                "the Steklov weight", condition.weight, each.points, (problem.components,) * 2
+            )
+            sound = is_hermitian(weight) & (np.linalg.eigvalsh(weight)[..., 0] > 0)
+            if not sound.all():
+                raise ValueError(
+                    f"the Steklov weight is not positive at {place(each.points[~sound][0])}: where "
+                    "it is zero, give Neumann()"
+                )
+            weight = weight * length(each.areas)[..., None, None]
+            blocks[rows[each.rows]] = _face_mass(each, weight).reshape(-1, width, width)
+    blocks = real_if_exact(blocks).reshape(len(faces), -1, width, width)
+    speed = stiffness[:, None] * width / np.einsum("cfii->cf", blocks).real
+    return FaceMass(
+        np.nonzero(massive)[1].reshape(len(faces), -1), np.linalg.cholesky(blocks), speed
+    )
 
 
 def with_sliding(problem: Problem, faces: Array, stiffness: Part) -> Part:

@@ -1,4 +1,4 @@
-"""The part of the eigenvalues' errors that comes from Robin conditions."""
+"""The part of the eigenvalues' errors that comes from Robin's and Steklov's conditions."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from ...element.piecewise import Piecewise
 from ...element.probes import rim_probes
 from ...element.quadrature import simplex_rule
 from ...mesh.integration import Rule, face_rules
-from ..conditions import Robin
+from ..conditions import Robin, Steklov
 from ..problem import Problem
 from .boundary import robin_alpha
 
@@ -17,15 +17,28 @@ from .boundary import robin_alpha
 _FINER = {1: 0, 2: 80, 3: 12}
 
 
+def _as_robin(condition: Steklov, eigenvalue: float) -> Robin:
+    weight = condition.weight
+    if callable(weight):
+        return Robin(lambda x: -eigenvalue * np.asarray(weight(x)))
+    return Robin(-eigenvalue * np.atleast_1d(weight) if np.ndim(weight) else -eigenvalue * weight)  # type: ignore[operator]
+
+
 class RobinFaces:
     """Each cell's share (cells, modes), and the κ of a wave that a negative α could bind there."""
 
-    def __init__(self, problem: Problem, reconstruction: Piecewise, weakest: Array) -> None:
+    def __init__(
+        self, problem: Problem, eigenvalues: Array, reconstruction: Piecewise, weakest: Array
+    ) -> None:
         self.problem, self.reconstruction, self.weakest = problem, reconstruction, weakest
         mesh, degrees, columns = problem.mesh, problem.degrees, reconstruction.coefficients.shape[2]
         self.shares = np.zeros((mesh.ncells, columns // problem.components))
         self.pull = np.zeros(mesh.ncells)
         for condition, faces in problem.conditions:
+            scales = np.ones(len(eigenvalues))
+            if isinstance(condition, Steklov):
+                top = max(abs(eigenvalues).max(), 1e-100)
+                condition, scales = _as_robin(condition, top), abs(eigenvalues) / top
             if not isinstance(condition, Robin):
                 continue
             order = degrees.sampling_order + _FINER[mesh.dim] * callable(condition.alpha)
@@ -38,7 +51,9 @@ class RobinFaces:
                             shares = self._on_faces(condition, own, rule, order)
                     except ValueError:  # α is not finite at a point that the solve did not need
                         shares = np.full((len(own), self.shares.shape[1]), np.inf)
-                    self.shares += summation(mesh.face_cells[own, 0], mesh.ncells) @ shares
+                    self.shares += summation(mesh.face_cells[own, 0], mesh.ncells) @ (
+                        shares * scales
+                    )
 
     def _at(self, condition: Robin, cells: Array, points: Array) -> tuple[Array, Array]:
         """α, and the modes (faces, points, modes, components)."""

@@ -122,6 +122,7 @@ class SecondOrder(Equation):
             hermitian,
             hermitian or _is_coercive(problem, terms),
             sure and whole.above_cutoff,
+            boundary.steklov(problem, elements.faces, abs(weakest[:, 0, 0])),
         )
 
     def safeguards(
@@ -194,7 +195,7 @@ class SecondOrder(Equation):
         with problem.team.together():
             sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
             rough, sampled, unseen, _, unsearched = sampler.oscillation(domain)
-            robin = RobinFaces(problem, reconstruction, weakest)
+            robin = RobinFaces(problem, eigenvalues, reconstruction, weakest)
         rough += robin.shares
         walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4
         # A negative α binds waves on the boundary, unless the potential there is too high.

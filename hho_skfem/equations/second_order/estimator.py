@@ -22,6 +22,7 @@ from ...discretization.batch import Batch
 from ...element.piecewise import Piecewise, differentiation
 from ...mesh.core import Mesh
 from ...mesh.integration import side_moments
+from ..conditions import Periodic
 from ..problem import Problem
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth,
@@ -83,13 +84,19 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
     adder = summation(rows, total)
     resistances = (mesh.diameters[:, None] / weakest)[cells]
     in_series = mesh.with_twins(adder @ resistances)[rows]
+    linked = problem.faces_with(Periodic)[faces]
+    in_series[linked] *= 2
     adder.data = adder.data * mesh.signs
     jumps = mesh.with_twins(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
+    jumps = jumps.reshape(total, *moments.shape[1:])
+    if problem.periodicity:
+        jumps[faces[linked]] = moments[linked]
+        jumps = problem.periodicity.jumps(jumps, reconstruction.degree)
     of_rows = np.append(np.arange(mesh.nfaces), faces[fixed])
-    jumps = _sizes(mesh, of_rows, jumps.reshape(total, *moments.shape[1:]), reconstruction.degree)
+    jumps = _sizes(mesh, of_rows, jumps, reconstruction.degree)
     # The softer and the larger cell must bend the most to close a gap.
     weights = 2 * (problem.degrees.face + 1) ** 2 * resistances / in_series / in_series
-    weights *= (mesh.face_measures[faces] * (fixed | ~mesh.on_boundary[faces]))[:, None]
+    weights *= (mesh.face_measures[faces] * (fixed | linked | ~mesh.on_boundary[faces]))[:, None]
     shares = 0
     for component in range(components):
         parts = weights[:, component], rows, mesh.cell_faces.offsets

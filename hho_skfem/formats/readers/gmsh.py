@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -122,6 +123,12 @@ def read(source: Source) -> Listing:
         binary = header and header[2] == b"1"
         return _Section(data, name, order if binary else None, int(header[3]) if header else 8)
 
+    def periodic() -> _Section:
+        """Before version 4.1 it is text, with a word before each optional matrix."""
+        if version >= 4.1:
+            return section("Periodic")
+        return _Section(re.sub(rb"Affine(\s+\S+){16}", b"", data), "Periodic", None, 8)
+
     if not header:
         (labels, points), blocks = _nodes_2(section("NOD")), _elements_1(section("ELM"))
     elif version < 3:
@@ -146,11 +153,29 @@ def read(source: Source) -> Listing:
     found = positions_of(labels, np.concatenate([labels[:0], *nodes]), "node")
     for block, own in zip(blocks, np.split(found, np.cumsum([*map(len, nodes)]))):
         block.nodes = own.reshape(np.shape(block.nodes))  # type: ignore[arg-type]
+    links: list[Array] = []
     if _has(data, "Periodic"):
-        warn(PERIODIC)
+        top = max((block.dim for block in blocks), default=0)
+        try:
+            links = [
+                positions_of(labels, each, "node") for each in _links(periodic(), top - 1, version)
+            ]
+        except MeshError:
+            warn(PERIODIC)
     text = decoded(_body(data, "PhysicalNames")) if _has(data, "PhysicalNames") else ""
     named = re.findall(r'^[ \t]*([0-3])[ \t]+(\d{1,18})[ \t]+"(.*)"', text, re.M)
-    return Listing(points, blocks, [(int(dim), int(number), name) for dim, number, name in named])
+    names = [(int(dim), int(number), name) for dim, number, name in named]
+    return Listing(points, blocks, names, links=links)
+
+
+def _links(section: _Section, dim: int, version: float) -> Iterator[Array]:
+    """The pairs of nodes on each two periodic entities of this dimension."""
+    for _ in range(section.one("size")):
+        own = section.take(3, "i4")[0]
+        section.take(section.one("size") if version >= 4.1 else 0, "f8")
+        pairs = section.take(2 * section.one("size"), "size").reshape(-1, 2)
+        if own == dim:
+            yield pairs
 
 
 def _width(code: int) -> int:

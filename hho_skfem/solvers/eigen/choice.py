@@ -49,7 +49,7 @@ def lowest_pairs(
 def _patience(pencil: Pencil, backend: Backend, count: int) -> int:
     """How many steps of LOBPCG cost as much as shift-invert would. None, if it cannot be used."""
     # Without inertia, only the floor is known to be below the spectrum.
-    usable = backend.may_precondition and pencil.above_floor
+    usable = backend.may_precondition and pencil.above_floor and pencil.has_coarse_space
     if not usable or min(pencil.total, pencil.skeleton.total) < 12 * count + 100:
         return 0
     if backend.solver == "iterative":

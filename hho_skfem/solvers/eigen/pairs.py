@@ -68,7 +68,9 @@ def _moments(pencil: Pencil, vectors: Array, count: int) -> Array:
         for part in range(components):
             smooth = np.exp(np.cos(phases + (1 + part) * numbers - 1)) + 1e-3 * np.cos(997 * phases)
             moments += (roots * smooth).T @ own[:, part * size // components]
-        moments += fine @ np.tensordot(roots[:, 0] * np.cos(31 * phases[:, 0]), own, axes=1)
+        moments += fine @ np.tensordot(
+            roots[:, 0] * np.cos(31 * phases[:, 0]), own[:, :size], axes=1
+        )
     return pencil.team.sum(moments)
 
 
@@ -94,12 +96,13 @@ def _residuals(pencil: Pencil, values: Array, cells: Array, faces: Array) -> Arr
 
     This owes nothing to the factorization or to the iteration, and so checks them both.
     """
-    size, count = pencil.layout.cell_size, len(values)
+    count = len(values)
     room, sides = pencil.skeleton.side_views(count + 1, cells.dtype)
     parts, masses = pencil.unknowns(cells, faces), pencil.cell_views(pencil.times_mass(cells))
 
     def measure(n: int) -> Array:
         (batch, unknowns), weighted, on_sides = parts[n], masses[n], sides[n]
+        size = weighted.shape[1]
         misses, diagonal = batch.apply(unknowns), squared("cri->ci", batch.rows).copy()
         if batch.extra is not None:
             diagonal[:, : batch.extra.shape[1]] += abs(np.einsum("cii->ci", batch.extra))

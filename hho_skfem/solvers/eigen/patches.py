@@ -38,7 +38,7 @@ def compress(inverse: ShiftInvert, count: int) -> Compressed | None:
     """For the lowest `count` modes; nothing if the mesh is too coarse for them."""
     pencil, factor = inverse.pencil, inverse.faces.multifrontal
     # The patches have too few functions to span the modes of several components.
-    if factor is None or pencil.layout.components > 1:
+    if factor is None or pencil.layout.components > 1 or pencil.has_face_mass:
         return None
     if (level := coarsest_level(pencil, factor.plan, count)) is None:
         return None

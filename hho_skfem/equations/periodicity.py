@@ -1,0 +1,155 @@
+"""`Periodic` on a mesh: its lattice, its pairs of faces, and their phases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array, dot, real_if_exact
+from ..base.errors import MeshError, place
+from ..mesh.core import Mesh
+from ..mesh.lattice import Sides, find_lattice, independent, is_independent, translations
+from ..mesh.periodic import Links, link, with_matching_sides
+from ..mesh.tags import EVERYWHERE
+from .conditions import Assigned, Boundary, Dirichlet, Periodic, assign_conditions
+
+
+@dataclass(frozen=True, eq=False)
+class Periodicity:
+    """On each image, u is its phase times u on the face. Every rank has all of it."""
+
+    links: Links
+    lattice: Array
+    phases: Array
+    #: A warning, if faces that seem to need an image have none.
+    doubt: str = ""
+
+    def at(self, wavevector: Array) -> Periodicity:
+        return replace(self, phases=_phases(wavevector, self.links.shifts))
+
+    def jumps(self, moments: Array, degree: int) -> Array:
+        """Traces (faces, polynomials, n), less those from the other side. Collective."""
+        links, result = self.links, moments.astype(np.result_type(moments, self.phases))
+        sides = links.local(np.arange(len(links.sides.faces)))[1]
+        every = links.sides.mesh.team.gather(moments[sides])
+        carried = self.phases[:, None, None] * (links.transfers(degree) @ every[links.faces])
+        for positions in links.faces, links.images:
+            pairs, faces = links.local(positions)
+            result[faces] = (every[links.images] - carried)[pairs]
+        return result
+
+
+def _phases(wavevectors: Array, shifts: Array) -> Array:
+    """Those of ±1 are exact, so that the problem stays real."""
+    phases = np.exp(1j * dot(wavevectors, shifts))
+    return real_if_exact(np.where(abs(phases.imag) < 1e-13, np.sign(phases.real), phases))
+
+
+def vectors(name: str, given: object, dim: int) -> Array:
+    """As rows. In 1D a number will do."""
+    rows = np.atleast_2d(np.asarray(given, dtype=float))
+    if rows.shape[1:] != (dim,):
+        raise ValueError(f"{name} needs {dim} coordinates on this mesh, but is {given!r}")
+    return rows
+
+
+def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity | None]:
+    """The mesh with matching sides, its conditions, and what joins its sides. Collective."""
+    conditions = _assigned(mesh, boundary)
+    periodic = [each for each, _ in conditions if isinstance(each, Periodic)]
+    if not periodic:
+        if mesh.findings.get("unfolded"):
+            raise MeshError("a periodic mesh of scikit-fem's needs boundary=Periodic()")
+        return mesh, conditions, None
+    if mesh.surface:
+        raise ValueError("Periodic() is not available on a surface")
+    general = boundary.get(EVERYWHERE) if isinstance(boundary, Mapping) else boundary  # type: ignore[call-overload]
+    sides, kinds = _sides(mesh, conditions)
+    lattice, given = _lattice(mesh, sides, periodic, isinstance(general, Periodic))
+    split = with_matching_sides(mesh, sides, translations(lattice)) if mesh.dim == 2 else mesh
+    if split is not mesh:
+        mesh, conditions = split, _assigned(split, boundary)
+        sides, kinds = _sides(mesh, conditions)
+    links, left = link(mesh, sides, lattice)
+    # What is said of the whole boundary need not hold for the walls of a hole.
+    if len(needed := left[np.array([each is not general for each in periodic])[kinds[left]]]):
+        raise MeshError(
+            f"the periodic face at {place(sides.mesh.face_centres[needed[0]])} has no opposite "
+            f"one on the lattice {_text(lattice)}: both sides need Periodic()"
+        )
+    walls = links.local(left)[1]
+    conditions = [(each, np.setdiff1d(faces, walls)) for each, faces in conditions]
+    doubt = "" if given and len(lattice) < mesh.dim else _doubt(links, left, lattice)
+    periodicity = Periodicity(links, lattice, _agreed_phases(links, periodic, kinds), doubt)
+    return mesh, [*conditions, (Dirichlet(), walls)], periodicity
+
+
+def _agreed_phases(links: Links, conditions: list[Periodic], kinds: Array) -> Array:
+    mesh = links.sides.mesh
+    given = [[0] * mesh.dim if each.wavevector is None else each.wavevector for each in conditions]
+    waves = np.vstack([vectors("a wavevector", each, mesh.dim) for each in given])[kinds]
+    phases, back = (_phases(waves[own], links.shifts) for own in (links.faces, links.images))
+    if (differ := abs(phases - back) > 1e-9).any():
+        raise ValueError(
+            f"the face at {place(mesh.face_centres[links.faces[np.argmax(differ)]])} and its "
+            "opposite one have different wavevectors"
+        )
+    return phases
+
+
+def _assigned(mesh: Mesh, boundary: Boundary) -> Assigned:
+    outer = mesh.on_boundary
+    with mesh.team.together():
+        return assign_conditions(mesh, boundary, outer)
+
+
+def _sides(mesh: Mesh, conditions: Assigned) -> tuple[Sides, Array]:
+    """The periodic faces, and which of the periodic conditions each has."""
+    faces = [own for each, own in conditions if isinstance(each, Periodic)]
+    sides = Sides.gathered(mesh, np.concatenate(faces))
+    if not len(sides.faces):
+        raise MeshError("no face is periodic: the boundaries that have Periodic() are empty")
+    return sides, mesh.team.gather(np.repeat(np.arange(len(faces)), [*map(len, faces)]))
+
+
+def _lattice(
+    mesh: Mesh, sides: Sides, conditions: list[Periodic], everywhere: bool
+) -> tuple[Array, bool]:
+    """Its basis, and whether that was given: by the conditions, or else by the mesh's source."""
+    given = [each.lattice for each in conditions if each.lattice is not None]
+    rows = [vectors("a lattice vector", each, mesh.dim) for each in given]
+    if not all(map(is_independent, rows)):
+        raise ValueError(f"the lattice vectors must be independent, not {given[0]!r}")
+    if len(given) == len(conditions):
+        return independent(np.vstack(rows)), True
+    if everywhere and not given and mesh.findings.get("periods"):
+        return independent(np.array(mesh.findings["periods"])), True
+    found = find_lattice(sides, float(mesh.team.sum(mesh.measures.sum())))
+    if not len(found):
+        raise MeshError(
+            "no periodic side is a translate of an opposite one: give both sides Periodic(), or "
+            "if they are a cell of a lattice, give its vectors as lattice="
+        )
+    return independent(np.vstack([*rows, found])), False
+
+
+def _doubt(links: Links, left: Array, lattice: Array) -> str:
+    """The walls of a hole stand apart from the periodic sides. Others may be a slip."""
+    from scipy.spatial import cKDTree
+
+    mesh, loops = links.sides.mesh, links.sides.mesh.faces.take(left)
+    joined = mesh.points[mesh.faces.take(np.append(links.faces, links.images)).values]
+    touching = left[loops.owners[cKDTree(joined).query(mesh.points[loops.values])[0] == 0]]
+    if not len(touching):
+        return ""
+    return (
+        f"{len(left)} faces, as at {place(mesh.face_centres[touching[0]])}, have no opposite one "
+        f"on the lattice {_text(lattice)}, and are Dirichlet. If that is meant, name the sides "
+        "and give each its condition"
+    )
+
+
+def _text(lattice: Array) -> str:
+    return ", ".join(map(place, lattice))

@@ -1,0 +1,178 @@
+"""Which boundary faces are translates of each other, and under which lattice."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ..base.arrays import Array, Ragged, dot, length
+from .core import Mesh
+
+# Files round coordinates to about this part of the largest.
+_ROUNDING = 3e-6
+_OPPOSITE = -1 + 1e-4
+_CANDIDATES, _SAMPLED = 6, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """Some boundary faces of all ranks. `mesh` has them as its faces, and no cells that count."""
+
+    mesh: Mesh
+    #: Outward, and of unit length.
+    normals: Array
+    #: Each one's rank, and its number there.
+    ranks: Array
+    faces: Array
+
+    @staticmethod
+    def gathered(mesh: Mesh, faces: Array) -> Sides:
+        """Collective."""
+        loops, gather = mesh.faces.take(faces), mesh.team.gather
+        signs = np.bincount(mesh.cell_faces.values, mesh.signs, mesh.nfaces)[faces]
+        normals = mesh.face_vectors[faces] * (signs / mesh.face_measures[faces])[:, None]
+        points = gather(mesh.points[loops.values])
+        loops = Ragged.from_sizes(gather(loops.sizes), np.arange(len(points)))
+        ranks = gather(np.full(len(faces), mesh.team.rank))
+        return Sides(
+            replace(mesh, points=points, faces=loops), gather(normals), ranks, gather(faces)
+        )
+
+    @cached_property
+    def slack(self) -> Array:
+        """How far off each face a point on it may be."""
+        rounding = _ROUNDING * abs(self.mesh.points).max()
+        sizes = self.mesh.face_diameters if self.mesh.dim > 1 else np.ptp(self.mesh.points)
+        return np.minimum(rounding, 3e-3 * sizes + np.zeros(len(self.faces)))
+
+    def contacts(self, among: Array, shift: Array) -> tuple[Array, Array]:
+        """Vertices of these faces that the shift puts on an opposite one, and that face.
+
+        In 3D a disk around a face stands for it.
+        """
+        from scipy.spatial import cKDTree
+
+        mesh, loops = self.mesh, self.mesh.faces.take(among)
+        centres, moved = mesh.face_centres[among], mesh.points[loops.values] + shift
+        radii = loops.reduce(np.maximum, length(mesh.points[loops.values] - centres[loops.owners]))
+        near = cKDTree(moved).query_ball_point(centres, radii + self.slack[among])
+        faces = np.repeat(among, np.fromiter(map(len, near), int))
+        slots = np.concatenate([[], *near]).astype(int)
+        heights = abs(dot(moved[slots] - mesh.face_centres[faces], self.normals[faces]))
+        facing = dot(self.normals[among[loops.owners[slots]]], self.normals[faces]) < _OPPOSITE
+        kept = facing & (heights < self.slack[faces])
+        return loops.values[slots[kept]], faces[kept]
+
+    def covered(self, among: Array, shifts: Array) -> Array:
+        """Whether a shift, or its opposite, puts each of these faces on others of them."""
+        loops, found = self.mesh.faces.take(among), np.zeros(len(among), dtype=bool)
+        for shift in (*shifts, *-shifts) if len(among) else ():
+            found |= loops.reduce(
+                np.logical_and, np.isin(loops.values, self.contacts(among, shift)[0])
+            )
+        return found
+
+    def pairs(self, shifts: Array) -> tuple[Array, Array, Array]:
+        """Faces, their exact images, and the shifts between them."""
+        from scipy.spatial import cKDTree
+
+        mesh, centres = self.mesh, self.mesh.face_centres
+        moved = centres + shifts[:, None]
+        gaps, nearest = cKDTree(centres).query(moved, distance_upper_bound=self.slack.max())
+        which, faces = np.nonzero(gaps < self.slack)
+        images, shifts = nearest[which, faces], shifts[which]
+        own, other = np.split(mesh.points[mesh.faces.table(np.append(faces, images))], 2)
+        misses = length(own[:, :, None] + shifts[:, None, None] - other[:, None])
+        same = misses.min(axis=2, initial=np.inf).max(axis=1, initial=0) < self.slack[faces]
+        same &= mesh.faces.sizes[faces] == mesh.faces.sizes[images]
+        same &= dot(self.normals[faces], self.normals[images]) < _OPPOSITE
+        return faces[same], images[same], shifts[same]
+
+
+def translations(basis: Array) -> Array:
+    """The short vectors of a lattice, with one of each opposite pair."""
+    weights = np.array([w for w in product(range(-2, 3), repeat=len(basis)) if w > (0,) * len(w)])
+    return weights.reshape(-1, len(basis)) @ basis if len(basis) else basis
+
+
+def independent(vectors: Array) -> Array:
+    """The shortest of these that span what all do."""
+    basis = vectors[:0]
+    for vector in vectors[np.argsort(length(vectors), kind="stable")]:
+        if is_independent(np.vstack([basis, vector])):
+            basis = np.vstack([basis, vector])
+    return basis
+
+
+def is_independent(vectors: Array) -> bool:
+    sizes = length(vectors)[:, None]
+    return bool(sizes.all() and np.linalg.matrix_rank(vectors / sizes, 1e-4) == len(vectors))
+
+
+def find_lattice(sides: Sides, measure: float) -> Array:
+    """Vector after vector, the one that sweeps the most of a domain of this measure."""
+    dim, left = sides.mesh.dim, np.arange(len(sides.faces))
+    basis = np.zeros((0, dim))
+    while len(left) and len(basis) < dim:
+        best, most = None, 0.0
+        for shift in (*_between_flat_sides(sides, left), *_between_like_faces(sides, left)):
+            more = np.vstack([basis, shift])
+            # Otherwise copies of the domain would overlap.
+            if not is_independent(more) or (
+                len(more) == dim and abs(np.linalg.det(more)) < 0.9999 * measure
+            ):
+                continue
+            loops, landed = sides.mesh.faces.take(left), sides.contacts(left, shift)[0]
+            faces = left[loops.reduce(np.logical_and, np.isin(loops.values, landed))]
+            # The walls of a hole face each other, and sweep less than nothing.
+            swept = -sides.mesh.face_measures[faces] @ (sides.normals[faces] @ shift)
+            if swept > most * (1 + 1e-6):
+                best, most = more, swept
+            if swept > 0.9999 * measure:
+                break
+        if best is None:
+            break
+        basis = best
+        left = np.setdiff1d(left, np.concatenate(sides.pairs(translations(basis))[:2]))
+        left = left[~sides.covered(left, basis)]
+    return basis
+
+
+def _most_common(rows: Array, weights: Array, resolution: float) -> Array:
+    """One of each of the heaviest sets of nearly equal rows."""
+    keys = np.floor(rows / resolution + 0.37)
+    _, first, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return rows[
+        first[np.argsort(-np.bincount(kinds.ravel(), weights), kind="stable")[:_CANDIDATES]]
+    ]
+
+
+def _between_flat_sides(sides: Sides, among: Array) -> list[Array]:
+    """From the outermost side in some direction to that in the opposite one, however meshed."""
+    mesh, normals, shifts = sides.mesh, sides.normals[among], []
+
+    def middle(direction: Array) -> Array:
+        faces = among[normals @ direction < _OPPOSITE]
+        depths = mesh.face_centres[faces] @ direction
+        faces = faces[depths < depths.min() + 10 * sides.slack.max()]
+        points = mesh.points[mesh.faces.take(faces).values]
+        return (points.min(axis=0) + points.max(axis=0)) / 2
+
+    for normal in _most_common(normals, mesh.face_measures[among], 1e-2):
+        if (normals @ normal).min() < _OPPOSITE:
+            shifts.append(middle(-normal) - middle(normal))
+    return shifts
+
+
+def _between_like_faces(sides: Sides, among: Array) -> Array:
+    """The shifts that most often lead from a face to an equal one, on sides of any shape."""
+    mesh, some = sides.mesh, among[:: -(-len(among) // _SAMPLED)]
+    alike = abs(mesh.face_measures[some, None] / mesh.face_measures[among] - 1) < 1e-3
+    rows, columns = np.nonzero(alike & (sides.normals[some] @ sides.normals[among].T < _OPPOSITE))
+    shifts = mesh.face_centres[among[columns]] - mesh.face_centres[some[rows]]
+    swept = -dot(shifts, sides.normals[some[rows]])
+    shifts = shifts[swept > 0]
+    return _most_common(shifts, np.ones(len(shifts)), 10 * sides.slack.max())
