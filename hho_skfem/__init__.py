@@ -7,6 +7,7 @@ from . import exact, meshes
 from .accuracy.adaptivity import adapt
 from .accuracy.convergence import Convergence, convergence
 from .accuracy.enclosure import Enclosure, enclose
+from .api.bands import bands
 from .api.basis import Blocks, HHOBasis, assemble, interpolate
 from .api.eigen import eigensolve
 from .api.inputs import distribute
@@ -17,12 +18,14 @@ from .equations.elasticity import Elasticity
 from .equations.forms import Forms
 from .formats.read import read_mesh
 from .mesh.polytopal import PolytopalMesh
+from .results.bands import Bands
 from .results.field import Field
 from .results.spectrum import Spectrum, load_spectrum
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bands",
     "Blocks",
     "Convergence",
     "ConvergenceError",
@@ -42,6 +45,7 @@ __all__ = [
     "Steklov",
     "adapt",
     "assemble",
+    "bands",
     "convergence",
     "distribute",
     "eigensolve",

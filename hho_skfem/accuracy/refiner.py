@@ -254,9 +254,10 @@ class Refiner:
 
 def _is_plain(problem: Problem) -> bool:
     """Whether nothing but the sites can make a mode rough."""
-    functions = any(
-        callable(datum) for each, _ in problem.conditions for datum in vars(each).values()
+    data = (
+        getattr(each, name, 0) for each, _ in problem.conditions for name in ("alpha", "weight")
     )
+    functions = any(map(callable, data))
     return not (functions or problem.varies.any() or problem.mesh.is_curved.any())
 
 

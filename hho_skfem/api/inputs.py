@@ -8,13 +8,13 @@ from typing import TypeAlias
 import skfem
 
 from ..base.progress import stage
-from ..base.team import Communicator
+from ..base.team import Communicator, Team
 from ..equations.coefficients import CoefficientLike
 from ..equations.equation import Equation
 from ..equations.scalar import Scalar
 from ..mesh.adapters import from_skfem
 from ..mesh.core import Mesh
-from ..mesh.partition import scatter
+from ..mesh.partition import gather, scatter
 from ..mesh.polytopal import PolytopalMesh, unwrap, wrap
 from ..solvers.backends import choose_team
 
@@ -74,6 +74,12 @@ def whole_mesh(mesh: MeshLike, backend: str, who: str) -> Mesh:
             "mesh for a separate run on each rank"
         )
     return core
+
+
+def on_every_rank(mesh: MeshLike, backend: str, comm: Communicator | None) -> tuple[Mesh, Team]:
+    """Rank 0's mesh, or a distributed one whole, for ranks that share other work than cells."""
+    part = own_part(mesh, backend, comm)
+    return gather(part)[0] if part.part else part, part.team
 
 
 def distribute(mesh: MeshLike, comm: Communicator | None = None) -> PolytopalMesh:

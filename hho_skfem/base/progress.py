@@ -3,11 +3,23 @@
 from __future__ import annotations
 
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("hho_skfem")
+
+
+def show_bar(done: int, total: int, unit: str) -> None:
+    """Log a progress bar. If nobody listens and there is a terminal, draw it there."""
+    filled = 30 * done // total
+    text = f"[{'#' * filled:30}] {done} of {total} {unit}"
+    log.info(text, extra={"bar": True})
+    if not log.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty():
+        print(
+            f"\r{text if done < total else ' ' * len(text)}\r", end="", file=sys.stderr, flush=True
+        )
 
 
 @contextmanager

@@ -40,7 +40,9 @@ class _Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if hasattr(record, "step"):
+        if hasattr(record, "bar"):
+            self.step, message = message + " ", ""
+        elif hasattr(record, "step"):
             self.step, message = message + "; ", "refining"
         _status(f"{time.perf_counter() - self.start:5.0f} s  {self.step}{message}")
 

@@ -183,8 +183,8 @@ class LocalProblem(Protocol):
     def batches(self) -> list[Batch]:
         """Of this rank's cells."""
 
-    def face_maps(self, faces: Array) -> Array | None:
-        """From the shared unknowns to those of each face (cells, n); None if they are the same."""
+    def link_maps(self) -> Array | None:
+        """For each pair, the matrix from the face's unknowns to those of its image."""
 
     def coarse_space(self, faces: Array) -> sparse.csr_matrix:
         """The unknowns on these faces, from a value of each component at each vertex."""

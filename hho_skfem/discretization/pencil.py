@@ -10,10 +10,11 @@ import numpy as np
 from ..base.arrays import Array, length
 from ..base.machine import OnDemand
 from ..base.progress import stage
+from ..mesh.periodic import Links
 from .batch import Batch, LocalProblem
 from .numbering import FaceNumbering
 from .skeleton import Skeleton
-from .substitution import substituted, substitution
+from .substitution import face_maps, substituted, substitution
 
 
 class Pencil:
@@ -27,19 +28,16 @@ class Pencil:
         mesh, team = self.mesh, self.team
         with stage("kernels"), team.together():
             batches = problem.batches()
+        self._given, self._absent = batches, problem.fixed | problem.massive
         with stage("numbering"):
-            numbering = FaceNumbering(mesh, problem.fixed | problem.massive, problem.links)
-            slots = [numbering.slots[batch.faces] for batch in batches]
-        cells = [batch.cells for batch in batches]
-        self.skeleton = Skeleton(mesh, numbering, cells, slots, self.layout.face_size)
-        self._given = batches
-        self._substitute(problem)
+            self._number(problem.links)
+        self._substitute(problem.link_maps())
         #: Batch by batch, the unknowns that each cell has to itself.
         self.own_sizes = [
             each.rows.shape[2] - each.faces.shape[1] * self.layout.face_size
             for each in self.batches
         ]
-        self._starts = np.cumsum([0, *(len(own) * n for own, n in zip(cells, self.own_sizes))])
+        self._starts = np.cumsum([0, *(len(b.cells) * n for b, n in zip(batches, self.own_sizes))])
         self.size = int(self._starts[-1])
         self.total = int(team.sum(self.size))
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
@@ -63,15 +61,33 @@ class Pencil:
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
 
-    def _substitute(self, problem: LocalProblem) -> None:
-        given, layout = self._given, self.layout
-        self._changes = [substitution(b, layout, problem.face_maps(b.faces)) for b in given]
+    def _number(self, links: Links | None) -> None:
+        self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links)
+        cells = [batch.cells for batch in self._given]
+        slots = [numbering.slots[batch.faces] for batch in self._given]
+        self.skeleton = Skeleton(self.mesh, numbering, cells, slots, self.layout.face_size)
+
+    def _substitute(self, maps: Array | None) -> None:
+        links, given, layout = self.links, self._given, self.layout
+        self._changes = [
+            substitution(
+                b, layout, face_maps(links, maps, b.faces) if links and maps is not None else None
+            )
+            for b in given
+        ]
         self._hold([substituted(b, layout, change) for b, change in zip(given, self._changes)])
 
-    def relinked(self, problem: LocalProblem) -> Pencil:
-        """Of a problem that differs in its `face_maps` only. Collective."""
+    def relinked(self, maps: Array) -> Pencil:
+        """With other `LocalProblem.link_maps`. Collective."""
         other = copy(self)
-        other._substitute(problem)
+        other._substitute(maps)
+        return other
+
+    def unlinked(self) -> Pencil:
+        """With each linked face free of the other. Collective."""
+        other = copy(self)
+        other._number(None)
+        other._substitute(None)
         return other
 
     def _everywhere(self, holds: Callable[[Batch], bool]) -> bool:

@@ -10,8 +10,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array, adjoint
+from ..base.arrays import Array, adjoint, real_if_exact
+from ..mesh.periodic import Links
 from .batch import Batch, Layout
+
+
+def face_maps(links: Links, maps: Array, faces: Array) -> Array | None:
+    """The map of each face (cells, n) that is an image, among identities; None if none is."""
+    pairs, images = links.local(links.images)
+    rows, columns = np.nonzero(np.isin(faces, images))
+    if not len(rows):
+        return None
+    order = np.argsort(images)
+    result = np.tile(np.eye(maps.shape[1], dtype=maps.dtype), (*faces.shape, 1, 1))
+    result[rows, columns] = maps[pairs[order[np.searchsorted(images[order], faces[rows, columns])]]]
+    return real_if_exact(result)
 
 
 def substitution(batch: Batch, layout: Layout, maps: Array | None) -> Array | None:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import BATCH_NUMBERS, Array, batches, groups, real_if_exact
+from ..base.arrays import BATCH_NUMBERS, Array, batches, groups
 from ..base.errors import one_of, place, real_number, warn, whole_number
 from ..base.machine import in_threads, require_memory
 from ..discretization.batch import Batch, Indefiniteness, Layout
@@ -153,19 +153,12 @@ class Problem:
         other.periodicity = self.periodicity.at(wavevector)
         return other
 
-    def face_maps(self, faces: Array) -> Array | None:
-        """On an image, the phase times the change of basis, in each component."""
+    def link_maps(self) -> Array | None:
+        """The phase times the change of basis, in each component."""
         if self.periodicity is None or self._transfers is None:
             return None
-        links, pairs = self.periodicity.links, np.full(self.mesh.nfaces, -1)
-        own, images = links.local(links.images)
-        pairs[images] = own
-        pairs, size = pairs[faces], self.degrees.face_size
-        if (pairs < 0).all():
-            return None
-        maps = self.periodicity.phases[pairs, None, None] * self._transfers[pairs]
-        maps[pairs < 0] = np.eye(size)
-        return real_if_exact(np.kron(np.eye(self.components), maps))
+        maps = self.periodicity.phases[:, None, None] * self._transfers
+        return np.kron(np.eye(self.components), maps) if self.components > 1 else maps
 
     def has(self, kind: type) -> bool:
         return any(isinstance(condition, kind) for condition, _ in self.conditions)

@@ -1,0 +1,166 @@
+"""`bands`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Array
+from ..base.errors import place, whole_number
+from ..base.machine import in_threads, thread_count
+from ..base.progress import show_bar
+from ..base.team import Communicator, Team
+from ..discretization.pencil import Pencil
+from ..equations.coefficients import CoefficientLike
+from ..equations.conditions import Boundary, Periodic
+from ..equations.equation import Equation
+from ..equations.periodicity import vectors
+from ..equations.problem import Eta, Problem, Scaling, checked_degrees
+from ..mesh.tags import EVERYWHERE
+from ..results.bands import Bands
+from ..results.spectrum import modes_of
+from ..solvers.backends import BackendName
+from ..solvers.eigen.pairs import Pairs
+from ..solvers.eigen.substructure import MOST_LINKED, linked_unknowns
+from ..solvers.eigen.sweep import Sweep
+from ..solvers.embedded import Embedded
+from .eigen import as_spectrum, check_eigenproblem, require_mass
+from .estimate import Estimate
+from .gaps import gaps_of
+from .inputs import MeshLike, as_equation, on_every_rank
+
+# With fewer cell unknowns, threads spend their time waiting for the interpreter.
+_THREADED = 5000
+
+
+def bands(
+    mesh: MeshLike,
+    n: int,
+    path: Sequence[ArrayLike | tuple[str, ArrayLike]],
+    *,
+    steps: int = 8,
+    degree: int = 1,
+    cell_degree: int | None = None,
+    eta: Eta = "auto",
+    scaling: Scaling = "cell",
+    equation: Equation | None = None,
+    diffusion: CoefficientLike | None = None,
+    potential: CoefficientLike | None = None,
+    density: CoefficientLike | None = None,
+    boundary: Boundary = Periodic(),  # noqa: B008
+    backend: BackendName = "auto",
+    comm: Communicator | None = None,
+) -> Bands:
+    """The lowest n eigenvalues of a crystal's cell, along a path of Bloch wavevectors.
+
+    `path` lists Cartesian wavevectors, or (label, wavevector) pairs, and each leg of it has so many
+    `steps`. If `boundary` is a dict with no `Periodic()`, the faces that it does not name are
+    periodic. Other keywords are those of `eigensolve`. Ranks share the points, not the mesh.
+
+    >>> from hho_skfem import meshes
+    >>> found = bands(meshes.interval(2), 2, [0, np.pi], steps=2, degree=8)
+    >>> print((found.eigenvalues / np.pi**2).round(6).tolist())
+    [[0.0, 4.0], [0.25, 2.25], [1.0, 1.0]]
+    """
+    n, steps = whole_number("n", n, 1), whole_number("steps", steps, 1)
+    core, team = on_every_rank(mesh, backend, comm)
+    with team.together():
+        labels, corners = _corners(path, core.space)
+        along = np.arange(steps * (len(corners) - 1) + 1) / steps
+        points = np.column_stack([np.interp(along, range(len(corners)), k) for k in corners.T])
+        problem = Problem(
+            core,
+            checked_degrees(core.dim, degree, cell_degree),
+            as_equation(equation, diffusion=diffusion, potential=potential, density=density),
+            eta=eta,
+            scaling=scaling,
+            boundary=_periodic(boundary),
+        )
+        check_eigenproblem(problem, n)
+        pencil = Pencil(problem)
+        require_mass(pencil, n)
+        if not pencil.hermitian:
+            raise ValueError(
+                "bands needs a selfadjoint problem, and this one is not: call eigensolve with "
+                "Periodic(wavevector) for each point"
+            )
+        walk = _Path(problem, pencil, n, points, team)
+        values, errors = walk.swept(steps)
+    values, errors = team.sum(values), team.max(errors)
+    gaps = gaps_of(points, values, errors, steps, walk.values_at)
+    waves = problem.equation.vibrates or (equation is None and potential is None)
+    return Bands(points, values, gaps, dict(zip(range(0, len(points), steps), labels)), waves, team)
+
+
+def _corners(path: Any, dim: int) -> tuple[list[str], Array]:
+    if isinstance(path, (str, Mapping)) or not np.iterable(path) or len(path := list(path)) < 2:
+        raise ValueError(f"path must list two or more wavevectors, not {path!r}")
+    named = [
+        isinstance(each, (tuple, list)) and len(each) == 2 and isinstance(each[0], str)
+        for each in path
+    ]
+    given = [Periodic(each[1] if name else each).wavevector for each, name in zip(path, named)]
+    corners = np.vstack([vectors("a wavevector", each, dim) for each in given])
+    return [each[0] if name else place(k) for each, name, k in zip(path, named, corners)], corners
+
+
+def _periodic(boundary: Any) -> Any:
+    conditions = boundary.values() if isinstance(boundary, Mapping) else [boundary]
+    periodic = [each for each in conditions if isinstance(each, Periodic)]
+    if any(each.wavevector is not None for each in periodic):
+        raise ValueError("bands takes its wavevectors from the path: give Periodic() none")
+    if periodic:
+        return boundary
+    if not isinstance(boundary, Mapping) or EVERYWHERE in boundary:
+        raise ValueError(
+            "bands needs periodic sides: name the boundaries that have other conditions"
+        )
+    return {EVERYWHERE: Periodic(), **boundary}
+
+
+class _Path:
+    """One rank's stretch of the path."""
+
+    def __init__(self, problem: Problem, pencil: Pencil, n: int, points: Array, team: Team) -> None:
+        self.problem, self.pencil, self.n, self.points, self.team = problem, pencil, n, points, team
+        self._own = np.array_split(np.arange(len(points)), team.size)[team.rank]
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self.pencil, Embedded("direct"), self.n)
+
+    def values_at(self, point: Array, sweep: Sweep | None = None) -> Array:
+        return (sweep or self._sweep).values(self.problem.at_wavevector(point).link_maps())  # type: ignore[arg-type]
+
+    def swept(self, steps: int) -> tuple[Array, Array]:
+        """The values at this rank's points among zeros, and their errors at its corners."""
+        values, corners, done = np.zeros((len(self.points), self.n)), {}, count(1)
+        large = self.pencil.total > _THREADED and linked_unknowns(self.pencil) > MOST_LINKED
+        stretches = np.array_split(
+            self._own, max(thread_count(), 4) if large and thread_count() > 1 else 1
+        )
+
+        def follow(stretch: Array) -> None:
+            sweep = Sweep(self.pencil, Embedded("direct"), self.n) if large else self._sweep
+            for point in stretch:
+                values[point] = self.values_at(self.points[point], sweep)
+                if point % steps == 0:
+                    corners[tuple(self.points[point])] = sweep.last()
+                if self.team.rank == 0:
+                    show_bar(next(done), len(self._own), "points")
+
+        in_threads(follow, stretches)
+        estimates = [self._estimate(np.array(point), *found) for point, found in corners.items()]
+        if estimates:
+            max(estimates, key=lambda each: each.errors.max()).warn_if_doubtful(None)
+        errors = [each.errors * each.pencil.scale(each.pairs.values) for each in estimates]
+        return values, np.max([np.zeros(self.n), *errors], axis=0)
+
+    def _estimate(self, point: Array, pencil: Pencil, pairs: Pairs) -> Estimate:
+        problem = self.problem.at_wavevector(point)
+        return Estimate(problem, pencil, pairs, modes_of(as_spectrum(problem, pencil, pairs)))
