@@ -3,17 +3,30 @@
 python benchmarks/crystal.py
 python benchmarks/crystal.py --tune ngsolve    the error and time of each mesh and order
 
-We and NGSolve get the same curved meshes, which are not timed. MPB is Debian's `mpb`.
+Curved meshes are made beforehand, each library's by itself. MPB is Debian's `mpb`, and its time is
+that which it reports. The truth is ours at degree 7 on a finer mesh, which both peers approach.
 """
 
 from __future__ import annotations
 
+import argparse
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+import time
 from collections.abc import Callable
+from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import rslab  # noqa: F401 (or it would be imported while timed, which no peer does)
 import scipy.spatial  # noqa: F401
-from scipy.sparse.linalg import LinearOperator, eigsh
+from common import in_new_process, median_run
+from scipy.sparse import csr_matrix
+from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 import hho_skfem as hho
 
@@ -21,7 +34,12 @@ Work = Callable[[], np.ndarray]
 BANDS, TOL, RADIUS, EPSILON = 8, 1e-4, 0.2, 12
 CORNERS = np.pi * np.array([(0, 0), (1, 0), (1, 1), (0, 0)])
 POINTS = np.column_stack([np.interp(np.arange(25) / 8, range(4), k) for k in CORNERS.T])
-JOBS = {"hho_skfem": [2, 4, 5], "ngsolve": [2, 6, 1e-3], "mpb": [256, 1e-5]}
+JOBS = {"hho_skfem": [2, 6, 6], "ngsolve": [0.4, 7, 1e-3], "mpb": [256, 1e-5]}
+TRIED = {
+    "hho_skfem": [(1, 7, 8), (1, 8, 8), (2, 5, 6), (2, 6, 6), (2, 4, 4, 1)],
+    "ngsolve": list(product((0.5, 0.4, 0.3, 0.2), range(4, 10), (1e-3,))),
+    "mpb": list(product((128, 192, 256), (1e-4, 1e-5))),
+}
 
 
 def cell(per_side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -51,8 +69,8 @@ def ours(per_side: int, degree: int, cell_degree: int, refinements: int = 0) -> 
 
 
 def ngsolve(size: float, order: int, residual: float) -> Work:
-    """Bloch's factor is in the form, whose parts are assembled once. ARPACK starts from the last
-    point's modes, and inverts by NGSolve's sparse Cholesky.
+    """Bloch's factor is in the form, whose parts are assembled once. Its sparse Cholesky does not
+    take Hermitian matrices, so SuperLU inverts, which here is faster than its UMFPACK.
     """
     import ngsolve as ng
     from netgen import occ
@@ -75,27 +93,71 @@ def ngsolve(size: float, order: int, residual: float) -> Work:
         (u, v), dx = space.TnT(), ng.dx(bonus_intorder=2)
         forms = [ng.grad(u) * ng.grad(v), u * v, mesh.MaterialCF({"rod": EPSILON}, 1) * u * v]
         forms += [1j * (u * ng.grad(v)[i] - ng.grad(u)[i] * v) for i in range(2)]
-        parts = [ng.BilinearForm(each * dx).Assemble().mat for each in forms]
-        numbers = np.array([each.AsVector().FV().NumPy() for each in parts])
-        matrix, size = parts[0].CreateMatrix(), space.ndof
-        x, y = matrix.CreateColVector(), matrix.CreateColVector()
-
-        def wrapped(operator: object) -> LinearOperator:
-            def product(vector: np.ndarray) -> np.ndarray:
-                x.FV().NumPy()[:] = vector
-                y.data = operator * x
-                return y.FV().NumPy().copy()
-
-            return LinearOperator((size, size), product, dtype=complex)
-
-        found, start, mass = [], np.random.default_rng(0).random(size) + 0j, wrapped(parts[2])
+        parts = [
+            csr_matrix(ng.BilinearForm(each * dx).Assemble().mat.CSR(), copy=True) for each in forms
+        ]
+        mass, found = parts.pop(2), []
         for k in POINTS:
-            matrix.AsVector().FV().NumPy()[:] = np.array([1, k @ k, 1, *k]) @ numbers
-            solve = wrapped(matrix.Inverse(inverse=INVERSE))
-            values, vectors = eigsh(
-                mass, BANDS, mass, sigma=-1, OPinv=solve, tol=residual, v0=start
-            )
-            found.append(np.sort(values))
+            matrix = sum(c * each for c, each in zip([1, k @ k, *k], parts)) + mass
+            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            inverse = LinearOperator(mass.shape, lambda x: factors.solve(mass @ x), dtype=complex)  # noqa: B023
+            theta = eigs(inverse, BANDS + 1, tol=residual, return_eigenvectors=False)
+            found.append(np.sort(1 / theta.real - 1)[:BANDS])
         return np.array(found)
 
     return work
+
+
+def mpb(resolution: int, tolerance: float) -> dict:
+    control = f"""
+        (set! geometry-lattice (make lattice (size 1 1 no-size)))
+        (set! geometry (list (make cylinder (center 0 0 0) (radius {RADIUS}) (height infinity)
+            (material (make dielectric (epsilon {EPSILON}))))))
+        (set! k-points (interpolate 7
+            (list (vector3 0 0) (vector3 0.5 0) (vector3 0.5 0.5) (vector3 0 0))))
+        (set! num-bands {BANDS}) (set! resolution {resolution}) (set! tolerance {tolerance})
+        (set! output-epsilon (lambda () #t))
+        (run-tm)"""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "rods.ctl").write_text(control)
+        text = subprocess.check_output(["mpb", "rods.ctl"], cwd=folder, text=True)
+    rows = np.array([line.split(",")[6:] for line in re.findall(r"tmfreqs:, \d.*", text)], float)
+    seconds = float(re.findall(r"total elapsed time for run: (\S+)", text)[0])
+    return {"seconds": seconds, "values": ((2 * np.pi * rows) ** 2).tolist()}
+
+
+def measure(name: str, *choices: float) -> dict:
+    if name == "mpb":
+        return mpb(*choices)
+    work = {"hho_skfem": ours, "ngsolve": ngsolve}[name](*choices)
+    start = time.perf_counter()
+    values = work()
+    return {"seconds": time.perf_counter() - start, "values": values.tolist()}
+
+
+def compare(jobs: list[list], repeats: int) -> None:
+    truth, runs = ours(2, 7, 7, 1)(), [[] for _ in jobs]
+    for repeat, (job, own) in product(range(repeats), zip(jobs, runs)):
+        if job[0] != "mpb" or not repeat:
+            own.append(in_new_process(__file__, job))
+    for job, own in zip(jobs, runs):
+        run = median_run(own)
+        error = (abs(run["values"] - truth) / np.maximum(truth, 0.1)).max()
+        ratio = run["seconds"] / median_run(runs[0])["seconds"]
+        line = f"{job!s:32} {run['seconds']:6.2f} s {ratio:6.1f}x  error {error:.1e}"
+        print(line + "  (misses the error)" * int(error > TOL))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=9, help="MPB runs once")
+    parser.add_argument("--tune", choices=list(JOBS))
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        print(json.dumps(measure(*options.job)))
+    elif options.tune:
+        compare([[options.tune, *each] for each in TRIED[options.tune]], 1)
+    else:
+        present = {"hho_skfem": True, "ngsolve": find_spec("ngsolve"), "mpb": shutil.which("mpb")}
+        compare([[name, *job] for name, job in JOBS.items() if present[name]], options.repeats)

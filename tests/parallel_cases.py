@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from crystals import on_all_ranks
 from forms import convection, lame, magnetic, random_forms
 from mpi4py import MPI
 from numpy.testing import assert_allclose
@@ -48,6 +49,10 @@ def cell_kinds(comm=None):
         spectrum = same(mesh, comm=comm)
         ranks = (comm or WORLD).size
         assert abs(spectrum.mesh.nelements - mesh.nelements / ranks) < 0.1 * mesh.nelements
+
+
+def crystals():
+    on_all_ranks(same, WORLD)
 
 
 def subcommunicators():

@@ -33,6 +33,8 @@ pytestmark = pytest.mark.slepc
         ("pictures", 3),
         ("estimates", 3),
         ("on_surfaces", 3),
+        ("crystals", 1),
+        ("crystals", 3),
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),
         ("fifty_solves", 2),

@@ -1,12 +1,10 @@
 """Periodic sides and Bloch waves."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 import skfem
+from crystals import empty_lattice, stack
 from mesh_files import PLANE, gmsh2
-from scipy.optimize import brentq
 from support import grid, jittered, order, solve, values
 
 import hho_skfem as hho
@@ -16,13 +14,6 @@ OBLIQUE = {
     2: np.array([[1, 0], [0.4, 0.9]]),
     3: np.array([[1, 0, 0], [0.3, 1, 0], [0.2, -0.3, 0.8]]),
 }
-
-
-def empty_lattice(lattice, wavevector, count):
-    """|k + G|² over the reciprocal lattice."""
-    whole = np.array(list(product(range(-4, 5), repeat=len(lattice))))
-    waves = wavevector + 2 * np.pi * whole @ np.linalg.inv(lattice).T
-    return np.sort((waves**2).sum(axis=1))[:count]
 
 
 def sheared(kind, n, shuffle=True):
@@ -62,23 +53,6 @@ def test_mathieu(wavevector, truth, degree):
 
     assert order(errors(24, degree), errors(48, degree)).min() > 2 * degree + 1.6
     assert abs(errors(1, 18)).max() < 1e-11
-
-
-def stack(wavenumber, lengths, stiffnesses, densities, count):
-    """The roots of Kronig and Penney's relation for two layers."""
-    speeds, (z1, z2) = (
-        np.sqrt(np.divide(stiffnesses, densities)),
-        np.sqrt(np.multiply(stiffnesses, densities)),
-    )
-
-    def miss(omega):
-        a, b = (omega * size / speed for size, speed in zip(lengths, speeds))
-        half_trace = np.cos(a) * np.cos(b) - (z1 / z2 + z2 / z1) / 2 * np.sin(a) * np.sin(b)
-        return half_trace - np.cos(wavenumber * sum(lengths))
-
-    points = np.linspace(1e-9, 40, 8000)
-    changes = np.flatnonzero(np.diff(np.sign(miss(points))))[:count]
-    return np.array([brentq(miss, *points[i : i + 2], xtol=1e-14) for i in changes]) ** 2
 
 
 @pytest.mark.parametrize("wavenumber", [1.1, np.pi])

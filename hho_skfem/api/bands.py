@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
-from ..base.errors import place, whole_number
+from ..base.errors import place, warn, whole_number
 from ..base.machine import in_threads, thread_count
 from ..base.progress import show_bar
 from ..base.team import Communicator, Team
@@ -90,8 +90,10 @@ def bands(
                 "Periodic(wavevector) for each point"
             )
         walk = _Path(problem, pencil, n, points, team)
-        values, errors = walk.swept(steps)
+        values, errors, doubts = walk.swept(steps)
     values, errors = team.sum(values), team.max(errors)
+    if (doubt := max(team.gather(np.array([*doubts, ""])), key=len)) and team.rank == 0:
+        warn(str(doubt))
     gaps = gaps_of(points, values, errors, steps, walk.values_at)
     waves = problem.equation.vibrates or (equation is None and potential is None)
     return Bands(points, values, gaps, dict(zip(range(0, len(points), steps), labels)), waves, team)
@@ -137,8 +139,8 @@ class _Path:
     def values_at(self, point: Array, sweep: Sweep | None = None) -> Array:
         return (sweep or self._sweep).values(self.problem.at_wavevector(point).link_maps())  # type: ignore[arg-type]
 
-    def swept(self, steps: int) -> tuple[Array, Array]:
-        """The values at this rank's points among zeros, and their errors at its corners."""
+    def swept(self, steps: int) -> tuple[Array, Array, list[str]]:
+        """The values at this rank's points among zeros; and errors and doubts at its corners."""
         values, corners, done = np.zeros((len(self.points), self.n)), {}, count(1)
         large = self.pencil.total > _THREADED and linked_unknowns(self.pencil) > MOST_LINKED
         stretches = np.array_split(
@@ -156,10 +158,8 @@ class _Path:
 
         in_threads(follow, stretches)
         estimates = [self._estimate(np.array(point), *found) for point, found in corners.items()]
-        if estimates:
-            max(estimates, key=lambda each: each.errors.max()).warn_if_doubtful(None)
         errors = [each.errors * each.pencil.scale(each.pairs.values) for each in estimates]
-        return values, np.max([np.zeros(self.n), *errors], axis=0)
+        return values, np.max([np.zeros(self.n), *errors], axis=0), [e.doubt() for e in estimates]
 
     def _estimate(self, point: Array, pencil: Pencil, pairs: Pairs) -> Estimate:
         problem = self.problem.at_wavevector(point)

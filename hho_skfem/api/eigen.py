@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import complex_number, real_number, whole_number
+from ..base.errors import complex_number, real_number, warn, whole_number
 from ..base.progress import stage
 from ..base.team import Communicator
 from ..discretization.pencil import Pencil
@@ -113,7 +113,8 @@ def eigensolve(
         spectrum = as_spectrum(problem, pencil, pairs)
     with stage("estimate"):
         errors = Estimate(problem, pencil, pairs, modes_of(spectrum))
-    errors.warn_if_doubtful(interval and interval[1])
+    if (doubt := errors.doubt(interval and interval[1])) and core.team.rank == 0:
+        warn(doubt)
     spectrum.error_estimates = errors.errors if estimate else None
     return spectrum
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import place, warn
+from ..base.errors import place
 from ..discretization.pencil import Pencil
 from ..equations.equation import Indicators
 from ..equations.problem import Problem
@@ -66,14 +66,11 @@ class Estimate:
         total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding
         self.errors = np.nan_to_num(total, nan=_HOPELESS, posinf=_HOPELESS)
 
-    def warn_if_doubtful(self, reach: float | None) -> None:
-        """`reach` is the end of the interval that was searched. Collective."""
-        if len(self.errors):
-            message = self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
-        else:
-            message = self._about_range(reach)
-        if message and self.pencil.team.rank == 0:
-            warn(message)
+    def doubt(self, reach: float | None = None) -> str:
+        """A warning, or nothing. `reach` is the end of an interval that was searched. Collective."""
+        if not len(self.errors):
+            return self._about_range(reach)
+        return self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
 
     def _about_conditioning(self) -> str:
         values, round_off = self.pairs.values, self.pairs.round_off

@@ -10,12 +10,13 @@ from ..base.errors import ConvergenceError, warn
 from ..solvers.petsc.command_line import option_names
 from ..solvers.petsc.loader import unused_options
 from .arguments import parse
+from .bands import bands
 from .compare import compare
 from .info import info
 from .solve import solve
 from .terminal import reporting, speaks
 
-_COMMANDS = {"solve": solve, "info": info, "compare": compare}
+_COMMANDS = {"solve": solve, "bands": bands, "info": info, "compare": compare}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,75 +3,30 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..equations.conditions import Condition, Dirichlet, Neumann, Robin, Sliding
-from ..mesh.tags import EVERYWHERE
 from ..results.export import VIEWS
 from ..solvers.petsc.command_line import NEGATIVE, split_options
-from .files import READY, integer
+from . import values
+from .files import READY
 
 _BY_TAG = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
-_PLAIN_CONDITIONS: dict[str, Condition] = {
-    "dirichlet": Dirichlet(),
-    "neumann": Neumann(),
-    "sliding": Sliding(),
-}
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
   hho-skfem solve plate.msh --boundary rim=neumann --diffusion steel=200 -o modes.vtu
   hho-skfem solve part.msh --equation elasticity --young 200e9 --poisson 0.3 --density 7850
+  hho-skfem bands cell.msh --density rod=12 --path G=0,0 X=pi,0 M=pi,pi G=0,0 --plot bands.png
   mpirun -n 4 hho-skfem solve part.msh --refine 2 -eps_monitor"""
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"hho-skfem: error: {message} (see {self.prog} --help)\n")
-
-
-def _by_tag(convert: Callable[[str], Any], form: str) -> Callable[[str], tuple[Any, Any]]:
-    def parse_pair(text: str) -> tuple[Any, Any]:
-        tag, equals, value = text.rpartition("=")
-        try:
-            return tag.strip() if equals else EVERYWHERE, convert(value.strip())
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text.strip()!r} is not {form}") from None
-
-    return parse_pair
-
-
-def _integer(text: str) -> int:
-    try:
-        return integer(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"invalid integer: {text.strip()!r}") from None
-
-
-def _number(text: str) -> complex:
-    """Real, unless it is written as in 1+2j."""
-    return complex(text) if "j" in text else float(text)
-
-
-def _tensor(text: str) -> complex | list[list[complex]]:
-    entries = [_number(entry) for entry in text.split(",")]
-    size = {1: 1, 4: 2, 9: 3}.get(len(entries))
-    if size is None:
-        raise ValueError(text)
-    return entries[0] if size == 1 else [entries[size * row :][:size] for row in range(size)]
-
-
-def _condition(text: str) -> Condition:
-    kind, colon, alpha = text.lower().partition(":")
-    kind = kind.strip()
-    if kind == "robin":
-        return Robin(_tensor(alpha))
-    if colon or kind not in _PLAIN_CONDITIONS:
-        raise ValueError(text)
-    return _PLAIN_CONDITIONS[kind]
 
 
 def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
@@ -87,7 +42,7 @@ def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
     parser.add_argument("mesh", metavar="MESH", help=f"a file, or NAME[:SIZE] among {ready}")
     parser.add_argument("--surface", action="store_true", help="the file is a surface in 3D")
     parser.add_argument(
-        "--refine", type=_integer, default=0, metavar="R", help="halve edges R times"
+        "--refine", type=values.whole, default=0, metavar="R", help="halve edges R times"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
@@ -101,38 +56,13 @@ def _add_solve(commands: Any) -> None:
         epilog=_EXAMPLES,
     )
     add = parser.add_argument_group("which eigenvalues").add_argument
-    add("-n", type=_integer, help="how many (default 6)")
-    add("--target", type=_number, metavar="X", help="those nearest to X, not the lowest")
+    add("-n", type=values.whole, help="how many (default 6)")
+    add("--target", type=values.number, metavar="X", help="those nearest to X, not the lowest")
     add("--interval", type=float, nargs=2, metavar=("A", "B"), help="all from A to B")
 
-    add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
-    add("--equation", choices=("scalar", "elasticity"), default="scalar", help="default scalar")
-    condition = _by_tag(
-        _condition, "[TAG=]dirichlet, [TAG=]neumann, [TAG=]sliding or [TAG=]robin:ALPHA"
-    )
-    add("--boundary", type=condition, action="append", metavar="[TAG=]KIND",
-        help="dirichlet (default), neumann, sliding or robin:ALPHA")  # fmt: skip
-    tensor = _by_tag(_tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
-    add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
-        help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
-    number = _by_tag(_number, "[TAG=]NUMBER")
-    add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
-    add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
-    add("--young", type=number, action="append", metavar="[TAG=]E", help="a solid's modulus")
-    add("--poisson", type=number, action="append", metavar="[TAG=]NU", help="and its ratio")
-    add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
-
-    add = parser.add_argument_group("the method").add_argument
-    add("-k", "--degree", type=_integer, metavar="K", help="on faces (default 1, or to suit --tol)")
-    add("--cell-degree", type=_integer, metavar="L", help="K - 1, K (default) or K + 1")
-    add(
-        "--eta",
-        type=lambda text: text if text == "auto" else float(text),
-        help="the stabilization's weight",
-    )
-    add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
+    add = _add_problem(parser)
     add("--tol", type=float, help="refine adaptively to this relative error")
-    add("--max-unknowns", type=_integer, metavar="N", help="the budget for --tol")
+    add("--max-unknowns", type=values.whole, metavar="N", help="the budget for --tol")
     add("--estimate", action="store_true", help="put the error estimates in files and JSON too")
     add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
     add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
@@ -149,9 +79,60 @@ def _add_solve(commands: Any) -> None:
     add("--view", choices=VIEWS, help="of a 3D mode; auto is the surface or a cutaway")
 
 
+def _add_problem(parser: Any) -> Any:
+    """Returns the means to add to the options of the method."""
+    add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
+    add("--equation", choices=("scalar", "elasticity"), default="scalar", help="default scalar")
+    kinds = "dirichlet, neumann, sliding, robin:ALPHA, steklov[:WEIGHT] or periodic[:KX,KY]"
+    add("--boundary", type=values.by_tag(values.condition, f"[TAG=]{kinds}"), action="append",
+        metavar="[TAG=]KIND", help=kinds)  # fmt: skip
+    add("--lattice", type=values.by_tag(values.vector, "AX,AY"), nargs="+", metavar="A",
+        help="the periodic sides' vectors, if not those that are found")  # fmt: skip
+    tensor = values.by_tag(values.tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
+    add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
+        help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
+    number = values.by_tag(values.number, "[TAG=]NUMBER")
+    add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
+    add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
+    add("--young", type=number, action="append", metavar="[TAG=]E", help="a solid's modulus")
+    add("--poisson", type=number, action="append", metavar="[TAG=]NU", help="and its ratio")
+    add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
+
+    add = parser.add_argument_group("the method").add_argument
+    add(
+        "-k",
+        "--degree",
+        type=values.whole,
+        metavar="K",
+        help="on faces (default 1, or to suit --tol)",
+    )
+    add("--cell-degree", type=values.whole, metavar="L", help="K - 1, K (default) or K + 1")
+    add(
+        "--eta",
+        type=lambda text: text if text == "auto" else float(text),
+        help="the stabilization's weight",
+    )
+    add("--scaling", choices=("cell", "face"), help="the diameter in the stabilization")
+    return add
+
+
+def _add_bands(commands: Any) -> None:
+    parser = _command(commands, "bands", "a crystal's bands along a path of wavevectors")
+    add = parser.add_argument_group("which bands").add_argument
+    add("-n", type=values.whole, default=6, help="how many (default 6)")
+    add("--path", type=values.by_tag(values.vector, "[LABEL=]KX,KY"), nargs="+", required=True,
+        metavar="[LABEL=]K", help="Cartesian, as in G=0,0 X=pi,0 M=pi,pi G=0,0")  # fmt: skip
+    add("--steps", type=values.whole, help="on each leg of the path (default 8)")
+    _add_problem(parser)
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
+        help="write .csv or .json; may be repeated")  # fmt: skip
+    add("--plot", type=Path, metavar="FILE", help="draw the diagram to .png, .pdf or .svg")
+
+
 def _add_plot(add: Any, what: str, plane: str) -> None:
     add("--plot", type=Path, metavar="FILE", help=f"draw {what} to .png, .pdf, .svg or .html")
-    add("--plane", type=_by_tag(float, "AXIS=POSITION"), metavar="z=0.5", help=plane)
+    add("--plane", type=values.by_tag(float, "AXIS=POSITION"), metavar="z=0.5", help=plane)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -165,18 +146,27 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hho-skfem {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     _add_solve(commands)
+    _add_bands(commands)
     add = _command(commands, "info", "a mesh's cells, tags and quality").add_argument
     _add_plot(add, "the tags in colour", "where to cut a 3D mesh open")
     add = _command(
         commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
     ).add_argument
-    add("-n", type=_integer, default=6, help="the error is the worst of the lowest n (default 6)")
-    add("--levels", type=_integer, metavar="L", help="how many meshes (default 3, in 3D 2)")
+    add(
+        "-n",
+        type=values.whole,
+        default=6,
+        help="the error is the worst of the lowest n (default 6)",
+    )
+    add("--levels", type=values.whole, metavar="L", help="how many meshes (default 3, in 3D 2)")
     add("--plot", type=Path, metavar="FILE", help="draw error against size, unknowns and time")
     return parser
 
 
-def _is_signed_tag(option: str, word: str) -> bool:
+def _is_signed(option: str, word: str) -> bool:
+    """Whether this is a value that starts with a minus: a number, a vector or a tag."""
+    if NEGATIVE.fullmatch(word) or re.match(r"-([\d.]+[,/*]|[\d.]*(pi|π)\b)", word):
+        return True
     return option in _BY_TAG and word.startswith("-") and not word.startswith("--") and "=" in word
 
 
@@ -186,7 +176,7 @@ def parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     words, petsc = split_options(argv or ["--help"])
     # A leading blank keeps argparse from taking -1e3 or -6=neumann for an option.
     ours = [
-        " " + word if NEGATIVE.fullmatch(word) or _is_signed_tag(before, word) else word
+        " " + word if _is_signed(before, word) else word
         for before, word in zip(["", *words], words)
     ]
     options = parser.parse_args(ours)

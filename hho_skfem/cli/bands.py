@@ -1,0 +1,39 @@
+"""`hho-skfem bands`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from ..api import bands as api
+from ..equations.conditions import Periodic
+from ..mesh.partition import scatter
+from ..mesh.polytopal import unwrap, wrap
+from ..mesh.tags import EVERYWHERE
+from ..results.bands import SUFFIXES, record_of, text_of
+from ..results.export import PICTURES
+from ..solvers.backends import choose_team
+from .files import check_output, named_mesh
+from .problem import check_equation, equation_of, given
+from .terminal import show
+
+
+def bands(options: Namespace) -> None:
+    team, conditions = choose_team("auto", None), options.boundary or []
+    if not any(isinstance(each, Periodic) for _, each in conditions):
+        options.boundary = [(EVERYWHERE, Periodic()), *conditions]
+    plots = [options.plot] if options.plot else []
+    with team.together():
+        check_equation(options)
+        for path in options.output + plots:
+            check_output(path, PICTURES if path in plots else SUFFIXES, options.mesh)
+    part = scatter(team, lambda: unwrap(named_mesh(options.mesh, options.surface)))
+    found = api.bands(
+        wrap(part).refined(options.refine),
+        options.n,
+        [vector if label is EVERYWHERE else (label, vector) for label, vector in options.path],
+        **equation_of(options),
+        **given(options, "steps", "degree", "cell_degree", "eta", "scaling"),
+    )
+    show(text_of(found), record_of(found), options.json)
+    for path in options.output + plots:
+        found.save(path)

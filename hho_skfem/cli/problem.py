@@ -1,0 +1,55 @@
+"""The equation and the conditions that a command's options describe."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from ..equations.conditions import Periodic
+from ..equations.elasticity import Elasticity
+from ..mesh.tags import EVERYWHERE
+
+_ONLY_FOR = {
+    "scalar": ("diffusion", "potential", "bounds"),
+    "elasticity": ("young", "poisson", "plane_stress"),
+}
+
+
+def given(options: Namespace, *names: str) -> dict[str, Any]:
+    values = {name: getattr(options, name, None) for name in names}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
+
+
+def check_equation(options: Namespace) -> None:
+    for equation, names in _ONLY_FOR.items():
+        for name in given(options, *names) if equation != options.equation else ():
+            raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
+    if options.equation == "elasticity" and not (options.young and options.poisson):
+        raise ValueError("--equation elasticity needs --young and --poisson")
+    if options.lattice and not _is_periodic(options):
+        raise ValueError("--lattice needs --boundary periodic")
+
+
+def _is_periodic(options: Namespace) -> bool:
+    return any(isinstance(each, Periodic) for _, each in options.boundary or ())
+
+
+def equation_of(options: Namespace) -> dict[str, Any]:
+    """A value with no tag comes first, so that it holds wherever no tag says otherwise."""
+    chosen = given(options, "boundary", "diffusion", "potential", "density", "young", "poisson")
+    data = {
+        name: dict(sorted(pairs, key=lambda pair: pair[0] is not EVERYWHERE))
+        for name, pairs in chosen.items()
+    }
+    for tag, each in data.get("boundary", {}).items():
+        if options.lattice and isinstance(each, Periodic):
+            data["boundary"][tag] = replace(each, lattice=[vector for _, vector in options.lattice])
+    if options.equation == "scalar":
+        return data
+    boundary = {"boundary": data.pop("boundary")} if options.boundary else {}
+    return boundary | {
+        "equation": Elasticity(**data, plane="stress" if options.plane_stress else "strain")
+    }

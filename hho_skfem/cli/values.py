@@ -1,0 +1,79 @@
+"""From the words of options to numbers, tensors, vectors and conditions."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable
+from math import pi
+from typing import Any
+
+from ..equations.conditions import Condition, Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
+from ..mesh.tags import EVERYWHERE
+from .files import integer
+
+_PLAIN_CONDITIONS: dict[str, Condition] = {
+    "dirichlet": Dirichlet(),
+    "neumann": Neumann(),
+    "sliding": Sliding(),
+}
+
+
+def by_tag(convert: Callable[[str], Any], form: str) -> Callable[[str], tuple[Any, Any]]:
+    def parse_pair(text: str) -> tuple[Any, Any]:
+        tag, equals, value = text.rpartition("=")
+        try:
+            return tag.strip() if equals else EVERYWHERE, convert(value.strip())
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text.strip()!r} is not {form}") from None
+
+    return parse_pair
+
+
+def whole(text: str) -> int:
+    try:
+        return integer(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"invalid integer: {text.strip()!r}") from None
+
+
+def number(text: str) -> complex:
+    """Real, unless it is written as in 1+2j."""
+    return complex(text) if "j" in text else float(text)
+
+
+def tensor(text: str) -> complex | list[list[complex]]:
+    entries = [number(entry) for entry in text.split(",")]
+    size = {1: 1, 4: 2, 9: 3}.get(len(entries))
+    if size is None:
+        raise ValueError(text)
+    return entries[0] if size == 1 else [entries[size * row :][:size] for row in range(size)]
+
+
+def vector(text: str) -> list[float]:
+    """Numbers with commas, each of which may hold pi, as in 2pi/3."""
+    found = [re.fullmatch(r"(.*?)(\*?pi|π)?(?:/(.+))?", each.strip()) for each in text.split(",")]
+    try:
+        return [
+            float(m[1] + "1" * bool(m[2] and m[1] in ("", "-")))
+            * (pi if m[2] else 1)
+            / float(m[3] or 1)
+            for m in found
+            if m
+        ]
+    except ZeroDivisionError:
+        raise ValueError(text) from None
+
+
+def condition(text: str) -> Condition:
+    kind, colon, alpha = text.lower().partition(":")
+    kind = kind.strip()
+    if kind == "robin":
+        return Robin(tensor(alpha))
+    if kind == "steklov":
+        return Steklov(tensor(alpha) if colon else 1.0)
+    if kind == "periodic":
+        return Periodic(vector(alpha) if colon else None)
+    if colon or kind not in _PLAIN_CONDITIONS:
+        raise ValueError(text)
+    return _PLAIN_CONDITIONS[kind]
