@@ -9,6 +9,7 @@ dependencies:
   - scikit-fem>=12
   - meshio
   - matplotlib-base
+  - plotly>=6
   - pyamg
   - pymetis
   - mpi4py

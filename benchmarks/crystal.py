@@ -37,7 +37,7 @@ POINTS = np.column_stack([np.interp(np.arange(25) / 8, range(4), k) for k in COR
 JOBS = {"hho_skfem": [2, 6, 6], "ngsolve": [0.4, 7, 1e-3], "mpb": [256, 1e-5]}
 TRIED = {
     "hho_skfem": [(1, 7, 8), (1, 8, 8), (2, 5, 6), (2, 6, 6), (2, 4, 4, 1)],
-    "ngsolve": list(product((0.5, 0.4, 0.3, 0.2), range(4, 10), (1e-3,))),
+    "ngsolve": list(product((0.4, 0.3, 0.2), (5, 6, 7, 8), (1e-5, 1e-8))),
     "mpb": list(product((128, 192, 256), (1e-4, 1e-5))),
 }
 
@@ -93,9 +93,8 @@ def ngsolve(size: float, order: int, residual: float) -> Work:
         (u, v), dx = space.TnT(), ng.dx(bonus_intorder=2)
         forms = [ng.grad(u) * ng.grad(v), u * v, mesh.MaterialCF({"rod": EPSILON}, 1) * u * v]
         forms += [1j * (u * ng.grad(v)[i] - ng.grad(u)[i] * v) for i in range(2)]
-        parts = [
-            csr_matrix(ng.BilinearForm(each * dx).Assemble().mat.CSR(), copy=True) for each in forms
-        ]
+        assembled = [ng.BilinearForm(each * dx).Assemble() for each in forms]
+        parts = [csr_matrix(each.mat.CSR(), copy=True) for each in assembled]
         mass, found = parts.pop(2), []
         for k in POINTS:
             matrix = sum(c * each for c, each in zip([1, k @ k, *k], parts)) + mass

@@ -62,8 +62,10 @@ DEMOS = {
     ),
     "isospectral_drums": (1e-5, float, near(0, abs=1e-5)),
     "parallel_cube": (0, lambda spectrum: spectrum.eigenvalues[0], near(3 * PI2, rel=1e-3)),
+    "photonic_crystal": (2, list, near([0.280662, 0.41716], abs=5e-6)),
     "quantum_dot": (4, lambda states: states.eigenvalues[0], near(dot_ground_state(), rel=1e-6)),
     "room_acoustics": (0, lambda hertz: hertz[0][1:3], near([343 / 10, 343 / 8], rel=1e-5)),
+    "sloshing": (1e-5, list, near([1] * 3, rel=1e-5)),
     "source_problem": (3, list, near([3, 4], abs=0.1)),
     "surface_modes": (2, float, near(0, abs=1e-4)),
     # Shear, and the give of the base, lower a prong's tone from that of a clamped beam.

@@ -67,7 +67,7 @@ class Estimate:
         self.errors = np.nan_to_num(total, nan=_HOPELESS, posinf=_HOPELESS)
 
     def doubt(self, reach: float | None = None) -> str:
-        """A warning, or nothing. `reach` is the end of an interval that was searched. Collective."""
+        """A warning, if any. `reach` is the end of an interval that was searched. Collective."""
         if not len(self.errors):
             return self._about_range(reach)
         return self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
