@@ -27,6 +27,12 @@ class Degrees:
     dim: int
     face: int
     cell: int
+    #: By how much the reconstruction's degree exceeds k.
+    gain: int = 1
+
+    @property
+    def reconstruction(self) -> int:
+        return self.face + self.gain
 
     @property
     def face_size(self) -> int:
@@ -42,12 +48,12 @@ class Degrees:
 
     @property
     def reconstruction_size(self) -> int:
-        return dimension(self.dim, self.face + 1)
+        return dimension(self.dim, self.reconstruction)
 
     @property
     def sampling_order(self) -> int:
         """The quadrature order for anything that is not a polynomial."""
-        return 2 * self.face + 4
+        return 2 * self.reconstruction + 2
 
 
 def gradients(degrees: Degrees, traces: Array, normals: Array) -> tuple[Array, Array]:

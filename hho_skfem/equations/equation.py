@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..discretization.batch import Batch
+from ..discretization.batch import Batch, Layout
+from ..element.operators import Degrees
 from ..element.piecewise import Piecewise
 from .coefficients import Datum
 
@@ -40,6 +41,19 @@ class Equation(ABC):
 
     def components(self, dim: int) -> int:
         return 1
+
+    def degrees(self, asked: Degrees) -> Degrees:
+        """Those of the scheme, for the user's. Its own must come back unchanged."""
+        return asked
+
+    def layout(self, degrees: Degrees, components: int) -> Layout:
+        """The unknowns of a cell are in the orthonormal basis of `degrees.cell`; a face has any."""
+        sizes = components * degrees.cell_size, components * degrees.face_size
+        return Layout(components, *sizes, 2 * degrees.face + 2)
+
+    def reconstruct(self, problem: Problem, batch: Batch, unknowns: Array) -> Array:
+        """(cells, orthonormal polynomials, modes · components): what results show of the modes."""
+        return batch.reconstruction @ problem.layout.by_component(unknowns)
 
     @abstractmethod
     def data(self, dim: int) -> dict[str, Datum]:

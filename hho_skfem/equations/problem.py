@@ -12,7 +12,7 @@ from scipy import sparse
 from ..base.arrays import BATCH_NUMBERS, Array, batches, groups
 from ..base.errors import one_of, place, real_number, warn, whole_number
 from ..base.machine import in_threads, require_memory
-from ..discretization.batch import Batch, Indefiniteness, Layout
+from ..discretization.batch import Batch, Indefiniteness
 from ..element.operators import Degrees
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
@@ -88,8 +88,8 @@ class Problem:
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
 
     def _use(self, degrees: Degrees) -> None:
-        sizes = self.components * degrees.cell_size, self.components * degrees.face_size
-        self.degrees, self.layout = degrees, Layout(self.components, *sizes, 2 * degrees.face + 2)
+        self.degrees = self.equation.degrees(degrees)
+        self.layout = self.equation.layout(self.degrees, self.components)
 
     def at(self, degrees: Degrees) -> Problem:
         """The same problem with other degrees, and the same η."""
@@ -181,11 +181,10 @@ class Problem:
     @property
     def local_bytes(self) -> float:
         """The local operators, their condensed forms, and the face matrix in the making."""
-        degrees = self.degrees
-        on_faces = self.mesh.cell_faces.sizes * float(degrees.face_size)
-        rows = 2 * degrees.reconstruction_size + degrees.cell_size + on_faces
-        numbers = (rows * (on_faces + degrees.cell_size) + 4 * on_faces**2).sum()
-        return float(8 * self.components**2 * numbers)
+        own = self.layout.cell_size
+        on_faces = self.mesh.cell_faces.sizes * float(self.layout.face_size)
+        rows = 2 * self.components * self.degrees.reconstruction_size + own + on_faces
+        return float(8 * (rows * (on_faces + own) + 4 * on_faces**2).sum())
 
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:

@@ -32,7 +32,7 @@ class Elements:
 
     @cached_property
     def rule(self) -> Rule:
-        degree = self.degrees.face + 1
+        degree = self.degrees.reconstruction
         order = self.degrees.sampling_order if self.sampled else 2 * degree
         return cell_rule(self.mesh, self.cells, degree, order)
 

@@ -114,7 +114,7 @@ def save_view(
             save_page(path, mesh.team, page(path.stem))
             return
         room = (_MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
-        wanted = modes.degrees.face + 1 + (modes.degrees.face > 0) * (3 - mesh.dim)
+        wanted = modes.degrees.reconstruction + (modes.degrees.face > 0) * (3 - mesh.dim)
         at = sampling(mesh, max(1, min(wanted, int(room))))
         write_vtu(
             path, mesh.team, at.points, at.simplices, _point_data(modes, at, numbers), field_data

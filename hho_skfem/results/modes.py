@@ -47,7 +47,7 @@ class Modes:
         cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
         face_values = np.zeros((mesh.nfaces, layout.face_size, count), dtype)
         shape = mesh.ncells, degrees.reconstruction_size, count * layout.components
-        reconstruction = Piecewise(mesh.frames, degrees.face + 1, np.empty(shape, dtype))
+        reconstruction = Piecewise(mesh.frames, degrees.reconstruction, np.empty(shape, dtype))
         stress, size = None, degrees.gradient_size
         if isinstance(problem.equation, Solid):
             stress = Piecewise(
@@ -56,7 +56,7 @@ class Modes:
 
         def fill(part: tuple[Batch, Array]) -> None:
             batch, local = part
-            cells, reconstructed = batch.cells, batch.reconstruction @ layout.by_component(local)
+            cells, reconstructed = batch.cells, problem.equation.reconstruct(problem, batch, local)
             cell_values[cells] = local[:, : layout.cell_size]
             face_values[batch.faces] = local[:, layout.cell_size :].reshape(
                 *batch.faces.shape, -1, count
@@ -162,7 +162,7 @@ class Modes:
 
     def quadrature(self, gradient: bool) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of physical points (m, dim), weights and `in_cells` values. Not collective."""
-        mesh, order = self.mesh, 2 * self.degrees.face + 6
+        mesh, order = self.mesh, 2 * self.degrees.reconstruction + 4
         numbers = self.degrees.reconstruction_size + self.count * self.components
         for cells in cell_batches(mesh, np.arange(mesh.ncells), numbers, order):
             points, weights = cell_points(mesh, cells, order)

@@ -3,8 +3,9 @@
 Files of every earlier version must keep loading. A change of layout, of the reference
 polynomials or of the mesh's conventions needs a new VERSION and a migration in `read`.
 
-Version 2 adds complex numbers, components and stresses, and version 3 surfaces. A spectrum is
-written in the lowest version that holds it, so that earlier releases read what they can.
+Version 2 adds complex numbers, components and stresses, version 3 surfaces, and version 4 schemes
+with other unknowns than the paper's. A spectrum is written in the lowest version that holds it, so
+that earlier releases read what they can.
 """
 
 from __future__ import annotations
@@ -23,7 +24,16 @@ from ..element.piecewise import Piecewise
 from ..mesh.packing import pack_mesh, pack_piecewise, unpack_mesh, unpack_piecewise
 from .modes import Modes
 
-FORMAT, VERSION = "hho_skfem spectrum", 3
+FORMAT, VERSION = "hho_skfem spectrum", 4
+
+
+def _version(modes: Modes, vibrates: bool) -> int:
+    degrees = modes.degrees
+    if degrees.gain != 1 or modes.face_values.shape[1] != modes.components * degrees.face_size:
+        return 4
+    if modes.mesh.surface:
+        return 3
+    return 2 if modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values) else 1
 
 
 def pack(
@@ -40,10 +50,12 @@ def pack(
         **pack_piecewise("reconstruction", modes.reconstruction),
         **{f"mesh.{name}": array for name, array in pack_mesh(modes.mesh).items()},
     }
-    surface = modes.mesh.surface
-    if surface or modes.components > 1 or vibrates or np.iscomplexobj(modes.cell_values):
-        more = {"version": 2 + surface, "components": modes.components, "vibrates": vibrates}
+    if (version := _version(modes, vibrates)) > 1:
+        more = {"version": version, "components": modes.components, "vibrates": vibrates}
         arrays |= {name: np.array(value) for name, value in more.items()}
+    if version > 3:
+        arrays["degrees"] = np.append(arrays["degrees"], modes.degrees.gain)
+        arrays["face_size"] = np.array(modes.face_values.shape[1])
     if modes.stress is not None:
         arrays["stress"] = modes.stress.coefficients
     return arrays if estimates is None else arrays | {"error_estimates": estimates}
@@ -71,9 +83,10 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
         mesh = unpack_mesh({name[5:]: a for name, a in arrays.items() if name.startswith("mesh.")})
         degrees, count = Degrees(mesh.dim, *arrays["degrees"].tolist()), len(arrays["eigenvalues"])
         components = int(arrays["components"]) if arrays["version"] > 1 else 1
+        face_size = int(arrays.get("face_size", components * degrees.face_size))
         shapes = {
             "cell_values": (mesh.ncells, components * degrees.cell_size, count),
-            "face_values": (mesh.nfaces, components * degrees.face_size, count),
+            "face_values": (mesh.nfaces, face_size, count),
             "reconstruction.coefficients": (
                 mesh.ncells,
                 degrees.reconstruction_size,
