@@ -34,7 +34,7 @@ Work = Callable[[], np.ndarray]
 BANDS, TOL, RADIUS, EPSILON = 8, 1e-4, 0.2, 12
 CORNERS = np.pi * np.array([(0, 0), (1, 0), (1, 1), (0, 0)])
 POINTS = np.column_stack([np.interp(np.arange(25) / 8, range(4), k) for k in CORNERS.T])
-JOBS = {"hho_skfem": [2, 6, 6], "ngsolve": [0.4, 7, 1e-3], "mpb": [256, 1e-5]}
+JOBS = {"hho_skfem": [1, 7, 8], "ngsolve": [0.3, 6, 1e-5], "mpb": [256, 1e-5]}
 TRIED = {
     "hho_skfem": [(1, 7, 8), (1, 8, 8), (2, 5, 6), (2, 6, 6), (2, 4, 4, 1)],
     "ngsolve": list(product((0.4, 0.3, 0.2), (5, 6, 7, 8), (1e-5, 1e-8))),
