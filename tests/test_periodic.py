@@ -1,5 +1,7 @@
 """Periodic sides and Bloch waves."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import skfem
@@ -153,6 +155,37 @@ def test_cells_of_other_shapes_and_holes():
     np.testing.assert_allclose(
         values(holed, 1, boundary=Periodic()), values(holed, 1, boundary={"outer": Neumann()})
     )
+
+
+@pytest.mark.parametrize(("dim", "count", "degree"), [(2, 12, 7), (3, 1, 8), (3, 5, 6)])
+def test_voronoi_cells_of_a_periodic_set_of_points(dim, count, degree):
+    """Their sides are jagged."""
+    from scipy.spatial import ConvexHull, Voronoi
+
+    lattice, wavevector = OBLIQUE[dim], [1, 2, 0.5][:dim]
+    copies = np.array(list(product((0, -1, 1, -2, 2), repeat=dim)))[:, None]
+    seeds = (copies + np.random.default_rng(3).random((count, dim))).reshape(-1, dim) @ lattice
+    diagram, cells = Voronoi(seeds), [[] for _ in range(count)]
+    for pair, loop in zip(diagram.ridge_points, diagram.ridge_vertices):
+        for cell in pair[pair < count]:
+            cells[cell].append(loop)
+    if dim == 2:
+        corners = [np.unique(each) for each in cells]
+        cells = [own[ConvexHull(diagram.vertices[own]).vertices] for own in corners]
+    mesh = PolytopalMesh(diagram.vertices.T, cells)
+    found = values(mesh, 3, degree=degree, boundary=Periodic(wavevector))
+    np.testing.assert_allclose(
+        found, empty_lattice(lattice, wavevector, 3), rtol=10.0 ** (4 * dim - 16)
+    )
+
+
+def test_sides_that_neither_match_nor_have_all_their_digits():
+    mesh = meshes.voronoi(40).triangulated().to_skfem()
+    lattice = np.array([[1, 0], [0.5, 0.75**0.5]]) * np.pi
+    mesh = skfem.MeshTri((lattice.T @ mesh.p + 1 / 3).round(6), mesh.t)
+    for given in None, lattice:
+        found = values(mesh, 3, degree=4, boundary=Periodic([0.3, 0.2], given))
+        np.testing.assert_allclose(found, empty_lattice(lattice, [0.3, 0.2], 3), rtol=1e-5)
 
 
 def test_one_direction_beside_other_conditions():

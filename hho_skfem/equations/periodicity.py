@@ -68,7 +68,7 @@ def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity |
     general = boundary.get(EVERYWHERE) if isinstance(boundary, Mapping) else boundary  # type: ignore[call-overload]
     sides, kinds = _sides(mesh, conditions)
     lattice, given = _lattice(mesh, sides, periodic, isinstance(general, Periodic))
-    split = with_matching_sides(mesh, sides, translations(lattice)) if mesh.dim == 2 else mesh
+    split = _matching(mesh, boundary, sides, translations(lattice)) if mesh.dim == 2 else mesh
     if split is not mesh:
         mesh, conditions = split, _assigned(split, boundary)
         sides, kinds = _sides(mesh, conditions)
@@ -84,6 +84,17 @@ def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity |
     doubt = "" if given and len(lattice) < mesh.dim else _doubt(links, left, lattice)
     periodicity = Periodicity(links, lattice, _agreed_phases(links, periodic, kinds), doubt)
     return mesh, [*conditions, (Dirichlet(), walls)], periodicity
+
+
+def _matching(mesh: Mesh, boundary: Boundary, sides: Sides, shifts: Array) -> Mesh:
+    """Coordinates count as exact, unless that leaves slivers of faces with no opposite one."""
+    split = with_matching_sides(mesh, sides, shifts, rounded=False)
+    if split is mesh:
+        return mesh
+    after = _sides(split, _assigned(split, boundary))[0]
+    if (after.mesh.face_measures[after.unpaired(shifts)] > 10 * after.rounding).all():
+        return split
+    return with_matching_sides(mesh, sides, shifts, rounded=True)
 
 
 def _agreed_phases(links: Links, conditions: list[Periodic], kinds: Array) -> Array:

@@ -42,11 +42,14 @@ class Sides:
         )
 
     @cached_property
+    def rounding(self) -> float:
+        return _ROUNDING * float(abs(self.mesh.points).max())
+
+    @cached_property
     def slack(self) -> Array:
         """How far off each face a point on it may be."""
-        rounding = _ROUNDING * abs(self.mesh.points).max()
         sizes = self.mesh.face_diameters if self.mesh.dim > 1 else np.ptp(self.mesh.points)
-        return np.minimum(rounding, 3e-3 * sizes + np.zeros(len(self.faces)))
+        return np.minimum(self.rounding, 0.1 * sizes + np.zeros(len(self.faces)))
 
     def contacts(self, among: Array, shift: Array) -> tuple[Array, Array]:
         """Vertices of these faces that the shift puts on an opposite one, and that face.
@@ -74,6 +77,9 @@ class Sides:
                 np.logical_and, np.isin(loops.values, self.contacts(among, shift)[0])
             )
         return found
+
+    def unpaired(self, shifts: Array) -> Array:
+        return np.setdiff1d(np.arange(len(self.faces)), np.concatenate(self.pairs(shifts)[:2]))
 
     def pairs(self, shifts: Array) -> tuple[Array, Array, Array]:
         """Faces, their exact images, and the shifts between them."""
@@ -136,7 +142,7 @@ def find_lattice(sides: Sides, measure: float) -> Array:
         if best is None:
             break
         basis = best
-        left = np.setdiff1d(left, np.concatenate(sides.pairs(translations(basis))[:2]))
+        left = np.intersect1d(left, sides.unpaired(translations(basis)))
         left = left[~sides.covered(left, basis)]
     return basis
 

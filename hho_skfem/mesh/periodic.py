@@ -111,29 +111,29 @@ def _check_curved(mesh: Mesh, links: Links) -> None:
         raise MeshError(f"the periodic sides do not match: they are curved differently at {where}")
 
 
-def with_matching_sides(mesh: Mesh, sides: Sides, shifts: Array) -> Mesh:
-    """In 2D, the same cells with each side's vertices also on the opposite one. Collective."""
-    left = np.setdiff1d(np.arange(len(sides.faces)), np.concatenate(sides.pairs(shifts)[:2]))
-    ends = sides.mesh.points[sides.mesh.faces.values.reshape(-1, 2)]
+def with_matching_sides(mesh: Mesh, sides: Sides, shifts: Array, rounded: bool) -> Mesh:
+    """In 2D, the same cells with each side's vertices also on the opposite one. Collective.
+
+    If coordinates are `rounded`, vertices that are only that far apart count as one.
+    """
+    left, lengths = sides.unpaired(shifts), sides.mesh.face_measures
+    starts, ends = sides.mesh.points[::2], sides.mesh.points[1::2]
     cuts = [(np.zeros(0, dtype=int), np.zeros(0))]
     for shift in (*shifts, *-shifts) if len(left) else ():
         vertices, faces = sides.contacts(left, shift)
-        spokes, along = (
-            sides.mesh.points[vertices] + shift - ends[faces, 0],
-            np.diff(ends[faces], axis=1),
-        )
-        cuts.append((faces, dot(spokes, along[:, 0]) / sides.mesh.face_measures[faces] ** 2))
+        spokes = sides.mesh.points[vertices] + shift - starts[faces]
+        cuts.append((faces, dot(spokes, (ends - starts)[faces]) / lengths[faces] ** 2))
     faces, parts = map(np.concatenate, zip(*cuts))
     order = np.lexsort((parts, faces))
     faces, parts = faces[order], parts[order]
-    least = _SAME * abs(ends).max() / sides.mesh.face_measures[faces]
+    least = (sides.slack[faces] if rounded else _SAME * abs(ends).max()) / lengths[faces]
     new = (np.diff(faces, prepend=-1) != 0) | (np.diff(parts, prepend=0) > least)
     kept = new & (np.minimum(parts, 1 - parts) > least)
     if not kept.any():
         return mesh
     faces, parts = faces[kept], parts[kept]
     own = np.flatnonzero(sides.ranks[faces] == mesh.team.rank)
-    points = ends[faces, 0] + parts[:, None] * (ends[faces, 1] - ends[faces, 0])
+    points = starts[faces] + parts[:, None] * (ends - starts)[faces]
     keys = np.uint64(mesh.team.max(mesh.vertex_keys.max(initial=0))) + (1 + own).astype(np.uint64)
     return _with_vertices(mesh, sides.faces[faces[own]], points[own], keys)
 
@@ -144,9 +144,8 @@ def _with_vertices(mesh: Mesh, faces: Array, points: Array, keys: Array) -> Mesh
     inner = Ragged.from_sizes(np.bincount(faces, minlength=mesh.nfaces), len(mesh.points) + order)
     chains = Ragged.from_sizes(inner.sizes + 2, np.empty(len(order) + 2 * mesh.nfaces, dtype=int))
     chains.values[spans(chains.offsets[:-1] + 1, inner.sizes)] = inner.values
-    chains.values[[chains.offsets[:-1], chains.offsets[1:] - 1]] = mesh.faces.values.reshape(
-        -1, 2
-    ).T
+    chains.values[chains.offsets[:-1]] = mesh.faces.values[::2]
+    chains.values[chains.offsets[1:] - 1] = mesh.faces.values[1::2]
 
     def edges(tagged: Array) -> Ragged:
         starts = spans(chains.offsets[tagged], inner.sizes[tagged] + 1)
@@ -158,9 +157,8 @@ def _with_vertices(mesh: Mesh, faces: Array, points: Array, keys: Array) -> Mesh
     own = ranking[np.searchsorted(names[ranking], set_keys(Ragged.from_table(sides)))]
     sizes = inner.sizes[own] + 1
     steps, forward = spans(0 * sizes, sizes), np.repeat(sides[:, 0] == mesh.faces.first[own], sizes)
-    slots = np.repeat(chains.offsets[own], sizes) + np.where(
-        forward, steps, np.repeat(sizes, sizes) - steps
-    )
+    steps = np.where(forward, steps, np.repeat(sizes, sizes) - steps)
+    slots = np.repeat(chains.offsets[own], sizes) + steps
     cells = Cells.polygons(Ragged.from_sizes(corners.reduce(np.add, sizes), chains.values[slots]))
     points, keys = np.vstack([mesh.points, points]), np.append(mesh.vertex_keys, keys)
     split = descendant(
