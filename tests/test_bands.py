@@ -53,6 +53,18 @@ def test_a_layered_bar_and_a_narrow_gap_between_two_points():
     np.testing.assert_allclose(found.gaps, [stack(np.pi, (0.25, 0.75), (1, 1), (1.02, 1), 2)], 1e-6)
 
 
+def test_a_gap_of_five_digits():
+    """Mathieu's second, which is q²/2 wide."""
+    found = bands(
+        meshes.interval(8),
+        3,
+        [0, np.pi],
+        degree=8,
+        potential=lambda x: 0.02 * np.pi**2 * np.cos(2 * np.pi * x[0]),
+    )
+    assert np.diff(found.gaps[1])[0] == pytest.approx(5e-5 * np.pi**2, rel=1e-3)
+
+
 def test_states_that_the_sides_do_not_feel(either_way):
     """A deep well's bands are flat, at the oscillator's levels."""
     well = {"degree": 9, "potential": lambda x: 1e4 * ((x - 0.5) ** 2).sum(axis=0)}
@@ -100,7 +112,7 @@ def test_the_command(capsys, tmp_path):
         return json.loads(capsys.readouterr().out)["eigenvalues"]
 
     found = solved(
-        f"bands square:2 -n 1 -k 6 --path -pi/2,0 X=2pi/3,1 --steps 1 --plot {tmp_path}/a.svg"
+        f"bands square:2 -n 1 -k 6 --path -pi/2,0 2*pi/sqrt(9),1 --steps 1 --plot {tmp_path}/a.svg"
     )
     np.testing.assert_allclose(found, [[np.pi**2 / 4], [4 * np.pi**2 / 9 + 1]])
     found = solved("solve square:2 -n 1 -k 7 --boundary periodic:1,0 --lattice -1,0")
@@ -122,3 +134,6 @@ def test_refusals_and_a_coarse_mesh():
             bands(mesh, 2, path, **options)
     with pytest.warns(UserWarning, match="not resolved"):
         bands(mesh, 8, SQUARE)
+    for end in 2 * np.pi, 1e-8:
+        with pytest.warns(UserWarning, match="Brillouin zone"):
+            bands(meshes.interval(8), 1, [0, end], steps=1, degree=3)

@@ -5,16 +5,17 @@ import pytest
 from support import grid, jittered
 
 from hho_skfem.api.inputs import as_mesh
-from hho_skfem.mesh.bisection import bisected
+from hho_skfem.mesh.refine import refine_marked
 
 
 @pytest.mark.parametrize("kind", ["tri", "tet"])
 def test_the_mesh_stays_conforming_tagged_and_well_shaped(kind):
     mesh = as_mesh(jittered(grid(kind, 2), 0.05).with_boundaries({"west": lambda x: x[0] == 0}))
+    mesh.findings["translations"] = []
     aspect = (mesh.diameters / mesh.widths).max()
     for _ in range(14):
         marked = np.argsort(np.linalg.norm(mesh.centres - [0, 0.3, 0.4][: mesh.dim], axis=1))[:3]
-        finer, parents = bisected(mesh, marked)
+        finer, parents = refine_marked(mesh, marked)
         np.testing.assert_allclose(np.bincount(parents, finer.measures), mesh.measures, rtol=1e-8)
         assert (np.bincount(parents)[marked] > 1).all()
         mesh = finer

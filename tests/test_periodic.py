@@ -179,13 +179,26 @@ def test_voronoi_cells_of_a_periodic_set_of_points(dim, count, degree):
     )
 
 
-def test_sides_that_neither_match_nor_have_all_their_digits():
+@pytest.mark.parametrize("digits", [4, 5, 6])
+def test_sides_that_neither_match_nor_have_all_their_digits(digits):
     mesh = meshes.voronoi(40).triangulated().to_skfem()
-    lattice = np.array([[1, 0], [0.5, 0.75**0.5]]) * np.pi
-    mesh = skfem.MeshTri((lattice.T @ mesh.p + 1 / 3).round(6), mesh.t)
+    lattice = np.array([[1, 0], [0.5, 0.75**0.5]]) * np.pi / 3
+    mesh = skfem.MeshTri((lattice.T @ mesh.p + 1 / 3).round(digits), mesh.t)
     for given in None, lattice:
-        found = values(mesh, 3, degree=4, boundary=Periodic([0.3, 0.2], given))
-        np.testing.assert_allclose(found, empty_lattice(lattice, [0.3, 0.2], 3), rtol=1e-5)
+        found = values(mesh, 3, degree=4, boundary=Periodic([1, 0.2], given))
+        np.testing.assert_allclose(found, empty_lattice(lattice, [1, 0.2], 3), 10.0 ** (1 - digits))
+
+
+def test_a_cross_tiles_the_plane_but_may_be_a_square_with_holes():
+    square = grid("quad", 3)
+    cross = square.remove_elements(
+        square.elements_satisfying(lambda x: abs(x - 0.5).min(axis=0) > 0.2)
+    )
+    with pytest.raises(MeshError, match=r"with holes on the lattice .* say which"):
+        values(cross, 1, boundary=Periodic())
+    skew = Periodic([1, 0], np.array([[2, 1], [-1, 2]]) / 3)
+    assert values(cross, 1, degree=4, boundary=skew)[0] == pytest.approx(1)
+    assert values(cross, 1, degree=4, boundary=Periodic([1, 0], np.eye(2)))[0] > 50
 
 
 def test_one_direction_beside_other_conditions():
@@ -285,4 +298,4 @@ def test_refusals():
     with pytest.raises(ValueError, match="Periodic"):
         hho.enclose(mesh, boundary=Periodic())
     with pytest.warns(UserWarning, match="no opposite one.*Dirichlet"):
-        solve(meshes.lshape(2), 1, boundary=Periodic())
+        solve(grid("quad", 4).remove_elements([0, 12]), 1, boundary=Periodic())

@@ -45,6 +45,12 @@ def test_the_disk_and_the_norm_of_its_modes():
     assert spectrum[0]([0.2, 0.1]) == pytest.approx((2 * np.pi) ** -0.5)
 
 
+@pytest.mark.parametrize("mesh", [meshes.disk(0), meshes.ball(0)], ids=["disk", "ball"])
+def test_the_estimate_on_curved_cells(mesh):
+    spectrum = solve(mesh, 2, degree=2, estimate=True, **ALONE)
+    assert 1 < spectrum.error_estimates[1] / abs(spectrum.eigenvalues[1] - 1) < 50
+
+
 def test_the_lshape_by_adapt():
     found = hho.adapt(meshes.lshape(1), 4, tol=1e-8, **ALONE).eigenvalues
     np.testing.assert_allclose(found, [0, 0.3872155, 0.795948105, 1.580701757], atol=5e-8)

@@ -92,8 +92,11 @@ def bands(
         walk = _Path(problem, pencil, n, points, team)
         values, errors, doubts = walk.swept(steps)
     values, errors = team.sum(values), team.max(errors)
-    if (doubt := max(team.gather(np.array([*doubts, ""])), key=len)) and team.rank == 0:
-        warn(str(doubt))
+    doubt = max(team.gather(np.array([*doubts, ""])), key=len)
+    for message in filter(
+        None, (_odd_steps(problem, points), str(doubt)) if team.rank == 0 else ()
+    ):
+        warn(message)
     gaps = gaps_of(points, values, errors, steps, walk.values_at)
     waves = problem.equation.vibrates or (equation is None and potential is None)
     return Bands(points, values, gaps, dict(zip(range(0, len(points), steps), labels)), waves, team)
@@ -109,6 +112,18 @@ def _corners(path: Any, dim: int) -> tuple[list[str], Array]:
     given = [Periodic(each[1] if name else each).wavevector for each, name in zip(path, named)]
     corners = np.vstack([vectors("a wavevector", each, dim) for each in given])
     return [each[0] if name else place(k) for each, name, k in zip(path, named, corners)], corners
+
+
+def _odd_steps(problem: Problem, points: Array) -> str:
+    """Either is a sign of wavevectors in the wrong unit."""
+    assert problem.periodicity is not None
+    turns = points @ problem.periodicity.lattice.T / (2 * np.pi)
+    advice = "wavevectors are Cartesian, in radians per unit of the mesh's length"
+    if abs(np.diff(turns, axis=0)).max() > 0.5001:
+        return f"a step crosses over half of the Brillouin zone, so gaps may be false: {advice}"
+    if 0 < abs(turns).max() < 1e-5:
+        return f"the path covers only {abs(turns).max():.0e} of the Brillouin zone: {advice}"
+    return ""
 
 
 def _periodic(boundary: Any) -> Any:

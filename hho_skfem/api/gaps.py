@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 
-_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 28
+_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 40
 
 
 def gaps_of(
@@ -18,7 +18,7 @@ def gaps_of(
     gaps = []
     for band in range(values.shape[1] - 1):
         pair = values[:, band : band + 2]
-        noise = errors[band] + errors[band + 1] + 1e-5 * np.ptp(pair, axis=0).max()
+        noise = errors[band] + errors[band + 1] + 2e-8 * np.ptp(pair)
         for step in _may_cross(pair[:, 1] - pair[:, 0], steps):
             if pair[:, 1].min() - pair[:, 0].max() > noise:
                 pair = np.vstack([pair, _nearest(points[step], points[step + 1], band, solve)])

@@ -120,8 +120,9 @@ def _add_bands(commands: Any) -> None:
     parser = _command(commands, "bands", "a crystal's bands along a path of wavevectors")
     add = parser.add_argument_group("which bands").add_argument
     add("-n", type=values.whole, default=6, help="how many (default 6)")
-    add("--path", type=values.by_tag(values.vector, "[LABEL=]KX,KY"), nargs="+", required=True,
-        metavar="[LABEL=]K", help="Cartesian, as in G=0,0 X=pi,0 M=pi,pi G=0,0")  # fmt: skip
+    add("--path", type=values.by_tag(values.vector, "a wavevector like M=pi,pi/sqrt(3)"),
+        nargs="+", required=True, metavar="[LABEL=]K",
+        help="Cartesian, as in G=0,0 X=pi,0 M=pi,pi G=0,0")  # fmt: skip
     add("--steps", type=values.whole, help="on each leg of the path (default 8)")
     _add_problem(parser)
     add = parser.add_argument_group("output").add_argument
@@ -165,7 +166,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _is_signed(option: str, word: str) -> bool:
     """Whether this is a value that starts with a minus: a number, a vector or a tag."""
-    if NEGATIVE.fullmatch(word) or re.match(r"-([\d.]+[,/*]|[\d.]*(pi|π)\b)", word):
+    if NEGATIVE.fullmatch(word) or re.match(r"-([\d.]+[,/*]|[\d.]*(pi|π|sqrt)\b)", word):
         return True
     return option in _BY_TAG and word.startswith("-") and not word.startswith("--") and "=" in word
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable
-from math import pi
+from math import pi, prod, sqrt
 from typing import Any
 
 from ..equations.conditions import Condition, Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
@@ -51,18 +51,21 @@ def tensor(text: str) -> complex | list[list[complex]]:
 
 
 def vector(text: str) -> list[float]:
-    """Numbers with commas, each of which may hold pi, as in 2pi/3."""
-    found = [re.fullmatch(r"(.*?)(\*?pi|π)?(?:/(.+))?", each.strip()) for each in text.split(",")]
+    """Products and quotients of numbers, pi and roots, with commas: -2pi/3,pi/sqrt(3)."""
     try:
-        return [
-            float(m[1] + "1" * bool(m[2] and m[1] in ("", "-")))
-            * (pi if m[2] else 1)
-            / float(m[3] or 1)
-            for m in found
-            if m
-        ]
+        return [prod(map(_factor, re.split(r"\*|(?=/)", each))) for each in text.split(",")]
     except ZeroDivisionError:
         raise ValueError(text) from None
+
+
+def _factor(text: str) -> float:
+    found = re.fullmatch(r"(/?)(-?)(.*?)(pi|π|sqrt\((.*)\))?", text.strip())
+    assert found
+    over, sign, digits, name, square = found.groups()
+    value = float(sign + (digits or "1" * bool(name))) * (
+        sqrt(float(square)) if square else pi if name else 1
+    )
+    return 1 / value if over else value
 
 
 def condition(text: str) -> Condition:

@@ -10,10 +10,13 @@ import numpy as np
 from ..base.arrays import Array, dot, real_if_exact
 from ..base.errors import MeshError, place
 from ..mesh.core import Mesh
-from ..mesh.lattice import Sides, find_lattice, independent, is_independent, translations
+from ..mesh.lattice import Sides, described, find_lattice, independent, is_independent, translations
 from ..mesh.periodic import Links, link, with_matching_sides
 from ..mesh.tags import EVERYWHERE
 from .conditions import Assigned, Boundary, Dirichlet, Periodic, assign_conditions
+
+# Files round coordinates to about the first part of the largest, and people to the second.
+_PRECISIONS = 3e-6, 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,9 @@ class Periodicity:
     links: Links
     lattice: Array
     phases: Array
-    #: A warning, if faces that seem to need an image have none.
-    doubt: str = ""
+    #: The measure of the faces left over, if any touches a periodic one; and a warning of them.
+    exposed: float
+    doubt: str
 
     def at(self, wavevector: Array) -> Periodicity:
         return replace(self, phases=_phases(wavevector, self.links.shifts))
@@ -58,31 +62,60 @@ def vectors(name: str, given: object, dim: int) -> Array:
 def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity | None]:
     """The mesh with matching sides, its conditions, and what joins its sides. Collective."""
     conditions = _assigned(mesh, boundary)
-    periodic = [each for each, _ in conditions if isinstance(each, Periodic)]
-    if not periodic:
+    if not any(isinstance(each, Periodic) for each, _ in conditions):
         if mesh.findings.get("unfolded"):
             raise MeshError("a periodic mesh of scikit-fem's needs boundary=Periodic()")
         return mesh, conditions, None
     if mesh.surface:
         raise ValueError("Periodic() is not available on a surface")
+    results: list[tuple[Mesh, Assigned, Periodicity]] = []
+    errors = []
+    for precision in _PRECISIONS:
+        try:
+            results.append(_joined(mesh, boundary, conditions, precision))
+        except MeshError as error:
+            errors.append(error)
+        if results and not results[-1][2].exposed:
+            break
+    if not results:
+        raise errors[0]
+    return results[-1] if results[-1][2].exposed < 0.99 * results[0][2].exposed else results[0]
+
+
+def _joined(
+    mesh: Mesh, boundary: Boundary, conditions: Assigned, precision: float
+) -> tuple[Mesh, Assigned, Periodicity]:
+    periodic = [each for each, _ in conditions if isinstance(each, Periodic)]
     general = boundary.get(EVERYWHERE) if isinstance(boundary, Mapping) else boundary  # type: ignore[call-overload]
-    sides, kinds = _sides(mesh, conditions)
+    sides, kinds = _sides(mesh, conditions, precision)
     lattice, given = _lattice(mesh, sides, periodic, isinstance(general, Periodic))
     split = _matching(mesh, boundary, sides, translations(lattice)) if mesh.dim == 2 else mesh
     if split is not mesh:
         mesh, conditions = split, _assigned(split, boundary)
-        sides, kinds = _sides(mesh, conditions)
+        sides, kinds = _sides(mesh, conditions, precision)
     links, left = link(mesh, sides, lattice)
     # What is said of the whole boundary need not hold for the walls of a hole.
     if len(needed := left[np.array([each is not general for each in periodic])[kinds[left]]]):
         raise MeshError(
             f"the periodic face at {place(sides.mesh.face_centres[needed[0]])} has no opposite "
-            f"one on the lattice {_text(lattice)}: both sides need Periodic()"
+            f"one on the lattice {described(lattice)}: both sides need Periodic()"
         )
     walls = links.local(left)[1]
     conditions = [(each, np.setdiff1d(faces, walls)) for each, faces in conditions]
-    doubt = "" if given and len(lattice) < mesh.dim else _doubt(links, left, lattice)
-    periodicity = Periodicity(links, lattice, _agreed_phases(links, periodic, kinds), doubt)
+    exposed = _touching(links, left)
+    doubt = (
+        ""
+        if given or not len(exposed)
+        else (
+            f"the lattice was found to be {described(lattice)}. On it {len(left)} faces, as at "
+            f"{place(sides.mesh.face_centres[exposed[0]])}, have no opposite one, and are "
+            "Dirichlet. If that is meant, give it as lattice="
+        )
+    )
+    measure = float(sides.mesh.face_measures[left].sum()) * bool(len(exposed))
+    periodicity = Periodicity(
+        links, lattice, _agreed_phases(links, periodic, kinds), measure, doubt
+    )
     return mesh, [*conditions, (Dirichlet(), walls)], periodicity
 
 
@@ -91,7 +124,7 @@ def _matching(mesh: Mesh, boundary: Boundary, sides: Sides, shifts: Array) -> Me
     split = with_matching_sides(mesh, sides, shifts, rounded=False)
     if split is mesh:
         return mesh
-    after = _sides(split, _assigned(split, boundary))[0]
+    after = _sides(split, _assigned(split, boundary), sides.precision)[0]
     if (after.mesh.face_measures[after.unpaired(shifts)] > 10 * after.rounding).all():
         return split
     return with_matching_sides(mesh, sides, shifts, rounded=True)
@@ -116,10 +149,10 @@ def _assigned(mesh: Mesh, boundary: Boundary) -> Assigned:
         return assign_conditions(mesh, boundary, outer)
 
 
-def _sides(mesh: Mesh, conditions: Assigned) -> tuple[Sides, Array]:
+def _sides(mesh: Mesh, conditions: Assigned, precision: float) -> tuple[Sides, Array]:
     """The periodic faces, and which of the periodic conditions each has."""
     faces = [own for each, own in conditions if isinstance(each, Periodic)]
-    sides = Sides.gathered(mesh, np.concatenate(faces))
+    sides = Sides.gathered(mesh, np.concatenate(faces), precision)
     if not len(sides.faces):
         raise MeshError("no face is periodic: the boundaries that have Periodic() are empty")
     return sides, mesh.team.gather(np.repeat(np.arange(len(faces)), [*map(len, faces)]))
@@ -146,21 +179,10 @@ def _lattice(
     return independent(np.vstack([*rows, found])), False
 
 
-def _doubt(links: Links, left: Array, lattice: Array) -> str:
-    """The walls of a hole stand apart from the periodic sides. Others may be a slip."""
+def _touching(links: Links, left: Array) -> Array:
+    """Those that touch a periodic face, as the walls of a hole inside the cell do not."""
     from scipy.spatial import cKDTree
 
     mesh, loops = links.sides.mesh, links.sides.mesh.faces.take(left)
     joined = mesh.points[mesh.faces.take(np.append(links.faces, links.images)).values]
-    touching = left[loops.owners[cKDTree(joined).query(mesh.points[loops.values])[0] == 0]]
-    if not len(touching):
-        return ""
-    return (
-        f"{len(left)} faces, as at {place(mesh.face_centres[touching[0]])}, have no opposite one "
-        f"on the lattice {_text(lattice)}, and are Dirichlet. If that is meant, name the sides "
-        "and give each its condition"
-    )
-
-
-def _text(lattice: Array) -> str:
-    return ", ".join(map(place, lattice))
+    return left[loops.owners[cKDTree(joined).query(mesh.points[loops.values])[0] == 0]]

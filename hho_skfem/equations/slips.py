@@ -37,7 +37,11 @@ def _empty_tags(problem: Problem) -> Iterator[str]:
 
 def _unjoined(problem: Problem) -> str:
     if problem.periodicity:
-        return problem.periodicity.doubt
+        held = problem.components > 1 and problem.team.any(len(problem.conditions[-1][1]))
+        return problem.periodicity.doubt or held * (
+            "the faces that have no opposite one are clamped: to leave the walls of a hole free, "
+            "tag them and give them Neumann()"
+        )
     if not problem.mesh.findings.get("periods"):
         return ""
     return "the file's periodic links are ignored: give boundary=Periodic() to join those sides"

@@ -26,7 +26,10 @@ _KINDS = {
     "pyramid": (3, Shape.PYRAMID, 5),
     "polyhedron": (3, Shape.POLYTOPE, 0),
 }
-PERIODIC = "the file's periodic links are ignored: Periodic() finds sides that are translates"
+PERIODIC = (
+    "the file's periodic links are ignored, as only Gmsh's translations are read: give "
+    "Periodic() its lattice"
+)
 
 
 @dataclass(eq=False)

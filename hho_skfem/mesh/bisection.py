@@ -12,15 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, Ragged, length, unique_rows
-from .build import Cells
 from .core import Mesh
-from .shapes import SIMPLEX
+from .tags import Tags
 
 
-def bisected(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
-    """The finer mesh, and the parent of each cell. A marked triangle is cut in four."""
-    from .refine import descendant
-
+def bisected(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
+    """Points, simplices, tagged loops and parents. A marked triangle is cut in four."""
     table = mesh.corners.values.reshape(mesh.ncells, -1)
     ends = table[:, _pairs(table)].reshape(-1, 2)
     first, of_cells = unique_rows(ends)
@@ -43,11 +40,7 @@ def bisected(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
         )
     )
     children, parents = halved(table)
-    keys, cells = (
-        np.arange(len(points), dtype=np.uint64),
-        Cells.standard(SIMPLEX[mesh.dim], children),
-    )
-    return descendant(mesh, points, keys, cells, boundaries, parents), parents
+    return points, children, boundaries, parents
 
 
 def _pairs(simplices: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -9,10 +10,9 @@ from itertools import product
 import numpy as np
 
 from ..base.arrays import Array, Ragged, dot, length
+from ..base.errors import MeshError, place
 from .core import Mesh
 
-# Files round coordinates to about this part of the largest.
-_ROUNDING = 3e-6
 _OPPOSITE = -1 + 1e-4
 _CANDIDATES, _SAMPLED = 6, 64
 
@@ -27,9 +27,11 @@ class Sides:
     #: Each one's rank, and its number there.
     ranks: Array
     faces: Array
+    #: How far coordinates may be off, as a part of the largest.
+    precision: float
 
     @staticmethod
-    def gathered(mesh: Mesh, faces: Array) -> Sides:
+    def gathered(mesh: Mesh, faces: Array, precision: float) -> Sides:
         """Collective."""
         loops, gather = mesh.faces.take(faces), mesh.team.gather
         signs = np.bincount(mesh.cell_faces.values, mesh.signs, mesh.nfaces)[faces]
@@ -38,12 +40,16 @@ class Sides:
         loops = Ragged.from_sizes(gather(loops.sizes), np.arange(len(points)))
         ranks = gather(np.full(len(faces), mesh.team.rank))
         return Sides(
-            replace(mesh, points=points, faces=loops), gather(normals), ranks, gather(faces)
+            replace(mesh, points=points, faces=loops),
+            gather(normals),
+            ranks,
+            gather(faces),
+            precision,
         )
 
     @cached_property
     def rounding(self) -> float:
-        return _ROUNDING * float(abs(self.mesh.points).max())
+        return self.precision * float(abs(self.mesh.points).max())
 
     @cached_property
     def slack(self) -> Array:
@@ -118,13 +124,38 @@ def is_independent(vectors: Array) -> bool:
     return bool(sizes.all() and np.linalg.matrix_rank(vectors / sizes, 1e-4) == len(vectors))
 
 
+def described(lattice: Array) -> str:
+    return ", ".join(map(place, lattice * (abs(lattice) > 1e-12 * abs(lattice).max())))
+
+
 def find_lattice(sides: Sides, measure: float) -> Array:
-    """Vector after vector, the one that sweeps the most of a domain of this measure."""
+    """That of the flat sides around a domain of this measure, or else one on which it tiles."""
+    boxed = _greedy(sides, measure, _between_flat_sides)
+    if _tiles(boxed, measure):
+        return boxed
+    tiled = _greedy(sides, measure, _between_like_faces)
+    if len(tiled) <= len(boxed) and not _tiles(tiled, measure):
+        return boxed
+    weights = boxed @ np.linalg.pinv(tiled)
+    if len(boxed) == len(tiled) and abs(weights - weights.round()).max() > 1e-3:
+        raise MeshError(
+            f"the mesh is a cell with holes on the lattice {described(boxed)}, or one with none "
+            f"on {described(tiled)}: say which with lattice="
+        )
+    return tiled
+
+
+def _tiles(lattice: Array, measure: float) -> bool:
+    return len(lattice) == lattice.shape[1] and abs(np.linalg.det(lattice)) < 1.0001 * measure
+
+
+def _greedy(sides: Sides, measure: float, candidates: Callable[[Sides, Array], Iterable]) -> Array:
+    """Vector after vector, the one that sweeps the most of the domain."""
     dim, left = sides.mesh.dim, np.arange(len(sides.faces))
     basis = np.zeros((0, dim))
     while len(left) and len(basis) < dim:
         best, most = None, 0.0
-        for shift in (*_between_flat_sides(sides, left), *_between_like_faces(sides, left)):
+        for shift in candidates(sides, left):
             more = np.vstack([basis, shift])
             # Otherwise copies of the domain would overlap.
             if not is_independent(more) or (
@@ -147,29 +178,30 @@ def find_lattice(sides: Sides, measure: float) -> Array:
     return basis
 
 
-def _most_common(rows: Array, weights: Array, resolution: float) -> Array:
+def _most_common(rows: Array, weights: Array, resolution: float, count: int) -> Array:
     """One of each of the heaviest sets of nearly equal rows."""
     keys = np.floor(rows / resolution + 0.37)
     _, first, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return rows[
-        first[np.argsort(-np.bincount(kinds.ravel(), weights), kind="stable")[:_CANDIDATES]]
-    ]
+    return rows[first[np.argsort(-np.bincount(kinds.ravel(), weights), kind="stable")[:count]]]
 
 
 def _between_flat_sides(sides: Sides, among: Array) -> list[Array]:
-    """From the outermost side in some direction to that in the opposite one, however meshed."""
+    """From a side that the domain could stand on to the opposite one, however they are meshed."""
     mesh, normals, shifts = sides.mesh, sides.normals[among], []
 
-    def middle(direction: Array) -> Array:
+    def middle(direction: Array) -> Array | None:
         faces = among[normals @ direction < _OPPOSITE]
-        depths = mesh.face_centres[faces] @ direction
-        faces = faces[depths < depths.min() + 10 * sides.slack.max()]
+        lowest = (mesh.points @ direction).min()
+        faces = faces[mesh.face_centres[faces] @ direction < lowest + 10 * sides.rounding]
         points = mesh.points[mesh.faces.take(faces).values]
-        return (points.min(axis=0) + points.max(axis=0)) / 2
+        return (points.min(axis=0) + points.max(axis=0)) / 2 if len(faces) else None
 
-    for normal in _most_common(normals, mesh.face_measures[among], 1e-2):
-        if (normals @ normal).min() < _OPPOSITE:
-            shifts.append(middle(-normal) - middle(normal))
+    for normal in _most_common(normals, mesh.face_measures[among], 1e-2, 24):
+        alike = among[normals @ normal > -_OPPOSITE]
+        mean = mesh.face_measures[alike] @ sides.normals[alike]
+        near, far = middle(-mean / length(mean)), middle(mean / length(mean))
+        if near is not None and far is not None:
+            shifts.append(far - near)
     return shifts
 
 
@@ -181,4 +213,4 @@ def _between_like_faces(sides: Sides, among: Array) -> Array:
     shifts = mesh.face_centres[among[columns]] - mesh.face_centres[some[rows]]
     swept = -dot(shifts, sides.normals[some[rows]])
     shifts = shifts[swept > 0]
-    return _most_common(shifts, np.ones(len(shifts)), 10 * sides.slack.max())
+    return _most_common(shifts, np.ones(len(shifts)), 10 * sides.rounding, _CANDIDATES)

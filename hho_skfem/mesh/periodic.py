@@ -13,7 +13,7 @@ from .build import Cells
 from .core import Mesh
 from .frames import polygon_coordinates
 from .integration import face_rules
-from .lattice import Sides, independent, translations
+from .lattice import Sides, described, independent, translations
 from .refine import descendant
 
 # Vertices of two sides that are nearer than this, beside the largest coordinate, count as one.
@@ -93,8 +93,8 @@ def link(mesh: Mesh, sides: Sides, lattice: Array) -> tuple[Links, Array]:
         )
     if len(independent(np.unique(links.shifts, axis=0))) < len(lattice):
         raise MeshError(
-            f"the lattice {', '.join(map(place, lattice))} does not take each periodic side onto "
-            f"an opposite one: the mesh spans {place(np.ptp(mesh.bounds, axis=0))}"
+            f"the lattice {described(lattice)} does not take each periodic side onto "
+            f"an opposite one, to four digits: the mesh spans {place(np.ptp(mesh.bounds, axis=0))}"
         )
     if mesh.warp:
         _check_curved(mesh, links)

@@ -224,9 +224,15 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
 
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
-    """scikit-fem's conforming refinement of marked simplices, and the parent of each cell."""
-    if mesh.surface or "translations" in mesh.findings:
-        return bisected(mesh, marked)
+    """A conforming refinement of marked simplices, and the parent of each cell."""
+    # scikit-fem's knows neither surfaces nor sides that must stay alike.
+    own = mesh.surface or "translations" in mesh.findings
+    points, table, boundaries, parents = (bisected if own else _by_skfem)(mesh, marked)
+    keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
+    return descendant(mesh, points, keys, cells, boundaries, parents), parents
+
+
+def _by_skfem(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
     bare = replace(mesh, boundaries=Tags(), subdomains=Tags(), warp=None, points=_parted(mesh))
     finer = _bisect(bare, marked)
     points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
@@ -242,8 +248,7 @@ def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     boundaries = mesh.boundaries.map(
         lambda faces: _inherited_loops(mesh, faces, points, table, parents)
     )
-    keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
-    return descendant(mesh, points, keys, cells, boundaries, parents), parents
+    return points, table, boundaries, parents
 
 
 def hats(mesh: Mesh, cells: Array, points: Array) -> Array:

@@ -18,6 +18,7 @@ from ...element.piecewise import Piecewise
 from ...element.probes import Probes, rim_probes
 from ...element.quadrature import simplex_rule
 from ...mesh.integration import Rule, cell_batches, cell_rule
+from ..conditions import Steklov
 from ..problem import Problem
 from .estimator import wall_heights
 from .steepness import sizes, with_some_mass, with_walls_below
@@ -30,6 +31,8 @@ _HIGHEST_ORDER = {1: 1024, 2: 128, 3: 40}
 _CLOSER_LOOK = 60_000
 # A coefficient that polynomials miss by this part of its range is not smooth.
 _KINKED = 0.02
+# Fitted on the disk and the ball.
+_BESIDE_FACE_MASS = 3
 
 
 class Oscillation(NamedTuple):
@@ -58,9 +61,11 @@ class Sampler:
         mesh, usual = self.problem.mesh, self.problem.degrees.sampling_order
         count, cells = len(self.eigenvalues), np.flatnonzero(self.problem.varies)
         found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((4, mesh.ncells)))
-        if mesh.surface:
-            # A curved surface has a metric that varies in every cell, but smoothly.
+        # The metric of a curved cell varies smoothly. That counts where all cells have one, and
+        # where the mass is on faces, as then no other term outweighs it.
+        if mesh.warp and (mesh.surface or self.problem.has(Steklov)):
             self._fill(found, np.flatnonzero(mesh.is_curved & ~self.problem.varies), usual)
+            found.shares[:] *= 1 if mesh.surface else _BESIDE_FACE_MASS
         if not len(cells):
             return found
         pieces = 1 if mesh.is_simplex.all() else mesh.pieces.simplices.sizes

@@ -173,9 +173,11 @@ def _links(section: _Section, dim: int, version: float) -> Iterator[Array]:
     for _ in range(section.one("size")):
         own = section.take(3, "i4")[0]
         section.take(section.one("size") if version >= 4.1 else 0, "f8")
-        pairs = section.take(2 * section.one("size"), "size").reshape(-1, 2)
+        count = 2 * section.one("size")
         if own == dim:
-            yield pairs
+            yield section.take(count, "size").reshape(-1, 2)
+        else:  # Gmsh may leave any number here.
+            section.take(count, "size" if section.order else "f8")
 
 
 def _width(code: int) -> int:

@@ -44,6 +44,8 @@ def _blocks(rows: Ragged, what: str) -> list[Block]:
     """A line is a VTK type, the nodes, and perhaps a number."""
     types, widths = integers(rows.first, what), np.zeros(max(_WIDTHS) + 1, dtype=np.int64)
     widths[list(_WIDTHS)] = list(_WIDTHS.values())
+    if not (known := np.isin(types, list(_WIDTHS))).all():
+        raise MeshError(f"{what} has cells of type {types[~known][0]}: only first order is read")
     if (rows.sizes <= widths[types]).any():
         raise TooShort(f"{what} has a cell with too few nodes")
     nodes = integers(rows.values[spans(rows.offsets[:-1] + 1, widths[types])], what)

@@ -25,7 +25,7 @@ _KINDS = {
     (2, 6): ("triangle", (0, 2, 4)),
     (2, 4): ("quad", range(4)),
     (2, 8): ("quad", (0, 2, 4, 6)),
-    (2, 9): ("quad", (0, 2, 4, 6)),
+    (2, 9): ("quad", range(4)),  # no element of the format, so in Gmsh's own order
     (3, 4): ("tetra", range(4)),
     (3, 10): ("tetra", (0, 2, 4, 9)),
     (3, 5): ("pyramid", range(5)),
