@@ -13,9 +13,10 @@ from .api.eigen import eigensolve
 from .api.inputs import distribute
 from .api.source import solve_source
 from .base.errors import ConvergenceError, MeshError
-from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
+from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov, Supported
 from .equations.elasticity import Elasticity
 from .equations.forms import Forms
+from .equations.plate.equation import Plate
 from .formats.read import read_mesh
 from .mesh.polytopal import PolytopalMesh
 from .results.bands import Bands
@@ -38,11 +39,13 @@ __all__ = [
     "MeshError",
     "Neumann",
     "Periodic",
+    "Plate",
     "PolytopalMesh",
     "Robin",
     "Sliding",
     "Spectrum",
     "Steklov",
+    "Supported",
     "adapt",
     "assemble",
     "bands",

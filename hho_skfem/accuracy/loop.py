@@ -172,7 +172,7 @@ def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
     """The last modes as cell vectors on the finer mesh."""
     mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
     moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
-    order = 2 * degrees.face + 1
+    order = degrees.face + degrees.reconstruction + degrees.gain - 1
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))

@@ -105,6 +105,7 @@ def assemble(
         raise ValueError('a distributed mesh cannot use backend="scipy"')
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     problem = Problem(basis._mesh, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
+    problem.require_plain_faces("assemble")
     if problem.has(Steklov):
         raise ValueError("assemble has no block for the mass that Steklov() puts on faces")
     if problem.mesh is not basis._mesh:

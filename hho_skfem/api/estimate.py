@@ -133,9 +133,10 @@ class Estimate:
     def _about_range(self, reach: float | None) -> str:
         """Whether waves at `reach` have under three unknowns per wavelength somewhere."""
         sizes, k, limit = self.pencil.mesh.diameters, self.problem.degrees.face, np.inf
+        power = 2 * self.pencil.layout.derivatives
         for batch in self.pencil.batches:
             cutoff, _, speed, _ = batch.dispersion
-            limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** 2).min())
+            limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** power).min())
             if batch.face_mass:
                 limit = min(
                     limit, (batch.face_mass.speed * 2 * (k + 1) / sizes[batch.cells, None]).min()

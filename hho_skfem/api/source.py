@@ -63,6 +63,7 @@ def solve_source(
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
     degrees = checked_degrees(core.dim, degree, cell_degree)
     problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
+    problem.require_plain_faces("solve_source")
     if problem.has(Steklov):
         raise ValueError("Steklov() holds the eigenvalue: for a source problem, give Robin(alpha)")
     warn_of_slips(problem)

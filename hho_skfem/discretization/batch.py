@@ -13,6 +13,7 @@ from ..base.dense import gram, inverse_lower
 from ..element.operators import Reconstruction
 from ..mesh.core import Mesh
 from ..mesh.periodic import Links
+from .loans import Loans
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Layout:
     face_size: int
     #: That at which smooth eigenvalues converge.
     order: int
+    #: How often the stiffness differentiates each of its two functions.
+    derivatives: int = 1
 
     def positions(self, faces: int) -> Array:
         """(components, unknowns of one): where each component's are, in a cell of so many faces."""
@@ -42,13 +45,16 @@ class Layout:
 
 
 class Dispersion(NamedTuple):
-    """In each cell, the slowest wave of wavenumber κ has about λ = cutoff + speed κ²."""
+    """In each cell, the slowest wave of wavenumber κ has about λ = cutoff + speed κ^2m.
+
+    Here m is `Layout.derivatives`.
+    """
 
     #: The least at any point, and the mean that a wave as large as the cell feels.
     cutoff: Array
     mean_cutoff: Array
     speed: Array
-    #: Each cell's measure, weighted by speed^(−dim/2) summed over all waves.
+    #: Each cell's measure, weighted by speed^(−dim/2m) summed over all waves.
     slow_measure: Array
 
 
@@ -179,6 +185,10 @@ class LocalProblem(Protocol):
     @property
     def links(self) -> Links | None:
         """The pairs of faces that share their unknowns."""
+
+    @property
+    def loans(self) -> Loans | None:
+        """The boundary edges that a second cell lists among its faces."""
 
     def batches(self) -> list[Batch]:
         """Of this rank's cells."""

@@ -8,6 +8,7 @@ from scipy import sparse
 from ..base.arrays import Array
 from ..mesh.core import Mesh
 from ..mesh.periodic import Links
+from .loans import Loans
 
 
 class FaceNumbering:
@@ -17,13 +18,18 @@ class FaceNumbering:
     numbers run rank by rank. Building one is collective, as is every method.
     """
 
-    def __init__(self, mesh: Mesh, fixed: Array, links: Links | None = None) -> None:
+    def __init__(self, mesh: Mesh, fixed: Array, links: Links | None = None, loans: Loans | None = None) -> None:
         self.team = team = mesh.team
         shared, partners = (each[~fixed[mesh.twins[0]]] for each in mesh.twins)
         originals = images = shared[:0]
         if links:
             shared, partners = map(np.concatenate, zip((shared, partners), links.twins()))
             originals, images = links.within_rank()
+        cells = mesh.face_cells[:, 0]
+        if loans:
+            shared, partners = map(np.concatenate, zip((shared, partners), loans.twins))
+            cells = np.append(cells, loans.borrowers)
+            fixed = np.pad(fixed, (0, len(loans.borrowers)))
         order = np.argsort(partners, kind="stable")
         shared, partners = shared[order], partners[order]
         # Both ranks list their common faces in the same order, and own them by turns.
@@ -33,10 +39,10 @@ class FaceNumbering:
         owned[shared[~mine]] = owned[images] = False
         # Following the cells keeps a batch's faces close together in memory.
         faces = np.flatnonzero(owned)
-        faces = faces[np.argsort(mesh.face_cells[faces, 0], kind="stable")]
+        faces = faces[np.argsort(cells[faces], kind="stable")]
         self.faces = np.concatenate([faces, shared[~mine]])
         self.owned, self.local = len(faces), len(self.faces)
-        self.slots = np.full(mesh.nfaces, self.local)
+        self.slots = np.full(len(fixed), self.local)
         self.slots[self.faces] = np.arange(self.local)
         self.slots[images] = self.slots[originals]
         self._lent = self.slots[shared[mine]]

@@ -29,6 +29,7 @@ class Pencil:
         with stage("kernels"), team.together():
             batches = problem.batches()
         self._given, self._absent = batches, problem.fixed | problem.massive
+        self._loans, power = problem.loans, 2 * self.layout.derivatives
         with stage("numbering"):
             self._number(problem.links)
         self._substitute(problem.link_maps())
@@ -43,7 +44,7 @@ class Pencil:
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
         self.has_face_mass = team.any(problem.massive.any())
         #: Whether `coarse_space` holds the smooth functions, as multigrid needs.
-        self.has_coarse_space = not (problem.links or self.has_face_mass)
+        self.has_coarse_space = power == 2 and not (problem.links or self.has_face_mass)
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
         cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
         self.coercive = self._everywhere(lambda batch: batch.coercive)
@@ -52,7 +53,7 @@ class Pencil:
         self.above_floor = self._everywhere(lambda batch: batch.above_cutoff)
         diameter = length(mesh.bounds[1] - mesh.bounds[0])
         #: About the smallest gap between eigenvalues that the domain's shape suggests.
-        self.unit = float(speed / diameter**2)
+        self.unit = float(speed * np.pi ** (power - 2) / diameter**power)
         if self.has_face_mass:
             speeds = [each.face_mass.speed.min() for each in batches if each.face_mass]
             self.unit = min(self.unit, float(team.min(min(speeds, default=np.inf)) / diameter))
@@ -62,7 +63,7 @@ class Pencil:
             self.unit *= min(2 * thickness / diameter, 1) ** 2
 
     def _number(self, links: Links | None) -> None:
-        self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links)
+        self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links, self._loans)
         cells = [batch.cells for batch in self._given]
         slots = [numbering.slots[batch.faces] for batch in self._given]
         self.skeleton = Skeleton(self.mesh, numbering, cells, slots, self.layout.face_size)

@@ -45,8 +45,8 @@ def _in_cells(pencil: Pencil, count: float) -> float:
     # A cell with next to no mass has no waves of its own, whatever its cutoff.
     massive = measures > 1e-30 * team.max(measures.max(initial=0))
     cutoffs, measures = cutoffs[massive], measures[massive]
-    room = _room(count, dim)
-    rise = float(room / team.sum(measures.sum())) ** (2 / dim)
+    room, power = _room(count, dim), 2 * pencil.layout.derivatives
+    rise = float(room / team.sum(measures.sum())) ** (power / dim)
     highest = float(team.max(cutoffs.max(initial=-np.inf)))
     lowest = float(team.min(cutoffs.min(initial=np.inf)))
     if highest - lowest <= 1e-3 * rise:
@@ -56,7 +56,7 @@ def _in_cells(pencil: Pencil, count: float) -> float:
     for _ in range(40):
         middle = (low + high) / 2
         level = rise * np.sinh(middle)
-        enough = team.sum(measures @ np.maximum(level - cutoffs, 0) ** (dim / 2)) >= room
+        enough = team.sum(measures @ np.maximum(level - cutoffs, 0) ** (dim / power)) >= room
         low, high = (low, middle) if enough else (middle, high)
         if rise * (np.sinh(high) - np.sinh(low)) < 1e-2 * rise:
             break

@@ -63,6 +63,13 @@ class Sliding:
     value: ClassVar[float] = 0.0
 
 
+@dataclass(frozen=True)
+class Supported:
+    """A plate has no deflection there, but may turn. On a tagged interior curve it is a prop."""
+
+    value: ClassVar[float] = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Periodic:
     """u(x + a) = exp(ik·a) u(x), for the Cartesian `wavevector` k and each vector a of the lattice.
@@ -97,7 +104,7 @@ class Steklov:
         _check_datum("the Steklov weight", self.weight)
 
 
-Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding | Periodic | Steklov
+Condition: TypeAlias = Dirichlet | Neumann | Robin | Sliding | Supported | Periodic | Steklov
 #: Each condition with its faces.
 Assigned: TypeAlias = list[tuple[Condition, Array]]
 #: One condition for the whole boundary, or a dict of them by name or number.
@@ -114,7 +121,7 @@ def _checked(condition: object) -> Condition:
     if not isinstance(condition, Condition):
         raise TypeError(
             "a boundary condition is Dirichlet(), Neumann(), Robin(alpha), Sliding(), "
-            f"Periodic() or Steklov(), not {condition!r}"
+            f"Supported(), Periodic() or Steklov(), not {condition!r}"
         )
     return condition
 
@@ -129,11 +136,11 @@ def assign_conditions(mesh: Mesh, boundary: Boundary, outer: Array) -> Assigned:
         faces = (
             np.flatnonzero(outer) if key is EVERYWHERE else mesh.boundaries.find(key, "boundary")
         )
-        if not isinstance(_checked(condition), Dirichlet) and not outer[faces].all():
+        if not isinstance(_checked(condition), (Dirichlet, Supported)) and not outer[faces].all():
             centre = mesh.face_centres[faces[np.argmin(outer[faces])]]
             raise ValueError(
                 f"boundary {key!r} has an interior face at {place(centre)}, where only Dirichlet() "
-                "can be imposed"
+                "can be imposed, or Supported() for a plate"
             )
         chosen[faces] = len(conditions)
         conditions.append(condition)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..discretization.batch import Batch, Layout
+from ..discretization.loans import Loans
 from ..element.operators import Degrees
 from ..element.piecewise import Piecewise
 from .coefficients import Datum
+from .conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -32,12 +34,14 @@ class Indicators(NamedTuple):
 
 
 class Equation(ABC):
-    """An equation with its data, apart from any mesh. Only `indicators` is collective."""
+    """An equation with its data, apart from any mesh. Only `loans` and `indicators` are collective."""
 
     #: Whether λ is a squared angular frequency, so that tables show the frequency too.
     vibrates = False
     #: Whether `local_matrices` may run in several threads when no coefficient is a function.
     thread_safe = True
+    #: The kinds that it takes.
+    conditions: ClassVar[tuple[type, ...]] = (Dirichlet, Neumann, Robin, Sliding, Periodic, Steklov)
 
     def components(self, dim: int) -> int:
         return 1
@@ -61,6 +65,10 @@ class Equation(ABC):
 
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Refuse a dimension, a degree or a condition that cannot work."""
+
+    def loans(self, problem: Problem) -> Loans | None:
+        """If boundary edges share the values at their ends."""
+        return None
 
     def varies(self, problem: Problem) -> Array:
         """Whether, in each cell, the equation depends on x."""

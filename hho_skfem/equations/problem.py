@@ -80,6 +80,7 @@ class Problem:
                 name: Coefficient(name, datum, self.mesh, self.total_cells)
                 for name, datum in equation.data(mesh.space).items()
             }
+            self._check_conditions()
             equation.check(self)
             #: Whether, in each cell, the equation depends on x.
             self.varies = equation.varies(self)
@@ -112,6 +113,17 @@ class Problem:
         self.fixed, self.massive = self.faces_with(Dirichlet), self.faces_with(Steklov)
         #: Whether each face has a condition that enters the local matrices.
         self.constrained = self.faces_with(Robin) | self.faces_with(Sliding)
+        self.loans = self.equation.loans(self)
+
+    def _check_conditions(self) -> None:
+        kinds = self.equation.conditions
+        for condition, _ in self.conditions:
+            if not isinstance(condition, kinds):
+                name = type(self.equation).__name__.replace("Scalar", "the scalar equation")
+                raise ValueError(
+                    f"{type(condition).__name__}() is not a condition for {name}, which takes "
+                    + ", ".join(kind.__name__ for kind in kinds)
+                )
 
     def _release_void_faces(self) -> None:
         """A Dirichlet condition that means nothing would fade only as a logarithm of h does."""
@@ -185,6 +197,11 @@ class Problem:
         on_faces = self.mesh.cell_faces.sizes * float(self.layout.face_size)
         rows = 2 * self.components * self.degrees.reconstruction_size + own + on_faces
         return float(8 * (rows * (on_faces + own) + 4 * on_faces**2).sum())
+
+    def require_plain_faces(self, who: str) -> None:
+        """For a call that takes a face's unknowns to be the moments of u."""
+        if self.layout.face_size != self.components * self.degrees.face_size:
+            raise ValueError(f"{who} is not available for {type(self.equation).__name__}")
 
     def require_zero_boundary_values(self) -> None:
         for condition, _ in self.conditions:

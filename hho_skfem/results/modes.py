@@ -58,9 +58,9 @@ class Modes:
             batch, local = part
             cells, reconstructed = batch.cells, problem.equation.reconstruct(problem, batch, local)
             cell_values[cells] = local[:, : layout.cell_size]
-            face_values[batch.faces] = local[:, layout.cell_size :].reshape(
-                *batch.faces.shape, -1, count
-            )
+            on_faces = local[:, layout.cell_size :].reshape(*batch.faces.shape, -1, count)
+            own = mesh.cell_faces.sizes[cells[0]]  # any further faces are borrowed
+            face_values[batch.faces[:, :own]] = on_faces[:, :own]
             reconstruction.coefficients[cells] = in_reference_family(
                 mesh, cells, batch.change, reconstructed
             )

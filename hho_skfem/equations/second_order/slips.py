@@ -51,9 +51,9 @@ def differs(problem: Problem, terms_at: TermsAt, faces: Array) -> Array:
     return jumps
 
 
-def faceted_sliding(problem: Problem) -> str:
-    """Flat facets that stand for a curve hold a body that the curve would let slide."""
-    mesh, faces = problem.mesh, np.flatnonzero(problem.faces_with(Sliding))
+def slight_corner(problem: Problem, kind: type) -> str:
+    """A place where flat faces with this condition seem to stand for a curve, if there is one."""
+    mesh, faces = problem.mesh, np.flatnonzero(problem.faces_with(kind))
     faces = faces[~mesh.is_curved[mesh.face_cells[faces, 0]]]
     loops = mesh.faces.take(faces)
     normals = (mesh.face_vectors[faces] / mesh.face_measures[faces, None])[loops.owners]
@@ -61,10 +61,15 @@ def faceted_sliding(problem: Problem) -> str:
     one_each[loops.values] = normals
     cosines = abs(dot(normals, one_each[loops.values]))
     bent = (cosines > 0.9) & (cosines < 1 - 1e-7)
-    if not bent.any():
+    return place(mesh.points[loops.values[bent][0]]) if bent.any() else ""
+
+
+def faceted_sliding(problem: Problem) -> str:
+    """Flat facets that stand for a curve hold a body that the curve would let slide."""
+    if not (corner := slight_corner(problem, Sliding)):
         return ""
     return (
-        f"Sliding() faces meet at a slight angle at {place(mesh.points[loops.values[bent][0]])}. "
+        f"Sliding() faces meet at a slight angle at {corner}. "
         "Such corners hold the body, and a curve would not: if a curve is meant, use second-order "
         "cells or with_curved_boundary"
     )

@@ -1,0 +1,1 @@
+"""Kirchhoff's plate, and the beam."""

@@ -1,0 +1,99 @@
+"""An a posteriori estimate of each cell's share in the errors of a plate's eigenvalues.
+
+The share of a cell K is made of
+
+    s_K(u, u) + Σ_F D_F ((k + 2)⁶/h³ ‖[u_K]‖²_F + (k + 2)²/h ‖[∂ₙu_K]‖²_F).
+
+The stabilization measures the residual of the equation and the jumps of the moments and shear
+forces. The jumps say how far the cells' polynomials are from having a continuous slope.
+Coefficients that vary inside a cell add their oscillation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.arrays import Array, squared, summation, transposed
+from ...discretization.batch import Batch
+from ..conditions import Sliding, Supported
+from ..equation import Indicators
+from ..problem import Problem
+from .cells import Cells
+
+# The constants are not proved: they put the estimate at a few times the true error for smooth and
+# corner modes at all degrees tried.
+_RESIDUAL, _VALUES, _SLOPES, _OSCILLATION = 1.0, 1.0, 1.0, 4.0
+# No mode hides in a cell with a smaller κ width/(k + 2).
+_MOST_WAVES = 0.7
+DEBUG = {}
+
+
+def indicators(
+    problem: Problem, eigenvalues: Array, unknowns: Sequence[tuple[Batch, Array]]
+) -> Indicators:
+    """Collective."""
+    mesh, degree, count = problem.mesh, problem.degrees.cell, len(eigenvalues)
+    shares, rough = np.zeros((2, mesh.ncells, count))
+    rigidities, speeds = np.empty((2, mesh.ncells))
+    # On each side of a face, the moments of the deflection and of the slope along its normal.
+    traces = np.empty((2, len(mesh.signs), degree + 1 if mesh.dim > 1 else 1, count))
+    depths = np.empty(len(mesh.signs))
+    with problem.team.together():
+        for batch, local in unknowns:
+            cells, own = Cells(problem, batch.cells), local[:, : problem.layout.cell_size]
+            shares[batch.cells] = _RESIDUAL * squared("crn->cn", batch.stabilizing @ local)
+            rigidities[batch.cells] = cells.mean(cells.rigidity)
+            speeds[batch.cells] = batch.dispersion.speed
+            if problem.varies[batch.cells[0]]:
+                rough[batch.cells] = _OSCILLATION * _oscillation(cells, eigenvalues, own)
+            sides, places = cells.sides, mesh.cell_faces.positions(batch.cells)
+            tests = sides.edge.legendre.T * sides.edge.weights
+            slopes = cells.signs[..., None, None] * sides.normal_slopes
+            for moments, basis in zip(traces, (sides.values, slopes)):
+                moments[places] = (tests @ basis @ own[:, None]).reshape(len(places), -1, count)
+            depths[places] = mesh.thicknesses(batch.cells, cells.faces, cells.normals).ravel()
+    DEBUG["s"] = shares.sum(axis=0)
+    owners, adder = mesh.cell_faces.owners, summation(mesh.cell_faces.owners, mesh.ncells)
+    rates = degree**2 / depths
+    for moments, kind, stiffness in (
+        (traces[0], Supported, _VALUES * rates**3),
+        (traces[1], Sliding, _SLOPES * rates),
+    ):
+        held = problem.fixed | problem.faces_with(kind)
+        DEBUG[kind.__name__] = _jumps(problem, moments, held, stiffness * rigidities[owners]).sum(axis=0)
+        shares += adder @ _jumps(problem, moments, held, stiffness * rigidities[owners])
+    waves = (max(eigenvalues.max(), 0) / speeds) ** 0.25 * mesh.widths / degree
+    return Indicators(shares + rough, rough, np.zeros(mesh.ncells, bool), waves / _MOST_WAVES)
+
+
+def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> Array:
+    """(sides of faces, modes): the energy that closes the jumps, or the gaps to zero. Collective."""
+    mesh, faces = problem.mesh, problem.mesh.cell_faces.values
+    adder = summation(faces, mesh.nfaces)
+    signed = mesh.signs[:, None] * moments.reshape(len(faces), np.prod(moments.shape[1:]))
+    jumps = mesh.with_twins(adder @ signed)[faces].reshape(moments.shape)
+    sizes = squared("frn->fn", np.where(held[faces, None, None], moments, jumps))
+    # The softer and the larger cell must bend the most.
+    in_series = np.where(held[faces], 1 / stiffness, mesh.with_twins(adder @ (1 / stiffness))[faces])
+    weights = (mesh.face_measures * (held | ~mesh.on_boundary))[faces] / stiffness / in_series**2
+    return weights[:, None] * sizes
+
+
+def _oscillation(cells: Cells, eigenvalues: Array, own: Array) -> Array:
+    """The energy in the parts of the moments and of the load that the polynomials miss."""
+    degrees, weights = cells.degrees, abs(cells.weights)[..., None]
+
+    def missed(samples: Array, size: int) -> Array:
+        basis = cells.values[..., :size]
+        return (samples - basis @ (transposed(basis) @ (cells.weights[..., None] * samples))) ** 2
+
+    size, total = degrees.gradient_size, 0
+    for modulus, curvature in zip(cells.moduli, cells.curvatures.swapaxes(0, 1)):
+        moments = modulus[..., None] * (cells.values[..., :size] @ (curvature @ own))
+        total += (weights * missed(moments, size) / modulus[..., None]).sum(axis=1)
+    # A density that polynomials miss is integrated wrongly, which errs at first order.
+    deflections = cells.values @ own
+    loads = missed(cells.density[..., None] * deflections, degrees.cell_size)
+    return total + eigenvalues * (weights * loads / cells.density[..., None]).sum(axis=1)
