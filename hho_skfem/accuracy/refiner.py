@@ -132,11 +132,12 @@ class Refiner:
 
     def _lack(self, plan: _Plan) -> str:
         """Why the plan is too large, if it is."""
-        last, mesh, degrees = self.problem, plan.mesh, Degrees(plan.mesh.dim, *[plan.degree] * 2)
+        last, mesh = self.problem, plan.mesh
+        degrees = last.equation.degrees(Degrees(mesh.dim, plan.degree, plan.degree))
+        layout = last.equation.layout(degrees, last.components)
         held = last.fixed[last.mesh.on_boundary]
         fixed = held.sum() / max(len(held), 1) * mesh.on_boundary.sum()
-        faces = (mesh.nfaces - fixed) * degrees.face_size
-        if last.components * (mesh.ncells * degrees.cell_size + faces) > self.budget:
+        if mesh.ncells * layout.cell_size + (mesh.nfaces - fixed) * layout.face_size > self.budget:
             return f"the next mesh would exceed max_unknowns = {self.budget}"
         # The default budget was set for lower degrees, whose unknowns take less room.
         growth = mesh.ncells / last.mesh.ncells * (degrees.cell_size / last.degrees.cell_size) ** 2
@@ -247,7 +248,7 @@ class Refiner:
             range(degree, max(_HIGHEST_DEGREE[mesh.dim], degree) + 1),
             _tips(mesh, sites, chosen, decay, aim),
             sites.tips(mesh)[chosen],
-            np.sqrt(np.maximum(squares, 0))[parents],
+            np.maximum(squares, 0)[parents] ** (0.5 / self.problem.layout.derivatives),
             aim,
         )
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..base.arrays import Array, dot, summation
 from ..discretization.pencil import Pencil
-from ..equations.conditions import Sliding, is_clamp
+from ..equations.conditions import Sliding, Supported, is_clamp
 from ..equations.problem import Problem
 from ..mesh.core import Mesh
 from ..mesh.ridges import connected, inherited, ridges_of, wedges_at
@@ -21,6 +21,8 @@ _FAINT = {2: 0.03, 3: 0.12}
 _MILD = {2: 3.0, 3: 1.45}
 # Guesses: α where materials meet, and that of a system as a part of the Laplacian's.
 _JUNCTION, _SYSTEM = 0.6, 0.75
+# Nearly straight supported edges have an α below this, which layers could never follow.
+_LEAST = 0.1
 # A stiffness that jumps by less makes no junction.
 _CONTRAST = 1.2
 # A site is singular indeed if its cells have this many times the error of those around them.
@@ -74,7 +76,8 @@ def singular_sites(problem: Problem, pencil: Pencil) -> Sites:
     if mesh.dim == 1 or mesh.surface or problem.links:
         return Sites(np.zeros((0, 1), dtype=int), np.zeros(0, dtype=int), np.zeros(0))
     jumps = _stiffness_jumps(problem, pencil)
-    ridges = ridges_of(mesh, np.flatnonzero(mesh.on_boundary | problem.fixed | jumps))
+    props = problem.faces_with(Supported)
+    ridges = ridges_of(mesh, np.flatnonzero(mesh.on_boundary | problem.fixed | props | jumps))
     exponents = _exponents(problem, ridges, jumps)
     ridges, exponents = (each[exponents < _MILD[mesh.dim]] for each in (ridges, exponents))
     kinds = np.round(10 * exponents).astype(int)
@@ -99,16 +102,20 @@ def _exponents(problem: Problem, ridges: Array, jumps: Array) -> Array:
     held = np.zeros(mesh.nfaces, dtype=bool)
     for condition, own in problem.conditions:
         held[own] = is_clamp(condition)
-    walls = mesh.on_boundary | problem.fixed
-    masks = walls, held, problem.faces_with(Sliding), jumps & ~walls
+    props = problem.faces_with(Supported)
+    walls = mesh.on_boundary | problem.fixed | props
+    masks = walls, held, props, problem.faces_with(Sliding), jumps & ~walls
     # A face inside the domain counts from both of its sides.
-    ends, clamps, mirrors, seams = (total @ mask[faces].sum(axis=1) for mask in masks)
+    ends, clamps, hinges, mirrors, seams = (total @ mask[faces].sum(axis=1) for mask in masks)
     mixed = (clamps > 0) & (clamps < ends)
     exponents = np.pi / angles * np.maximum(ends / 2, 1) / (1 + mixed)
     smooth = (ends == 0) | (abs(exponents - np.round(exponents)) < _FAINT[mesh.dim])
     if problem.components > 1:
         smooth &= (ends == 0) | (mirrors > 0) | (~mixed & (exponents < 1.5))
         exponents = _SYSTEM * exponents
+    if problem.layout.derivatives == 2:
+        exponents = _in_bending(angles / np.maximum(ends / 2, 1), ends, clamps, hinges, mirrors)
+        smooth = np.isinf(exponents)
     exponents[smooth] = np.inf
     # An interface is harmless where it is flat, or square to a flat boundary.
     weights = (walls + jumps / 2)[faces]
@@ -118,3 +125,22 @@ def _exponents(problem: Problem, ridges: Array, jumps: Array) -> Array:
     flat = (ends == 0) & (seams == 4) & (dot(moments, moments) > 3.98)
     square = (ends == 2) & (seams == 2) & (abs(dot(moments, moments) - 5) < 0.02) & smooth & ~mixed
     return np.where((seams > 0) & ~flat & ~square, np.minimum(exponents, _JUNCTION), exponents)
+
+
+def _in_bending(angles: Array, ends: Array, clamps: Array, hinges: Array, mirrors: Array) -> Array:
+    """The α of a plate's slope, from how many of a sector's `ends` have each condition."""
+    ratios = np.pi / angles
+    alike = (np.array([clamps, hinges, mirrors]) % np.maximum(ends, 1) == 0).all(axis=0)
+    # Fitted to the roots for two clamped edges, which two free ones nearly share.
+    exponents = np.where(ratios > 1, ratios**1.45, np.maximum(0.8 * ratios, 0.5))
+    exponents = np.where(alike, exponents, ratios / 2)
+    # Between edges that reflect a mode, it is made of r^(mπ/ω) and r^(2 ± mπ/ω).
+    reflecting = hinges + mirrors == ends
+    first = np.where(alike, ratios, ratios / 2)
+    exponents[reflecting] = np.maximum(abs(first - 1), _LEAST)[reflecting]
+    whole = abs(first - np.round(first)) < 1e-6
+    return np.where(
+        (ends == 0) | whole & (reflecting | alike & (ratios < 1.5) & (ratios > 0.75)),
+        np.inf,
+        exponents,
+    )

@@ -18,7 +18,9 @@ class FaceNumbering:
     numbers run rank by rank. Building one is collective, as is every method.
     """
 
-    def __init__(self, mesh: Mesh, fixed: Array, links: Links | None = None, loans: Loans | None = None) -> None:
+    def __init__(
+        self, mesh: Mesh, fixed: Array, links: Links | None = None, loans: Loans | None = None
+    ) -> None:
         self.team = team = mesh.team
         shared, partners = (each[~fixed[mesh.twins[0]]] for each in mesh.twins)
         originals = images = shared[:0]

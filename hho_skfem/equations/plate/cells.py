@@ -129,4 +129,6 @@ class Cells:
         if samples.shape[1] == 1:
             return np.sqrt(samples[..., None]) * np.eye(size)
         values = self.values[..., :size]
-        return np.linalg.cholesky(transposed(values) @ ((self.weights * samples)[..., None] * values))
+        return np.linalg.cholesky(
+            transposed(values) @ ((self.weights * samples)[..., None] * values)
+        )

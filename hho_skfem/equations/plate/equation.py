@@ -22,9 +22,6 @@ from ..second_order.slips import beside, slight_corner
 from . import estimator, supports
 from .cells import Cells
 
-import os
-_ON_VALUES, _ON_SLOPES = float(os.environ.get("C0", 0.05)), float(os.environ.get("C1", 0.5))
-
 
 def _positive(values: Array) -> Iterator[tuple[Array, str]]:
     yield values.imag != 0, "real"
@@ -139,10 +136,8 @@ def _batch(problem: Problem, cells: Cells) -> Batch:
     ]
     rigidity = cells.mean(cells.rigidity)
     penalty = problem.penalty(cells.cells, cells.faces, cells.normals)
-    weights = (degrees.face + 1) * rigidity[:, None] * penalty
-    stabilizing = hessian.stabilize(
-        sides, interpolation, _ON_VALUES * weights * penalty**2, _ON_SLOPES * weights
-    )
+    weights = rigidity[:, None] * penalty
+    stabilizing = hessian.stabilize(sides, interpolation, weights * penalty**2, 2 * weights)
     rows = np.concatenate([*bending, stabilizing], axis=1)
     faces, rows = supports.imposed(problem, cells.faces, rows)
     size, speed, none = degrees.cell_size, rigidity / cells.mean(density), np.zeros(count)

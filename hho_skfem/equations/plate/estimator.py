@@ -2,7 +2,7 @@
 
 The share of a cell K is made of
 
-    s_K(u, u) + Σ_F D_F ((k + 2)⁶/h³ ‖[u_K]‖²_F + (k + 2)²/h ‖[∂ₙu_K]‖²_F).
+    s_K(u, u) + Σ_F D_F ((k + 2)⁵/h³ ‖[u_K]‖²_F + (k + 2)²/h ‖[∂ₙu_K]‖²_F).
 
 The stabilization measures the residual of the equation and the jumps of the moments and shear
 forces. The jumps say how far the cells' polynomials are from having a continuous slope.
@@ -24,10 +24,9 @@ from .cells import Cells
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth and
 # corner modes at all degrees tried.
-_RESIDUAL, _VALUES, _SLOPES, _OSCILLATION = 1.0, 1.0, 1.0, 4.0
+_RESIDUAL, _VALUES, _SLOPES, _OSCILLATION = 2.5, 0.8, 3.0, 4.0
 # No mode hides in a cell with a smaller κ width/(k + 2).
 _MOST_WAVES = 0.7
-DEBUG = {}
 
 
 def indicators(
@@ -40,10 +39,12 @@ def indicators(
     # On each side of a face, the moments of the deflection and of the slope along its normal.
     traces = np.empty((2, len(mesh.signs), degree + 1 if mesh.dim > 1 else 1, count))
     depths = np.empty(len(mesh.signs))
+    # The stronger the stabilization, the less of a residual it shows.
+    weight = _RESIDUAL * max(problem.eta / (2 * problem.degrees.face + 3), 1)
     with problem.team.together():
         for batch, local in unknowns:
             cells, own = Cells(problem, batch.cells), local[:, : problem.layout.cell_size]
-            shares[batch.cells] = _RESIDUAL * squared("crn->cn", batch.stabilizing @ local)
+            shares[batch.cells] = weight * squared("crn->cn", batch.stabilizing @ local)
             rigidities[batch.cells] = cells.mean(cells.rigidity)
             speeds[batch.cells] = batch.dispersion.speed
             if problem.varies[batch.cells[0]]:
@@ -54,15 +55,13 @@ def indicators(
             for moments, basis in zip(traces, (sides.values, slopes)):
                 moments[places] = (tests @ basis @ own[:, None]).reshape(len(places), -1, count)
             depths[places] = mesh.thicknesses(batch.cells, cells.faces, cells.normals).ravel()
-    DEBUG["s"] = shares.sum(axis=0)
     owners, adder = mesh.cell_faces.owners, summation(mesh.cell_faces.owners, mesh.ncells)
     rates = degree**2 / depths
     for moments, kind, stiffness in (
-        (traces[0], Supported, _VALUES * rates**3),
+        (traces[0], Supported, _VALUES * rates**3 / degree),
         (traces[1], Sliding, _SLOPES * rates),
     ):
         held = problem.fixed | problem.faces_with(kind)
-        DEBUG[kind.__name__] = _jumps(problem, moments, held, stiffness * rigidities[owners]).sum(axis=0)
         shares += adder @ _jumps(problem, moments, held, stiffness * rigidities[owners])
     waves = (max(eigenvalues.max(), 0) / speeds) ** 0.25 * mesh.widths / degree
     return Indicators(shares + rough, rough, np.zeros(mesh.ncells, bool), waves / _MOST_WAVES)
@@ -76,7 +75,9 @@ def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> A
     jumps = mesh.with_twins(adder @ signed)[faces].reshape(moments.shape)
     sizes = squared("frn->fn", np.where(held[faces, None, None], moments, jumps))
     # The softer and the larger cell must bend the most.
-    in_series = np.where(held[faces], 1 / stiffness, mesh.with_twins(adder @ (1 / stiffness))[faces])
+    in_series = np.where(
+        held[faces], 1 / stiffness, mesh.with_twins(adder @ (1 / stiffness))[faces]
+    )
     weights = (mesh.face_measures * (held | ~mesh.on_boundary))[faces] / stiffness / in_series**2
     return weights[:, None] * sizes
 
