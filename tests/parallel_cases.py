@@ -14,6 +14,7 @@ from crystals import on_all_ranks
 from forms import convection, lame, magnetic, random_forms
 from mpi4py import MPI
 from numpy.testing import assert_allclose
+from plates import on_plates  # noqa: F401 (a case)
 from scipy.spatial import Delaunay
 from support import PI2, deep_well, dense_values, grid, jittered
 from surfaces import on_surfaces  # noqa: F401 (a case)

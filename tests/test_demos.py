@@ -49,6 +49,7 @@ DEMOS = {
         lambda runs: [np.log2(each[0, 3] / each[1, 3]) for each in runs.values()],
         near([2, 4, 2, 4, 6], abs=0.4),
     ),
+    "chladni": (1, float, near(13.4681974, rel=1e-6)),
     "curved_boundary": (2, lambda table: table.orders[0, 0], near(8, abs=0.4)),
     "form_by_p1_and_hho": (
         (8, 16),

@@ -10,7 +10,6 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..api.estimate import Estimate
 from ..base.arrays import Array, Ragged, length, summation
@@ -169,7 +168,7 @@ class Refiner:
         # Layers that are cut anew can be moved by any amount.
         least = np.where(layered & (not self._nested), 1.3, _WORTHWHILE)
         allowed = _TIPS * aim / max(np.sum(layered | (errors > _TIPS * aim)), 1)
-        due = (errors > allowed * least ** (2 * exponents)) & (least * _floors(mesh, tips) < 1)
+        due = (errors > allowed * least ** (2 * exponents)) & (least * _floors(mesh, sites) < 1)
         due &= layered | sites.standing_out(base, on_base.sum(axis=1))
         if not layered.any() and errors[due].sum() < _TELLING * shares.sum(axis=0).max():
             due[:] = False
@@ -262,20 +261,21 @@ def _is_plain(problem: Problem) -> bool:
     return not (functions or problem.varies.any() or problem.mesh.is_curved.any())
 
 
-def _floors(mesh: Mesh, tips: sparse.csr_matrix) -> Array:
+def _floors(mesh: Mesh, sites: Sites) -> Array:
     """The least factor by which each tip can shrink."""
     least = np.maximum(_SMALLEST * length(mesh.centres), 1e-30)
     if mesh.dim == 3:
         least = np.maximum(least, _THINNEST * mesh.diameters)
-    return tips.multiply(least / mesh.widths).max(axis=1).toarray()[:, 0]
+    tips = sites.tips(mesh)
+    widths = tips.multiply(least).maximum(tips.multiply(sites.least[:, None]))
+    return widths.multiply(1 / mesh.widths).max(axis=1).toarray()[:, 0]
 
 
 def _tips(mesh: Mesh, sites: Sites, chosen: Array, decay: _Decay, aim: float) -> Tips:
     cells, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(decay)[:, chosen]
     now = errors * (np.sqrt(cells @ mesh.measures) / sizes) ** (2 * exponents)
-    return Tips(
-        exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), _floors(mesh, cells)
-    )
+    floors = _floors(mesh, sites)[chosen]
+    return Tips(exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), floors)
 
 
 def _radii(mesh: Mesh, sites: Sites, chosen: Array, tips: Tips, degree: int) -> Ragged:

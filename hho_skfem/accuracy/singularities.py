@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, dot, summation
+from ..base.arrays import Array, dot, length, summation
 from ..discretization.pencil import Pencil
 from ..equations.conditions import Sliding, Supported, is_clamp
 from ..equations.problem import Problem
@@ -23,6 +23,8 @@ _MILD = {2: 3.0, 3: 1.45}
 _JUNCTION, _SYSTEM = 0.6, 0.75
 # Nearly straight supported edges have an α below this, which layers could never follow.
 _LEAST = 0.1
+# Where a plate moves, round-off allows no cell below this part of its size.
+_MOVING = 1e-4
 # A stiffness that jumps by less makes no junction.
 _CONTRAST = 1.2
 # A site is singular indeed if its cells have this many times the error of those around them.
@@ -37,6 +39,8 @@ class Sites(NamedTuple):
     labels: Array
     #: A guess at each site's α.
     exponents: Array
+    #: The least width of its cells that round-off allows.
+    least: Array
 
     def of(self, chosen: Array) -> Array:
         """The ridges of the sites in a mask."""
@@ -46,7 +50,7 @@ class Sites(NamedTuple):
         if not len(self.ridges):
             return self
         ridges, sources = inherited(mesh, self.ridges, finer, parents)
-        return Sites(ridges, self.labels[sources], self.exponents)
+        return Sites(ridges, self.labels[sources], self.exponents, self.least)
 
     def tips(self, mesh: Mesh) -> sparse.csr_matrix:
         """(sites, cells): 1 where a cell has a ridge of the site."""
@@ -74,7 +78,7 @@ def singular_sites(problem: Problem, pencil: Pencil) -> Sites:
     mesh = problem.mesh
     # Layers would cut periodic sides differently.
     if mesh.dim == 1 or mesh.surface or problem.links:
-        return Sites(np.zeros((0, 1), dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        return Sites(np.zeros((0, 1), dtype=int), np.zeros(0, dtype=int), *np.zeros((2, 0)))
     jumps = _stiffness_jumps(problem, pencil)
     props = problem.faces_with(Supported)
     ridges = ridges_of(mesh, np.flatnonzero(mesh.on_boundary | problem.fixed | props | jumps))
@@ -82,7 +86,10 @@ def singular_sites(problem: Problem, pencil: Pencil) -> Sites:
     ridges, exponents = (each[exponents < _MILD[mesh.dim]] for each in (ridges, exponents))
     kinds = np.round(10 * exponents).astype(int)
     labels = connected(ridges + len(mesh.points) * kinds[:, None])
-    return Sites(ridges, labels, exponents[np.unique(labels, return_index=True)[1]])
+    firsts = np.unique(labels, return_index=True)[1]
+    held = np.isin(ridges[firsts, 0], mesh.faces.take(np.flatnonzero(problem.fixed | props)).values)
+    least = _MOVING * length(np.ptp(mesh.bounds, axis=0)) * (problem.layout.derivatives > 1)
+    return Sites(ridges, labels, exponents[firsts], least * ~held)
 
 
 def _stiffness_jumps(problem: Problem, pencil: Pencil) -> Array:

@@ -26,6 +26,7 @@ from ..solvers.eigen.pairs import Pairs
 from ..solvers.eigen.rayleigh_ritz import rayleigh_ritz
 from ..solvers.eigen.spectrum_slicing import Slicing
 from ..solvers.interface import Backend
+from ..solvers.refinement import MOST_DRIFT
 from .estimate import Estimate
 from .inputs import MeshLike, as_equation, own_part
 
@@ -69,13 +70,13 @@ def eigensolve(
     eta, scaling
         The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
     equation
-        `Forms(...)` or `Elasticity(...)`.
+        `Forms(...)`, `Elasticity(...)` or `Plate(...)`.
     diffusion, potential, density
         With no equation, A, V and ρ (by default 1, 0 and 1): each a number, a function of x, one
         value per cell, or a dict of those by subdomain. A may be a symmetric tensor.
     boundary
-        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, `Periodic()`, `Steklov()`, or a
-        dict of them by boundary name or number. Faces left unnamed are Dirichlet.
+        `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, `Periodic()`, `Steklov()`,
+        `Supported()`, or a dict of them by boundary name or number. Unnamed faces are Dirichlet.
     estimate
         Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
         over 4 % draws a warning in any case.
@@ -170,7 +171,12 @@ def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Pairs:
         slack = 1e-10 * np.maximum(abs(values), pencil.unit)
         return np.flatnonzero((values >= low - slack) & (values <= high + slack))
 
-    return rayleigh_ritz(pencil, Slicing(pencil, backend).within(low, high), select)
+    # At fourth order, inertia counts eigenvalues that round-off has moved. A pair shows how far.
+    more = MOST_DRIFT * float(pencil.scale(high)) * (pencil.layout.derivatives > 1)
+    found = Slicing(pencil, backend).within(low - more, high + more)
+    if more and not len(found.values):
+        found = Slicing(pencil, backend).nearest(1, high)
+    return rayleigh_ritz(pencil, found, select)
 
 
 def _not_selfadjoint(

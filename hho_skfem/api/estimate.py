@@ -21,6 +21,8 @@ LEAKING = 0.01
 HIDING = 4
 # A relative change by round-off beyond which an eigenvalue is too ill-conditioned to trust.
 UNSTABLE = 1e-6
+# That of a selfadjoint problem is a generous bound, and draws a warning beyond this.
+DRIFTING = 0.01
 # An estimate that stands for one that is not finite, which files could not hold.
 _HOPELESS = 1e30
 _REFINE = "refine the mesh or raise the degree"
@@ -74,8 +76,15 @@ class Estimate:
 
     def _about_conditioning(self) -> str:
         values, round_off = self.pairs.values, self.pairs.round_off
-        if round_off is None or round_off.max() <= UNSTABLE:
+        if round_off is None or round_off.max() <= (
+            DRIFTING if self.pencil.hermitian else UNSTABLE
+        ):
             return ""
+        if self.pencil.hermitian:
+            return (
+                f"round-off may have moved eigenvalues by {round_off.max():.1%}: some cells are too "
+                "small or too thin for a problem of fourth order. Use larger ones, at a higher degree"
+            )
         poor = values[~(round_off <= UNSTABLE)]
         return (
             f"{len(poor)} of {len(values)} eigenvalues, the first at λ = {poor[0]:.6g}, are "

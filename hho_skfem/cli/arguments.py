@@ -14,7 +14,15 @@ from ..solvers.petsc.command_line import NEGATIVE, split_options
 from . import values
 from .files import READY
 
-_BY_TAG = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
+_BY_TAG: tuple[str, ...] = (
+    "--boundary",
+    "--diffusion",
+    "--potential",
+    "--density",
+    "--young",
+    "--poisson",
+)
+_BY_TAG += ("--rigidity",)
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
@@ -52,7 +60,7 @@ def _add_solve(commands: Any) -> None:
     parser = _command(
         commands,
         "solve",
-        "eigenvalues of -div(A grad u) + V u = lambda rho u, or of a solid",
+        "eigenvalues of -div(A grad u) + V u = lambda rho u, of a solid or of a plate",
         epilog=_EXAMPLES,
     )
     add = parser.add_argument_group("which eigenvalues").add_argument
@@ -76,14 +84,17 @@ def _add_solve(commands: Any) -> None:
     add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
         help="write .vtu, .pvtu, .csv, .json, .npz or .html; may be repeated")  # fmt: skip
     _add_plot(add, "the modes", "the slice in 3D, or where to cut away")
+    add("--nodal-lines", action="store_true", help="draw where a 2D mode is zero")
     add("--view", choices=VIEWS, help="of a 3D mode; auto is the surface or a cutaway")
 
 
 def _add_problem(parser: Any) -> Any:
     """Returns the means to add to the options of the method."""
     add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
-    add("--equation", choices=("scalar", "elasticity"), default="scalar", help="default scalar")
-    kinds = "dirichlet, neumann, sliding, robin:ALPHA, steklov[:WEIGHT] or periodic[:KX,KY]"
+    equations = "scalar", "elasticity", "plate"
+    add("--equation", choices=equations, default="scalar", help="default scalar")
+    kinds = "dirichlet, neumann, sliding, supported, robin:ALPHA, steklov[:WEIGHT] or "
+    kinds += "periodic[:KX,KY]"
     add("--boundary", type=values.by_tag(values.condition, f"[TAG=]{kinds}"), action="append",
         metavar="[TAG=]KIND", help=kinds)  # fmt: skip
     add("--lattice", type=values.by_tag(values.vector, "AX,AY"), nargs="+", metavar="A",
@@ -96,6 +107,7 @@ def _add_problem(parser: Any) -> Any:
     add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
     add("--young", type=number, action="append", metavar="[TAG=]E", help="a solid's modulus")
     add("--poisson", type=number, action="append", metavar="[TAG=]NU", help="and its ratio")
+    add("--rigidity", type=number, action="append", metavar="[TAG=]D", help="a plate's, default 1")
     add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
 
     add = parser.add_argument_group("the method").add_argument

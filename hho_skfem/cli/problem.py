@@ -8,11 +8,13 @@ from typing import Any
 
 from ..equations.conditions import Periodic
 from ..equations.elasticity import Elasticity
+from ..equations.plate.equation import Plate
 from ..mesh.tags import EVERYWHERE
 
 _ONLY_FOR = {
     "scalar": ("diffusion", "potential", "bounds"),
     "elasticity": ("young", "poisson", "plane_stress"),
+    "plate": ("rigidity", "poisson"),
 }
 
 
@@ -24,9 +26,11 @@ def given(options: Namespace, *names: str) -> dict[str, Any]:
 
 
 def check_equation(options: Namespace) -> None:
-    for equation, names in _ONLY_FOR.items():
-        for name in given(options, *names) if equation != options.equation else ():
-            raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
+    for names in _ONLY_FOR.values():
+        for name in given(options, *names):
+            if name not in _ONLY_FOR[options.equation]:
+                takers = " or ".join(each for each in _ONLY_FOR if name in _ONLY_FOR[each])
+                raise ValueError(f"--{name.replace('_', '-')} needs --equation {takers}")
     if options.equation == "elasticity" and not (options.young and options.poisson):
         raise ValueError("--equation elasticity needs --young and --poisson")
     if options.lattice and not _is_periodic(options):
@@ -40,6 +44,7 @@ def _is_periodic(options: Namespace) -> bool:
 def equation_of(options: Namespace) -> dict[str, Any]:
     """A value with no tag comes first, so that it holds wherever no tag says otherwise."""
     chosen = given(options, "boundary", "diffusion", "potential", "density", "young", "poisson")
+    chosen |= given(options, "rigidity")
     data = {
         name: dict(sorted(pairs, key=lambda pair: pair[0] is not EVERYWHERE))
         for name, pairs in chosen.items()
@@ -50,6 +55,8 @@ def equation_of(options: Namespace) -> dict[str, Any]:
     if options.equation == "scalar":
         return data
     boundary = {"boundary": data.pop("boundary")} if options.boundary else {}
+    if options.equation == "plate":
+        return boundary | {"equation": Plate(**data)}
     return boundary | {
         "equation": Elasticity(**data, plane="stress" if options.plane_stress else "strain")
     }

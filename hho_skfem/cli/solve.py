@@ -24,7 +24,7 @@ _EXCLUDED = {
     "tol": ("target", "interval", "cell_degree", "scaling", "solver"),
     "bounds": ("target", "interval"),
 }
-_NEEDED = {"max_unknowns": "tol", "view": "plot"}
+_NEEDED = {"max_unknowns": "tol", "view": "plot", "nodal_lines": "plot"}
 
 
 def _check_combination(options: Namespace) -> None:
@@ -34,6 +34,8 @@ def _check_combination(options: Namespace) -> None:
     for name in given(options, *_NEEDED):
         if not given(options, _NEEDED[name]):
             raise ValueError(f"--{name.replace('_', '-')} needs --{_NEEDED[name]}")
+    if options.nodal_lines and options.plot.suffix.lower() in PAGES:
+        raise ValueError("--nodal-lines needs a picture: .png, .pdf or .svg")
     check_equation(options)
     if options.interval and options.n is not None:
         warn("-n is ignored, since --interval gives all eigenvalues from A to B")
@@ -75,4 +77,4 @@ def solve(options: Namespace) -> None:
     if options.plot and options.plot.suffix.lower() in PAGES:
         save_page(options.plot, team, page_of(spectrum, options.mesh, **picture))
     elif options.plot:
-        save_picture(options.plot, team, spectrum.plot(**picture))
+        save_picture(options.plot, team, spectrum.plot(**picture, nodal_lines=options.nodal_lines))

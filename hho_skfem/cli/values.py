@@ -8,7 +8,16 @@ from collections.abc import Callable
 from math import pi, prod, sqrt
 from typing import Any
 
-from ..equations.conditions import Condition, Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
+from ..equations.conditions import (
+    Condition,
+    Dirichlet,
+    Neumann,
+    Periodic,
+    Robin,
+    Sliding,
+    Steklov,
+    Supported,
+)
 from ..mesh.tags import EVERYWHERE
 from .files import integer
 
@@ -16,6 +25,7 @@ _PLAIN_CONDITIONS: dict[str, Condition] = {
     "dirichlet": Dirichlet(),
     "neumann": Neumann(),
     "sliding": Sliding(),
+    "supported": Supported(),
 }
 
 

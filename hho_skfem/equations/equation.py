@@ -34,7 +34,7 @@ class Indicators(NamedTuple):
 
 
 class Equation(ABC):
-    """An equation with its data, apart from any mesh. Only `loans` and `indicators` are collective."""
+    """An equation with its data, apart from any mesh. `loans` and `indicators` are collective."""
 
     #: Whether λ is a squared angular frequency, so that tables show the frequency too.
     vibrates = False

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Field:
-    """An HHO function: unknowns on cells and faces, and their reconstruction of degree k + 1.
+    """An HHO function: unknowns on cells and faces, and their polynomial reconstruction.
 
     Fields come from `eigensolve`, `solve_source` and `interpolate`. The values and gradients of a
     vector field have a first axis for its components. Under MPI each rank holds the part on its
@@ -52,7 +52,10 @@ class Field:
 
     @property
     def face_values(self) -> Array:
-        """Coefficients (faces, size) in each face's orthonormal basis, fixed faces included."""
+        """Coefficients (faces, size) in each face's orthonormal basis, fixed faces included.
+
+        A plate has the unknowns that docs/plates.md lists.
+        """
         return self._modes.face_values[..., 0].copy()
 
     def __call__(self, x: ArrayLike) -> Array:
@@ -99,11 +102,17 @@ class Field:
             lambda x: self(np.asarray(x)), dtype=self._modes.cell_values.dtype.type
         )
 
-    def plot(self, *, view: str = "auto", plane: tuple[str, float] | None = None) -> Figure:
-        """A picture. In 3D, `view` and `plane` are as for a spectrum."""
+    def plot(
+        self,
+        *,
+        view: str = "auto",
+        plane: tuple[str, float] | None = None,
+        nodal_lines: bool = False,
+    ) -> Figure:
+        """A picture. The keywords are as for a spectrum."""
         from .pictures import plot_modes
 
-        return plot_modes(self._modes, [self._title], view, plane, centred=self._title != "u")
+        return plot_modes(self._modes, [self._title], view, plane, self._title != "u", nodal_lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .vtu or .pvtu for ParaView, a picture as .png, .pdf or .svg, or an .html page."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from scipy.ndimage import maximum_filter
 
 from ..base.arrays import Array
 from ..drawing import panels as draw
@@ -25,11 +26,18 @@ from .scenes import Subject, chosen_view, is_real, modulus
 
 _PIXELS = {2: 420, 3: 200}
 _ARROWS = 15
+# A nodal line has values of both signs nearby that exceed this part of the largest.
+_FAINT = 1e-3
 _TRIANGLES = 24_000
 
 
 def plot_modes(
-    modes: Modes, titles: list[str], view: str, plane: tuple[str, float] | None, centred: bool
+    modes: Modes,
+    titles: list[str],
+    view: str,
+    plane: tuple[str, float] | None,
+    centred: bool,
+    nodal_lines: bool = False,
 ) -> Figure:
     if not titles:
         raise ValueError("there are no modes to plot")
@@ -37,6 +45,8 @@ def plot_modes(
     view, cut = chosen_view(dim, view, plane)
     body = Body(modes.mesh, _TRIANGLES)
     on_body = modes.mesh.space == 3 and view != "slice"
+    if nodal_lines and (on_body or dim == 1 or modes.components > 1):
+        raise ValueError("nodal_lines needs scalar modes on a flat 2D mesh, or on a slice")
     height = 0.65 if dim == 1 else 1.0
     if dim == 2 or on_body:
         sides = np.diff(Camera.framing(box_corners(body.mesh.bounds), 400, body.eye).extent)[::2]
@@ -57,7 +67,7 @@ def plot_modes(
                 subject = Subject(modes.select(slice(number, number + 1)), body)
                 captions[number] = _draw_on_body(panel, subject, view, cut, centred, pixels)
         else:
-            captions = _draw_flat(modes, body, panels, cut, centred)
+            captions = _draw_flat(modes, body, panels, cut, centred, nodal_lines)
     except BaseException:
         pyplot.close(figure)
         raise
@@ -113,7 +123,7 @@ def _draw_on_body(
 
 
 def _draw_flat(
-    modes: Modes, body: Body, panels: list[Any], plane: Plane | None, centred: bool
+    modes: Modes, body: Body, panels: list[Any], plane: Plane | None, centred: bool, nodal: bool
 ) -> list[str]:
     """A 2D mesh, or slices of a 3D one."""
     if body.mesh.dim == 3 and body.mesh.warp:
@@ -131,11 +141,25 @@ def _draw_flat(
         colours = _colours(np.nanmin(shown), np.nanmax(shown), signed, centred)
         _draw_scale(panel, panel.imshow(shown, origin="lower", extent=extent, **colours), signed)
         draw.frame_plane(panel, extent, axes)
+        if nodal:
+            _draw_nodal_lines(panel, shown, extent, signed)
         if modes.components == body.mesh.dim:
             _draw_arrows(panel, image.real, extent, axes)
         for part, style in zip(lines[each], (draw.OUTLINE, draw.CELL_EDGES)):
             draw.draw_lines(panel, part.points[:, axes][part.corners], **style)
     return [str(each or "") for each in planes]
+
+
+def _draw_nodal_lines(panel: Any, image: Array, extent: Array, signed: bool) -> None:
+    if not signed:
+        raise ValueError("nodal_lines needs real modes: a complex one vanishes only at points")
+    # Beside a clamped edge, or where a mode has died away, the sign is that of the error.
+    filled, reach = np.nan_to_num(image), np.nanmax(abs(image))
+    near = max(image.shape) // 8
+    sure = np.minimum(maximum_filter(filled, near), maximum_filter(-filled, near)) > _FAINT * reach
+    if sure.any():
+        shown = np.ma.masked_where(~sure | np.isnan(image), image)
+        panel.contour(shown, [0], origin="lower", extent=extent, colors="k", linewidths=1.6)
 
 
 def _draw_curves(modes: Modes, panels: list[Any]) -> None:

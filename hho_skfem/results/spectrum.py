@@ -177,17 +177,19 @@ class Spectrum:
         *,
         view: str = "auto",
         plane: tuple[str, float] | None = None,
+        nodal_lines: bool = False,
     ) -> Figure:
         """A panel for each of `modes` (from 0; by default the first 36).
 
         In 3D, `view` is "surface", "cutaway", "levels" or "slice". "auto" shows the surface, and
         cuts the body open if the mode is weak there. A `plane`, such as `("z", 0.5)`, gives that
-        slice, or says where to cut away.
+        slice, or says where to cut away. In 2D and on slices, `nodal_lines` draws where u = 0.
         """
         from .pictures import plot_modes
 
         chosen = self._positions(slice(_MOST_PANELS) if modes is None else modes)
-        return plot_modes(self._modes.select(chosen), self._titles(chosen), view, plane, True)
+        titles = self._titles(chosen)
+        return plot_modes(self._modes.select(chosen), titles, view, plane, True, nodal_lines)
 
     def _titles(self, chosen: Iterable[int]) -> list[str]:
         return [f"mode {index + 1}: {self._title(index)}" for index in chosen]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 from scipy import sparse
@@ -17,6 +18,7 @@ from ..discretization.face_matrix import FaceMatrix
 from ..discretization.pencil import Pencil
 from .factorization.multifrontal import Multifrontal
 from .multigrid.coarse import CoarseSpace
+from .refinement import correction, steps_needed
 
 # Eigenvalues this close, relative to their distance from the shift, are found together.
 TIE = 1e-4
@@ -116,7 +118,18 @@ class ShiftInvert(AbstractContextManager):
         self.below = None if negatives is None else negatives + self.condensed.negatives
 
     def solve(self, loads: Array, face_loads: Array | None = None) -> tuple[Array, Array]:
+        cells, faces = self._solve(loads, face_loads)
+        for _ in range(self._refinements if face_loads is None else 0):
+            steps = correction(self.pencil, self.shift, self._solve, loads, cells, faces)
+            cells, faces = cells + steps[0], faces + steps[1]
+        return cells, faces
+
+    def _solve(self, loads: Array, face_loads: Array | None) -> tuple[Array, Array]:
         return self.condensed.solve(loads, self.faces.solve, face_loads)
+
+    @cached_property
+    def _refinements(self) -> int:
+        return steps_needed(self.pencil, self.shift, self._solve)
 
     def __call__(self, vectors: Array) -> Array:
         return self.solve(self.pencil.times_mass(vectors))[0]
@@ -132,7 +145,8 @@ def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSol
         )
     if backend.solver == "iterative" and not pencil.has_coarse_space:
         raise ValueError(
-            'periodic sides, or a mass on the boundary, need a factorization: use solver="direct"'
+            "periodic sides, a mass on the boundary, or a stiffness of fourth order need a "
+            'factorization: use solver="direct"'
         )
     return backend.face_solver(pencil, matrix) if matrix.size else _NoFaces(pencil.hermitian)
 

@@ -79,7 +79,7 @@ class Plate(Equation):
             raise ValueError("Plate needs a 2D mesh, or a 1D one for a beam: a solid is Elasticity")
 
     def loans(self, problem: Problem) -> Loans | None:
-        """Were a free edge's deflection to jump at a vertex, the twisting moment would work there."""
+        """The twisting moment would do work on any jump in the deflection along a free edge."""
         mesh, held = problem.mesh, problem.fixed | problem.faces_with(Supported)
         if mesh.dim != 2 or mesh.surface:
             return None

@@ -68,7 +68,7 @@ def indicators(
 
 
 def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> Array:
-    """(sides of faces, modes): the energy that closes the jumps, or the gaps to zero. Collective."""
+    """(sides of faces, modes): the energy that closes the jumps, to zero if held. Collective."""
     mesh, faces = problem.mesh, problem.mesh.cell_faces.values
     adder = summation(faces, mesh.nfaces)
     signed = mesh.signs[:, None] * moments.reshape(len(faces), np.prod(moments.shape[1:]))

@@ -24,8 +24,9 @@ class Pairs:
     faces: Array
     residuals: Array
     #: Unless the pencil is Hermitian: the left eigenvectors y, with yᴴBx = 1 for their own x
-    #: and 0 for the others; and how far round-off may have moved each eigenvalue, relatively.
+    #: and 0 for the others.
     duals: tuple[Array, Array] | None = None
+    #: How far round-off may have moved each eigenvalue, relatively, if residuals do not tell.
     round_off: Array | None = None
     #: As in `Found`. The residuals are those beyond it.
     slack: float = 0

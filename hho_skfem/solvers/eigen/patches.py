@@ -40,6 +40,9 @@ def compress(inverse: ShiftInvert, count: int) -> Compressed | None:
     # The patches have too few functions to span the modes of several components.
     if factor is None or pencil.layout.components > 1 or pencil.has_face_mass:
         return None
+    # Their solves cannot be refined.
+    if pencil.layout.derivatives > 1:
+        return None
     if (level := coarsest_level(pencil, factor.plan, count)) is None:
         return None
     return Compressed(inverse, factor, level, count)

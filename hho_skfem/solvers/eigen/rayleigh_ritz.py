@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import eigh
@@ -12,6 +13,7 @@ from ...base.errors import ConvergenceError
 from ...base.machine import in_threads
 from ...discretization.batch import Batch
 from ...discretization.pencil import Pencil
+from ..refinement import MOST_DRIFT
 from .inverse_iteration import Found
 from .pairs import Pairs, checked, require_small, standardized
 
@@ -23,10 +25,26 @@ def rayleigh_ritz(pencil: Pencil, found: Found, select: Callable[[Array], Array]
     require_small(found.values, found.residuals)
     values, mix = _projected(pencil, found)
     mix, chosen = standardized(pencil, values, found.cells, mix), select(values)
+    round_off = _round_off(pencil, found, values, chosen)
     values, mix = values[chosen], pencil.team.agree(mix[:, chosen])
     flat = found.faces.reshape(-1, len(mix)) @ mix
     faces = flat.reshape(*found.faces.shape[:2], len(values))
-    return checked(pencil, values, found.cells @ mix, faces, found.slack)
+    pairs = checked(pencil, values, found.cells @ mix, faces, found.slack)
+    return replace(pairs, round_off=round_off)
+
+
+def _round_off(pencil: Pencil, found: Found, values: Array, chosen: Array) -> Array | None:
+    """What is left in the quotients of the factorization's drift from them: about its square."""
+    if pencil.layout.derivatives == 1:
+        return None
+    # The projection has undone any mixing among these modes, but not that with the others.
+    drift, gap = abs(np.sort(found.values) - values).max(), pencil.scale(values).max()
+    if not drift < MOST_DRIFT * gap:
+        raise ConvergenceError(
+            "round-off moves the eigenvalues: some cells are too small or too thin for a problem "
+            "of fourth order in double precision. Use larger ones"
+        )
+    return 10 * drift**2 / gap / pencil.scale(values[chosen])
 
 
 def _projected(pencil: Pencil, found: Found) -> tuple[Array, Array]:

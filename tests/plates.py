@@ -1,0 +1,55 @@
+"""Plates and beams with known spectra, for the tests."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+from scipy.special import ivp, jvp
+
+import hho_skfem as hho
+
+# From fem4m/fem4m, but for each second value, which is from a Ritz method or graded elements.
+CLAMPED_SQUARE = np.array([1294.93397959, 5386.656561, 5386.656561, 11710.811238])
+CLAMPED_L = np.array([418.97529285, 690.90651])
+# √λ at ν = 0.3, from a Ritz method: after the three zeros, and with one side clamped.
+FREE_SQUARE = np.array([13.4681974, 19.59613736, 24.27020089, 34.800891, 34.800891])
+CANTILEVER = np.array([3.47100, 8.5062, 21.2839, 27.1987])
+SUPPORTED_SQUARE = np.pi**4 * np.sort(np.add.outer(*[np.arange(1, 9) ** 2] * 2), None)[:30] ** 2
+BUT_LEFT = dict.fromkeys(("right", "top", "bottom"), hho.Neumann())
+
+
+def roots(function, low, high):
+    grid = np.linspace(low, high, 60)
+    changes = np.flatnonzero(np.diff(np.sign([function(x) for x in grid])))
+    return np.array([brentq(function, *grid[i : i + 2], xtol=1e-15) for i in changes])
+
+
+def disk(condition, poisson=0.3):
+    """The lowest four of the unit disk that are not zero."""
+
+    def determinant(x, m):
+        u, slope, second, third = (x**n * np.array([jvp(m, x, n), ivp(m, x, n)]) for n in range(4))
+        moment = second + poisson * (slope - m**2 * u)
+        shear = third + second - (1 + (2 - poisson) * m**2) * slope + (3 - poisson) * m**2 * u
+        rows = {hho.Dirichlet: (u, slope), hho.Supported: (u, moment), hho.Neumann: (moment, shear)}
+        return np.linalg.det(rows[type(condition)])
+
+    found = [
+        np.repeat(roots(lambda x, m=m: determinant(x, m), 1, 6), 1 + (m > 0)) for m in range(4)
+    ]
+    return np.sort(np.concatenate(found))[:4] ** 4
+
+
+def on_plates():
+    """Under mpirun. A free edge borrows the value at its end from an edge of another rank."""
+    for whole, rigidity, boundary in (
+        (hho.meshes.disk(0), 1, hho.Neumann()),
+        (hho.meshes.voronoi(9), lambda x: 1 + x[0], BUT_LEFT | {"top": hho.Supported()}),
+    ):
+        plate = hho.Plate(rigidity)
+        options = {"equation": plate, "boundary": boundary, "degree": 2, "estimate": True}
+        alone = hho.eigensolve(whole.refined(), 5, backend="scipy", **options)
+        shared = hho.eigensolve(hho.distribute(whole).refined(), 5, **options)
+        assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-9, atol=1e-9)
+        assert_allclose(shared.error_estimates, alone.error_estimates, rtol=0.02, atol=1e-12)
+    shared.save("plate.npz")
+    assert_allclose(hho.load_spectrum("plate.npz")[1](whole.p), alone[1](whole.p), atol=1e-6)
