@@ -82,8 +82,8 @@ class Estimate:
             return ""
         if self.pencil.hermitian:
             return (
-                f"round-off may have moved eigenvalues by {round_off.max():.1%}: some cells are too "
-                "small or too thin for a problem of fourth order. Use larger ones, at a higher degree"
+                f"round-off may have moved eigenvalues by {round_off.max():.1%}: some cells are "
+                "too small or too thin for a problem of fourth order. Use larger ones"
             )
         poor = values[~(round_off <= UNSTABLE)]
         return (

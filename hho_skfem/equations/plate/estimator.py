@@ -56,6 +56,9 @@ def indicators(
                 moments[places] = (tests @ basis @ own[:, None]).reshape(len(places), -1, count)
             depths[places] = mesh.thicknesses(batch.cells, cells.faces, cells.normals).ravel()
     owners, adder = mesh.cell_faces.owners, summation(mesh.cell_faces.owners, mesh.ncells)
+    if mesh.dim > 1:
+        # Along a thin cell, the jumps that the stabilization leaves free cost next to no energy.
+        depths = np.maximum(depths, mesh.face_measures[mesh.cell_faces.values] / 2)
     rates = degree**2 / depths
     for moments, kind, stiffness in (
         (traces[0], Supported, _VALUES * rates**3 / degree),
