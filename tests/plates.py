@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.special import ivp, jvp
 
@@ -39,11 +40,34 @@ def disk(condition, poisson=0.3):
     return np.sort(np.concatenate(found))[:4] ** 4
 
 
+def stepped():
+    """λ₁ of the supported square with (D, ν, ρ) = (8, 0.1, 2) for x < 1/2, and else (1, 0.3, 1)."""
+
+    def mismatch(value):
+        # Of u(x) sin(πy): u, its slope, the moment and Kirchhoff's shear.
+        state, q = np.eye(4)[:, [1, 3]], np.pi**2
+        for d, nu, density in (8, 0.1, 2), (1, 0.3, 1):
+            system = [
+                [0, 1, 0, 0],
+                [nu * q, 0, 1 / d, 0],
+                [0, 2 * d * (1 - nu) * q, 0, 1],
+                [value * density - d * (1 - nu**2) * q**2, 0, nu * q, 0],
+            ]
+            state = expm(np.array(system) / 2) @ state
+        return np.linalg.det(state[[0, 2]])
+
+    return roots(mismatch, 300, 1500)[0]
+
+
 def on_plates():
     """Under mpirun. A free edge borrows the value at its end from an edge of another rank."""
     for whole, rigidity, boundary in (
         (hho.meshes.disk(0), 1, hho.Neumann()),
-        (hho.meshes.voronoi(9), lambda x: 1 + x[0], BUT_LEFT | {"top": hho.Supported()}),
+        (
+            hho.meshes.square(4),
+            lambda x: 1 + x[1] + (x[0] < 0.5),
+            BUT_LEFT | {"top": hho.Supported()},
+        ),
     ):
         plate = hho.Plate(rigidity)
         options = {"equation": plate, "boundary": boundary, "degree": 2, "estimate": True}

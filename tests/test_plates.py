@@ -17,6 +17,7 @@ from plates import (
     SUPPORTED_SQUARE,
     disk,
     roots,
+    stepped,
 )
 from scipy.linalg import expm
 from scipy.sparse.linalg import eigsh
@@ -124,24 +125,26 @@ def test_two_supported_and_two_free_edges_meet_levy():
     assert_allclose(found, roots(symmetric, 5, 9.8) ** 2, rtol=1e-10)
 
 
-@pytest.mark.parametrize("by_subdomain", [False, True])
-def test_materials_agree_with_argyris(by_subdomain):
-    def rigidity(x):
-        return 1 + 3 * (x[0] < 0.5) if by_subdomain else np.exp(x[0] + x[1] / 2)
+def test_smooth_materials_agree_with_argyris():
+    data = {
+        "rigidity": lambda x: np.exp(x[0] + x[1] / 2),
+        "density": lambda x: 2 + np.sin(3 * x[1]),
+    }
+    mesh = skfem.MeshTri().refined(3)
+    theirs = by_skfem(mesh, skfem.ElementTriArgyris(), 6, lambda _: np.zeros(0, int), **data)
+    assert_allclose(solve(mesh, 6, 3, Neumann(), Plate(**data)).eigenvalues[3:], theirs[3:], 1e-5)
 
-    def density(x):
-        return 1 + (x[0] < 0.5) if by_subdomain else 2 + np.sin(3 * x[1])
 
-    mesh = skfem.MeshTri().refined(3).with_subdomains({"thick": lambda x: x[0] < 0.5})
-    plate = (
-        Plate({"thick": 4}, density={"thick": 2}) if by_subdomain else Plate(rigidity, 0.3, density)
-    )
-    ours = solve(mesh, 6, 3, Neumann(), plate).eigenvalues
-    theirs = by_skfem(
-        mesh, skfem.ElementTriArgyris(), 6, lambda _: np.zeros(0, int), rigidity, density
-    )
-    # Argyris's curvatures are continuous at vertices, even where the true ones jump.
-    assert_allclose(ours[3:], theirs[3:], rtol=0.02 if by_subdomain else 1e-5)
+@pytest.mark.parametrize("as_function", [False, True])
+def test_a_stepped_plate_keeps_the_order(as_function):
+    """The twisting moment jumps at the step."""
+    exact, errors = stepped(), []
+    rigidity = (lambda x: np.where(x[0] < 0.5, 8, 1)) if as_function else {"thick": 8}
+    plate = Plate(rigidity, {"thick": 0.1}, {"thick": 2})
+    for n in 6, 12:
+        mesh = triangles(n).with_subdomains({"thick": lambda x: x[0] < 0.5})
+        errors += [solve(mesh, 1, 2, Supported(), plate, eta=4).eigenvalues[0] / exact - 1]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(6, abs=0.4)
 
 
 def test_a_stepped_beam():

@@ -7,7 +7,11 @@ the edge's parameter s, so the edge may be curved. In 1D a face has one value an
 All operators act on the *gaps* (δ, δ') = (v_F − J v_K, γ_F − Π ∂ₙv_K), where J keeps the end values
 and the moments below degree k. The discrete Hessian H v, of degree k, is
 
-    (H v, τ)_K = (∇²v_K, τ)_K + (δ' n + ∂ₜδ t, τn)_∂K − (δ, n·div τ)_∂K.
+    (H v, τ)_K = (∇²v_K, τ)_K + (δ' n + ∂ₜδ t, τn)_∂K − (δ, n·div τ)_∂K − Σ_z (τ : T)(z) [δ]_z.
+
+In the last term, [δ]_z is the drop of δ at the corner z, anticlockwise. Where materials meet, the
+twisting moment t·σn jumps, and would do work on the jumps of v_F from edge to edge. With T = t ⊗ n
+of that seam in all cells around z, the term takes this work back. Elsewhere T is zero.
 """
 
 from __future__ import annotations
@@ -85,6 +89,8 @@ class Sides(NamedTuple):
     speeds: Array
     #: (cells, faces): the outward slope for a unit of γ_F's unknowns.
     units: Array
+    #: (cells, faces, ends, 2, 2): T, unless it is zero everywhere.
+    twists: Array | None
 
     @property
     def normal_slopes(self) -> Array:
@@ -116,6 +122,12 @@ def hessian(sides: Sides, interpolation: Array, second: Array) -> Array:
         shear = weights * np.einsum("cfqi,cfqia->cfqa", moment, slopes)
         on_deflection = transposed(twisting[..., None] * tests) @ edge.rates
         on_deflection -= transposed(shear) @ edge.deflections
+        if sides.twists is not None:
+            drops = np.sign(sides.units)[..., None] * [-1, 1]
+            corners = drops * np.einsum("cfeij,ij->cfe", sides.twists, curvature)
+            on_deflection[..., :2] -= transposed(
+                corners[..., None] * sides.values[:, :, -2:, :size]
+            )
         on_slope = transposed(bending[..., None] * tests) @ edge.slopes
         lifts[:, part] = np.concatenate([on_deflection, on_slope], axis=-1).swapaxes(1, 2)
     rows = on_unknowns(lifts.reshape(count, parts * size, -1), interpolation)

@@ -34,7 +34,7 @@ class Indicators(NamedTuple):
 
 
 class Equation(ABC):
-    """An equation with its data, apart from any mesh. `loans` and `indicators` are collective."""
+    """An equation with its data, apart from any mesh."""
 
     #: Whether λ is a squared angular frequency, so that tables show the frequency too.
     vibrates = False
@@ -67,7 +67,11 @@ class Equation(ABC):
         """Refuse a dimension, a degree or a condition that cannot work."""
 
     def loans(self, problem: Problem) -> Loans | None:
-        """If boundary edges share the values at their ends."""
+        """If boundary edges share the values at their ends. Collective."""
+        return None
+
+    def at_vertices(self, problem: Problem) -> Array | None:
+        """What local matrices must know of the cells around each vertex. Collective."""
         return None
 
     def varies(self, problem: Problem) -> Array:
@@ -93,7 +97,7 @@ class Equation(ABC):
         unknowns: Sequence[tuple[Batch, Array]],
         reconstruction: Piecewise,
     ) -> Indicators:
-        """Every solve asks for them, so they should cost a small part of the solve."""
+        """Every solve asks for them, so they should cost a small part of it. Collective."""
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""

@@ -86,6 +86,7 @@ class Problem:
             self.varies = equation.varies(self)
             self._release_void_faces()
         self._find_grazing_cells()
+        self.at_vertices = equation.at_vertices(self)
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
 
     def _use(self, degrees: Degrees) -> None:
@@ -157,6 +158,7 @@ class Problem:
         }
         finer._release_void_faces()
         finer._find_grazing_cells()
+        finer.at_vertices = self.equation.at_vertices(finer)
         return finer
 
     def at_wavevector(self, wavevector: Array) -> Problem:

@@ -33,7 +33,7 @@ class Cells:
         self.rule = rule = cell_rule(mesh, cells, degrees.cell, order)
         #: φ at the rule's points, their weights, and the axes of the frame that φ is built in.
         self.values, self.weights, self._axes = rule.values, rule.weights, mesh.frames.axes[cells]
-        self._change = rule.change
+        self._change, self._twists = rule.change, problem.at_vertices
         if self.curved:
             # A small curved cell can be far from its straight one, so the frame moves along.
             self._axes = self._axes @ pull_back(mesh, cells, mesh.centres[cells, None])[1][:, 0]
@@ -82,7 +82,8 @@ class Cells:
     @cached_property
     def sides(self) -> Sides:
         mesh, cells, nodes = self.mesh, self.cells, self.edge.barycentric
-        ends = mesh.points[mesh.faces.values.reshape(-1, mesh.dim)[self.faces]]
+        vertices = mesh.faces.values.reshape(-1, mesh.dim)[self.faces]
+        ends = mesh.points[vertices]
         shape = *self.faces.shape, len(nodes), mesh.dim
         along = np.broadcast_to(ends[:, :, -1:] - ends[:, :, :1], shape)
         if self.curved:
@@ -111,6 +112,7 @@ class Cells:
             tangents,
             speeds,
             self.signs / self._spans,
+            None if self._twists is None else self._twists[vertices],
         )
 
     @property

@@ -19,7 +19,7 @@ from ..conditions import Dirichlet, Neumann, Sliding, Supported
 from ..equation import Equation, Indicators
 from ..problem import Problem
 from ..second_order.slips import beside, slight_corner
-from . import estimator, supports
+from . import estimator, seams, supports
 from .cells import Cells
 
 
@@ -84,6 +84,9 @@ class Plate(Equation):
         if mesh.dim != 2 or mesh.surface:
             return None
         return loans(mesh, mesh.on_boundary & ~held, held)
+
+    def at_vertices(self, problem: Problem) -> Array | None:
+        return seams.twists(problem) if problem.mesh.dim == 2 else None
 
     def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
         return problem.coefficients["density"](cells, points)[..., None, None]

@@ -1,0 +1,43 @@
+"""The vertices of the lines across which a plate's twisting moment jumps with its material."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...base.arrays import Array, length, summation
+from ...base.dense import cross_product
+from ..problem import Problem
+
+# A function is sampled at this relative depth beside a face, and must differ by more than that.
+_DEPTH, _JUMP = 1e-9, 1e-6
+
+
+def twists(problem: Problem) -> Array | None:
+    """(vertices, 2, 2): the mean of t ⊗ n over the seams at each, if there are any. Collective."""
+    mesh, team = problem.mesh, problem.team
+    faces, cells = mesh.cell_faces.values, mesh.cell_faces.owners
+    with team.together():
+        points = None
+        if problem.varies.any():
+            feet = mesh.face_centres[faces, None]
+            points = mesh.physical(cells, feet + _DEPTH * (mesh.centres[cells, None] - feet))
+        rigidity, poisson = (
+            problem.coefficients[n](cells, points) for n in ("rigidity", "poisson")
+        )
+    moduli = rigidity * (1 - poisson)
+    sums = summation(faces, mesh.nfaces) @ np.hstack([mesh.signs[:, None] * moduli, moduli])
+    jumps, sizes = abs(mesh.with_twins(sums))[faces].T
+    seams = np.flatnonzero((jumps > _JUMP * sizes) & ~mesh.on_boundary[faces])
+    if not team.any(len(seams)):
+        return None
+    vertices = mesh.faces.values.reshape(-1, 2)[faces[seams]]
+    ends = mesh.points[vertices]
+    along = np.einsum("feij,fj->fei", mesh.jacobians(cells[seams], ends), ends[:, 1] - ends[:, 0])
+    tangents = (along / length(along)[..., None]).reshape(-1, 2)
+    products = (tangents[:, :, None] * cross_product(tangents[:, None])[:, None]).reshape(-1, 4)
+    weighted = np.repeat(jumps[seams], 2)[:, None] * np.pad(
+        products, [(0, 0), (0, 1)], constant_values=1
+    )
+    totals = summation(vertices.ravel(), len(mesh.points)) @ weighted
+    totals = team.by_key(np.add, mesh.vertex_keys, totals)
+    return (totals[:, :4] / np.where(totals[:, 4:] > 0, totals[:, 4:], 1)).reshape(-1, 2, 2)
