@@ -66,7 +66,9 @@ def test_no_equation_is_named_in(part):
 
 def test_only_the_command_names_an_equation_that_is_not_the_default():
     for path, text in sources():
-        if {"equations.forms", "equations.elasticity"} & imports(path, text):
+        if {"equations.forms", "equations.elasticity", "equations.plate.equation"} & imports(
+            path, text
+        ):
             assert path.parts[1] in ("__init__.py", "cli"), path
 
 

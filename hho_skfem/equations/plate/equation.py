@@ -112,10 +112,11 @@ class Plate(Equation):
         return estimator.indicators(problem, eigenvalues, unknowns)
 
     def differs(self, problem: Problem, faces: Array) -> Array:
-        jumps, sides = False, [beside(problem, faces, side, [1e-8]) for side in (0, 1)]
+        jumps = np.zeros(len(faces), dtype=bool)
+        one, other = (beside(problem, faces, side, [1e-8]) for side in (0, 1))
         for coefficient in problem.coefficients.values():
-            jumps = jumps | ~np.isclose(*(coefficient(*each)[:, 0] for each in sides), atol=0)
-        return np.asarray(jumps)
+            jumps |= ~np.isclose(coefficient(*one), coefficient(*other), atol=0)[:, 0]
+        return jumps
 
     def slips(self, problem: Problem) -> list[str]:
         """Babuška's paradox."""
