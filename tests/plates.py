@@ -62,6 +62,7 @@ def stepped():
 def on_plates():
     """Under mpirun. A free edge borrows the value at its end from an edge of another rank."""
     for whole, rigidity, boundary in (
+        (hho.meshes.interval(1), 1, hho.Neumann()),  # which leaves ranks with no cell
         (hho.meshes.disk(0), 1, hho.Neumann()),
         (
             hho.meshes.square(4),
@@ -70,7 +71,7 @@ def on_plates():
         ),
     ):
         plate = hho.Plate(rigidity)
-        options = {"equation": plate, "boundary": boundary, "degree": 2, "estimate": True}
+        options = {"equation": plate, "boundary": boundary, "degree": 4, "estimate": True}
         alone = hho.eigensolve(whole.refined(), 5, backend="scipy", **options)
         shared = hho.eigensolve(hho.distribute(whole).refined(), 5, **options)
         assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-9, atol=1e-9)

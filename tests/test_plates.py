@@ -204,7 +204,7 @@ def test_round_off_is_mended_or_refused():
     free_end = {"right": Neumann()}
     assert_allclose(solve(meshes.interval(1000), 3, 3, free_end).eigenvalues, BEAM, rtol=1e-11)
     for options in {}, {"interval": (12, 13)}:
-        with pytest.raises(hho.ConvergenceError, match="double precision|inertia"):
+        with pytest.raises(hho.ConvergenceError, match="double precision"):
             solve(meshes.interval(12000), 3, 1, free_end, **options)
 
 

@@ -26,6 +26,8 @@ class Pencil:
         self.mesh, self.team, self.layout = problem.mesh, problem.mesh.team, problem.layout
         self.indefiniteness, self.coarse_space = problem.indefiniteness, problem.coarse_space
         mesh, team = self.mesh, self.team
+        # The bounds are collective at first, and local matrices may need them.
+        diameter = length(mesh.bounds[1] - mesh.bounds[0])
         with stage("kernels"), team.together():
             batches = problem.batches()
         self._given, self._absent = batches, problem.fixed | problem.massive
@@ -51,7 +53,6 @@ class Pencil:
         #: If `above_floor`, the Hermitian part has no eigenvalue below `floor`.
         self.floor = float(cutoff)
         self.above_floor = self._everywhere(lambda batch: batch.above_cutoff)
-        diameter = length(mesh.bounds[1] - mesh.bounds[0])
         #: About the smallest gap between eigenvalues that the domain's shape suggests.
         self.unit = float(speed * np.pi ** (power - 2) / diameter**power)
         if self.has_face_mass:

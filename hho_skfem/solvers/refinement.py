@@ -11,7 +11,8 @@ from math import ceil, log
 
 import numpy as np
 
-from ..base.arrays import Array, squared
+from ..base.arrays import Array
+from ..base.errors import ConvergenceError
 from ..discretization.pencil import Pencil
 
 #: From loads on cells and any on faces, to cell and face vectors.
@@ -19,6 +20,10 @@ Solve = Callable[[Array, "Array | None"], tuple[Array, Array]]
 
 #: Round-off may move an eigenvalue of the factorization by this part of itself, and no more.
 MOST_DRIFT = 0.02
+DRIFTED = (
+    "round-off moves the eigenvalues: some cells are too small or too thin for a problem of "
+    "fourth order in double precision. Use larger ones"
+)
 # An eigenvalue errs by about the square of a solve's relative error.
 _ACCURATE = 1e-6
 
@@ -38,12 +43,17 @@ def correction(
 
 
 def steps_needed(pencil: Pencil, shift: float, solve: Solve) -> int:
-    """None if they would converge too slowly: the drift of the eigenvalues is then judged."""
+    """Zero also if they would converge slowly, as a shift next to an eigenvalue makes them."""
     if pencil.layout.derivatives == 1:
         return 0
     loads = np.random.default_rng(pencil.team.rank).standard_normal((pencil.size, 2))
     cells, faces = solve(loads, None)
     step = correction(pencil, shift, solve, loads, cells, faces)[0]
-    change, size = (pencil.team.sum(squared("ij->j", each).sum()) for each in (step, cells))
+    change, size, work = pencil.team.sum(
+        np.array([np.vdot(step, step), np.vdot(cells, cells), np.vdot(loads, step)])
+    )
+    # The quotient is how far the eigenvalues next to the shift have drifted.
+    if not abs(work) / size < pencil.scale(shift):
+        raise ConvergenceError(DRIFTED)
     error = np.sqrt(change / size)
     return ceil(log(_ACCURATE) / log(error)) - 1 if _ACCURATE < error < MOST_DRIFT else 0

@@ -13,7 +13,7 @@ from ...base.errors import ConvergenceError
 from ...base.machine import in_threads
 from ...discretization.batch import Batch
 from ...discretization.pencil import Pencil
-from ..refinement import MOST_DRIFT
+from ..refinement import DRIFTED, MOST_DRIFT
 from .inverse_iteration import Found
 from .pairs import Pairs, checked, require_small, standardized
 
@@ -40,10 +40,7 @@ def _round_off(pencil: Pencil, found: Found, values: Array, chosen: Array) -> Ar
     # The projection has undone any mixing among these modes, but not that with the others.
     drift, gap = abs(np.sort(found.values) - values).max(), pencil.scale(values).max()
     if not drift < MOST_DRIFT * gap:
-        raise ConvergenceError(
-            "round-off moves the eigenvalues: some cells are too small or too thin for a problem "
-            "of fourth order in double precision. Use larger ones"
-        )
+        raise ConvergenceError(DRIFTED)
     return 10 * drift**2 / gap / pencil.scale(values[chosen])
 
 
