@@ -16,6 +16,7 @@ from .base.errors import ConvergenceError, MeshError
 from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
 from .equations.elasticity import Elasticity
 from .equations.forms import Forms
+from .equations.maxwell.equation import Maxwell
 from .formats.read import read_mesh
 from .mesh.polytopal import PolytopalMesh
 from .results.bands import Bands
@@ -35,6 +36,7 @@ __all__ = [
     "Field",
     "Forms",
     "HHOBasis",
+    "Maxwell",
     "MeshError",
     "Neumann",
     "Periodic",

@@ -140,6 +140,11 @@ def check_eigenproblem(problem: Problem, n: int) -> None:
 
 
 def require_mass(pencil: Pencil, n: int) -> None:
+    if pencil.nullity and pencil.eigenvalue_count < n:
+        raise ValueError(
+            f"n = {n} modes were asked for, but there are only {pencil.eigenvalue_count} outside "
+            "the null space: refine the mesh or raise the degree"
+        )
     if (count := massive_unknowns(pencil)) < n:
         raise ValueError(
             f"n = {n} modes were asked for, but only {count} unknowns have a mass: the density is "
@@ -154,7 +159,7 @@ def require_mass(pencil: Pencil, n: int) -> None:
 def massive_unknowns(pencil: Pencil) -> int:
     cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
     on_faces = pencil.total - int(pencil.team.sum(pencil.mesh.ncells)) * pencil.layout.cell_size
-    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces
+    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces - pencil.nullity
 
 
 def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Pairs:

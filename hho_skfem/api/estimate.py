@@ -28,20 +28,16 @@ _REFINE = "refine the mesh or raise the degree"
 
 def _indicators(problem: Problem, pencil: Pencil, pairs: Pairs, modes: Modes) -> Indicators:
     values, indicators = pairs.values, problem.equation.indicators
+    unknowns = pencil.solution(pairs.cells, pairs.faces)
+    right = indicators(problem, values, unknowns, modes.reconstruction)
     if not pairs.duals:
-        unknowns = pencil.solution(pairs.cells, pairs.faces)
-        return indicators(problem, values, unknowns, modes.reconstruction)
+        return right
     # Without symmetry, an eigenvalue's error is that of its right mode times that of its left one.
-    sides = zip((pairs.cells, pairs.faces), pairs.duals)
-    cells, faces = (np.concatenate([right, left.conj()], axis=-1) for right, left in sides)
-    modes = Modes.from_unknowns(
-        problem, 2 * len(values), cells.dtype, pencil.solution(cells, faces)
-    )
-    both = indicators(
-        problem, np.tile(values, 2), pencil.solution(cells, faces), modes.reconstruction
-    )
-    shares, oscillation = (np.prod(np.hsplit(np.sqrt(each), 2), axis=0) for each in both[:2])
-    return both._replace(shares=shares, oscillation=oscillation)
+    unknowns = [(batch.adjoint(), local) for batch, local in pencil.solution(*pairs.duals)]
+    duals = Modes.from_unknowns(problem, len(values), pairs.duals[0].dtype, unknowns)
+    left = indicators(problem, values, unknowns, duals.reconstruction)
+    shares, oscillation = (np.sqrt(one) * np.sqrt(other) for one, other in zip(right[:2], left))
+    return right._replace(shares=shares, oscillation=oscillation)
 
 
 class Estimate:

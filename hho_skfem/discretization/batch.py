@@ -186,5 +186,8 @@ class LocalProblem(Protocol):
     def link_maps(self) -> Array | None:
         """For each pair, the matrix from the face's unknowns to those of its image."""
 
+    def nullity(self) -> int:
+        """The dimension of the null space, if solvers are to leave it out. Collective."""
+
     def coarse_space(self, faces: Array) -> sparse.csr_matrix:
         """The unknowns on these faces, from a value of each component at each vertex."""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, length
+from ..base.arrays import Array, length, squared
 from ..base.machine import OnDemand
 from ..base.progress import stage
 from ..mesh.periodic import Links
@@ -42,8 +43,11 @@ class Pencil:
         self.total = int(team.sum(self.size))
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
         self.has_face_mass = team.any(problem.massive.any())
+        #: The dimension of a null space that solvers leave out, and how many eigenvalues are left.
+        self.nullity = problem.nullity()
+        self.eigenvalue_count = self.total - self.nullity
         #: Whether `coarse_space` holds the smooth functions, as multigrid needs.
-        self.has_coarse_space = not (problem.links or self.has_face_mass)
+        self.has_coarse_space = not (problem.links or self.has_face_mass or self.nullity)
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
         cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
         self.coercive = self._everywhere(lambda batch: batch.coercive)
@@ -60,6 +64,15 @@ class Pencil:
         if problem.bends and (surface := team.sum(mesh.face_measures[mesh.on_boundary].sum())):
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
+
+    @cached_property
+    def null_level(self) -> float:
+        """Round-off scatters the null space's eigenvalues up to about here. Collective."""
+        size, highest = self.layout.cell_size, 0.0
+        for batch in self._given:
+            stiffest = squared("cri->ci", batch.rows[..., :size]).max(axis=1)
+            highest = max(highest, (stiffest / batch.mean_mass(self.layout).min(axis=1)).max())
+        return max(2e-15 * float(self.team.max(highest)), 1e-11 * self.unit)
 
     def _number(self, links: Links | None) -> None:
         self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links)

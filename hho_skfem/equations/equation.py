@@ -12,6 +12,7 @@ from ..base.arrays import Array
 from ..discretization.batch import Batch, Layout
 from ..element.operators import Degrees
 from ..element.piecewise import Piecewise
+from ..mesh.periodic import Links
 from .coefficients import Datum
 
 if TYPE_CHECKING:
@@ -32,12 +33,14 @@ class Indicators(NamedTuple):
 
 
 class Equation(ABC):
-    """An equation with its data, apart from any mesh. Only `indicators` is collective."""
+    """An equation with its data, apart from any mesh. `indicators` is collective."""
 
     #: Whether λ is a squared angular frequency, so that tables show the frequency too.
     vibrates = False
     #: Whether `local_matrices` may run in several threads when no coefficient is a function.
     thread_safe = True
+    #: Whether other cells must be cut into simplices, and whether files hold the curl of a mode.
+    simplicial = has_curl = False
 
     def components(self, dim: int) -> int:
         return 1
@@ -86,6 +89,15 @@ class Equation(ABC):
         reconstruction: Piecewise,
     ) -> Indicators:
         """Every solve asks for them, so they should cost a small part of the solve."""
+
+    def nullity(self, problem: Problem) -> int:
+        """The dimension of a null space that is no part of the spectrum. Collective."""
+        return 0
+
+    def transfers(self, links: Links, degrees: Degrees, components: int) -> Array:
+        """For each pair, the matrix from a face's unknowns to those of the same on its image."""
+        maps = links.transfers(degrees.face)
+        return np.kron(np.eye(components), maps) if components > 1 else maps
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""

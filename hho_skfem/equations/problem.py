@@ -17,6 +17,7 @@ from ..element.operators import Degrees
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.elements import Elements
+from ..mesh.refine import into_simplices
 from ..mesh.slivers import grazing_caps
 from .coefficients import Coefficient
 from .conditions import Boundary, Dirichlet, Periodic, Robin, Sliding, Steklov, is_clamp
@@ -86,6 +87,8 @@ class Problem:
             self._release_void_faces()
         self._find_grazing_cells()
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
+        if equation.simplicial and (cut := into_simplices(self.mesh))[0] is not self.mesh:
+            self._move_to(*cut)
 
     def _use(self, degrees: Degrees) -> None:
         self.degrees = self.equation.degrees(degrees)
@@ -102,7 +105,9 @@ class Problem:
         self.total_cells = int(self.team.sum(mesh.ncells))
         self.cell_unknowns = self.total_cells * self.layout.cell_size
         self.links = self.periodicity.links if self.periodicity else None
-        self._transfers = self.links.transfers(self.degrees.face) if self.links else None
+        self._transfers = None
+        if self.links:
+            self._transfers = self.equation.transfers(self.links, self.degrees, self.components)
         with self.team.together():
             require_memory(
                 self.local_bytes,
@@ -138,14 +143,17 @@ class Problem:
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
         finer = copy(self)
-        finer._place_on(mesh)
-        finer.varies = self.varies[parents]
-        finer.coefficients = {
-            name: each.inherited(finer.mesh, parents) for name, each in self.coefficients.items()
-        }
-        finer._release_void_faces()
-        finer._find_grazing_cells()
+        finer._move_to(mesh, parents)
         return finer
+
+    def _move_to(self, mesh: Mesh, parents: Array) -> None:
+        self._place_on(mesh)
+        self.varies = self.varies[parents]
+        self.coefficients = {
+            name: each.inherited(self.mesh, parents) for name, each in self.coefficients.items()
+        }
+        self._release_void_faces()
+        self._find_grazing_cells()
 
     def at_wavevector(self, wavevector: Array) -> Problem:
         assert self.periodicity is not None
@@ -157,8 +165,10 @@ class Problem:
         """The phase times the change of basis, in each component."""
         if self.periodicity is None or self._transfers is None:
             return None
-        maps = self.periodicity.phases[:, None, None] * self._transfers
-        return np.kron(np.eye(self.components), maps) if self.components > 1 else maps
+        return self.periodicity.phases[:, None, None] * self._transfers
+
+    def nullity(self) -> int:
+        return self.equation.nullity(self)
 
     def has(self, kind: type) -> bool:
         return any(isinstance(condition, kind) for condition, _ in self.conditions)

@@ -30,6 +30,10 @@ UNSOLVED = (
     "the face system was not solved ({}): "
     'if it is indefinite or very ill-conditioned, use solver="direct"'
 )
+NEAR_NULL = (
+    "round-off does not tell the lowest modes from the null space: some cells are too small or "
+    "too thin for double precision, or an eigenvalue is too near to zero"
+)
 
 
 class FaceSolver(Protocol):
@@ -112,8 +116,13 @@ class ShiftInvert(AbstractContextManager):
         else:
             raise ConvergenceError(f"the matrix is singular at and around the shift {shift:.6g}")
         negatives = self.faces.negatives
-        #: The number of eigenvalues below the shift, if known.
+        #: The number of eigenvalues below the shift, if known, apart from a null space.
         self.below = None if negatives is None else negatives + self.condensed.negatives
+        if self.below is not None and pencil.nullity and self.shift > 0:
+            self.below -= pencil.nullity
+            if self.below < 0:
+                self.faces.close()
+                raise ConvergenceError(NEAR_NULL)
 
     def solve(self, loads: Array, face_loads: Array | None = None) -> tuple[Array, Array]:
         return self.condensed.solve(loads, self.faces.solve, face_loads)
@@ -130,6 +139,8 @@ def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSol
         raise ValueError(
             'a problem that is not selfadjoint needs a factorization: use solver="direct"'
         )
+    if backend.solver == "iterative" and pencil.nullity:
+        raise ValueError('a problem with a null space needs a factorization: use solver="direct"')
     if backend.solver == "iterative" and not pencil.has_coarse_space:
         raise ValueError(
             'periodic sides, or a mass on the boundary, need a factorization: use solver="direct"'

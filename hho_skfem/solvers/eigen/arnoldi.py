@@ -7,6 +7,8 @@ of its own, gives the left eigenvectors, and shows how far round-off moves the e
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +18,7 @@ from ...base.errors import ConvergenceError
 from ...base.machine import require_memory
 from ...base.progress import stage
 from ...discretization.pencil import Pencil
-from ..interface import Backend, ShiftInvert
+from ..interface import NEAR_NULL, Backend, ShiftInvert
 from .inverse_iteration import Found, inverse_iteration
 from .lanczos import fills_space
 from .pairs import Pairs, checked, clusters, standardized
@@ -56,11 +58,14 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> F
     """The nearest `count` pairs and those that tie with the last, by ascending real part."""
     # Targets are often eigenvalues, and inverting exactly there would drown the others.
     offset = 1.3e-4 * abs(target) + 0.013 * pencil.unit
+    # A null space would do the same to a shift near zero.
+    shift = -pencil.unit if pencil.nullity and abs(target) < pencil.unit else target - offset
     with (
-        ShiftInvert(pencil, backend, target - offset, -offset / 400) as inverse,
+        ShiftInvert(pencil, backend, shift, -offset / 400) as inverse,
+        _without_null_space(inverse) as operator,
         stage("iteration"),
     ):
-        basis, values, mix = _invariant_subspace(inverse, count, target)
+        basis, values, mix = _invariant_subspace(inverse, operator, count, target)
         if pencil.dtype == float:
             values.imag[abs(values.imag) < 1e-10 * pencil.scale(values)] = 0
         order, distances = _by_distance(pencil, values, target), abs(values - target)
@@ -77,8 +82,26 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> F
     return replace(found, cells=found.cells / lengths, faces=found.faces / lengths)
 
 
+@contextmanager
+def _without_null_space(inverse: ShiftInvert) -> Iterator[Callable[[Array], Array]]:
+    """T times λ/(λ + s), which for a small s is 0 on the null space, and nearly 1 elsewhere."""
+    pencil = inverse.pencil
+    if not pencil.nullity:
+        yield inverse
+        return
+    if (small := 1e-3 * pencil.unit) < 30 * pencil.null_level:
+        raise ConvergenceError(NEAR_NULL)
+    with ShiftInvert(pencil, inverse.backend, -small, 0) as near:
+
+        def operator(vectors: Array) -> Array:
+            images = inverse(vectors)
+            return images - small * near(images)
+
+        yield operator
+
+
 def _invariant_subspace(
-    inverse: ShiftInvert, count: int, target: complex
+    inverse: ShiftInvert, operator: Callable[[Array], Array], count: int, target: complex
 ) -> tuple[Array, Array, Array]:
     """An orthonormal basis that holds the wanted modes; and the eigenpairs of T in it."""
     pencil, team, dtype = inverse.pencil, inverse.pencil.team, inverse.condensed.dtype
@@ -98,7 +121,7 @@ def _invariant_subspace(
         start = np.random.default_rng([team.rank, attempt]).random(pencil.size) - 0.5
         start = deflated(start.astype(basis.dtype))
         more = inverse.backend.arnoldi(
-            lambda x: deflated(inverse(deflated(x))), start, wanted, _LIMIT
+            lambda x: deflated(operator(deflated(x))), start, wanted, _LIMIT
         )
         if not more.shape[1] or attempt == 24:
             raise ConvergenceError(
@@ -110,6 +133,8 @@ def _invariant_subspace(
         more = more @ (axes[:, squares > 0.01] / np.sqrt(squares[squares > 0.01]))
         new_images = inverse(more)
         unseen = abs(eigenpairs(more, new_images)[0] - inverse.shift).min(initial=np.inf)
+        # The factor that takes out a null space may have put the order off by this much.
+        unseen *= 0.998 if pencil.nullity else 1
         unseen -= abs(inverse.shift - target)
         complete = len(values) >= count and _is_complete(pencil, values, count, target, unseen)
         basis, images = np.hstack([basis, more]), np.hstack([images, new_images])
@@ -119,7 +144,9 @@ def _invariant_subspace(
         wanted, attempt = max(count + 2 - len(values), min(2**attempt, 32)), attempt + 1
     _require_room(pencil, count, 6 * pencil.total)
     basis = np.eye(pencil.size, pencil.total, team.counts(pencil.size)[: team.rank].sum())
-    return basis, *eigenpairs(basis, inverse(basis))
+    values, mix = eigenpairs(basis, inverse(basis))
+    kept = np.sort(np.argsort(abs(values))[pencil.nullity :])
+    return basis, values[kept], mix[:, kept]
 
 
 def _is_complete(pencil: Pencil, values: Array, count: int, target: complex, unseen: float) -> bool:

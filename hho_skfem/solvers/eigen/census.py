@@ -43,10 +43,14 @@ class Census:
         return max(abs(value), self.pencil.unit)
 
     def inverse(self, shift: float, direction: int = -1) -> ShiftInvert:
+        if self.pencil.nullity:
+            shift = max(shift, 4 * self.pencil.null_level)
         return ShiftInvert(self.pencil, self.backend, shift, direction * 3e-7 * self.scale(shift))
 
     def cut(self, value: float, direction: int) -> Cut:
         """At this value, unless it had to move in `direction`."""
+        if self.pencil.nullity and value <= 4 * self.pencil.null_level:
+            return Cut(0, value)
         if (value, direction) not in self._cuts:
             with self.inverse(value, direction) as inverse:
                 self._cuts[value, direction] = Cut(known(inverse.below), inverse.shift)

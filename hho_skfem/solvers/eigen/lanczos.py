@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Array, adjoint, hermitian_part, scramble
+from ...base.arrays import Array, adjoint, hermitian_part, scramble, squared
 from ...base.progress import log
 from ...base.team import Team
 from ...discretization.pencil import Pencil
 from ..interface import PATIENCE, TIE, Ritz, ShiftInvert
+from .census import known
 from .krylov_basis import KrylovBasis
 from .tolerance import Tolerance, tolerance
 
@@ -37,7 +38,7 @@ def dimensions(pencil: Pencil, count: int) -> tuple[int, int]:
 
 def fills_space(pencil: Pencil, count: int) -> bool:
     """Whether a Krylov basis for so many pairs would have no room, so that `dense` must do."""
-    return pencil.total <= 4 * count + 60
+    return pencil.eigenvalue_count <= 4 * count + 60
 
 
 def _eigenvalues(shift: float, theta: Array) -> Array:
@@ -57,6 +58,10 @@ def dense(inverse: ShiftInvert) -> Ritz:
     matrix = team.gather(inverse(np.eye(pencil.size, pencil.total, first)))
     theta, vectors = map(team.agree, np.linalg.eigh(hermitian_part(matrix)))
     order = np.argsort(-abs(theta))
+    if pencil.nullity:
+        # θ ascends from the eigenvalues below the shift to the null space, and on to those above.
+        below = known(inverse.below)
+        order = order[(order < below) | (order >= below + pencil.nullity)]
     return as_ritz(inverse, theta[order], vectors[first : first + pencil.size, order], True, np.inf)
 
 
@@ -94,10 +99,14 @@ class Goal:
     tie: float = TIE
     #: Whether to stop early if the nearest eigenvalues look alike, for a closer shift.
     impatient: bool = False
+    #: If given, values below it belong to a null space, or are on their way there.
+    least: float | None = None
 
     def ranking(self, theta: Array) -> tuple[Array, int]:
         """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
         order, count, below = np.argsort(-abs(theta)), self.count, self.below
+        if below is None and self.least is not None:
+            order = order[np.argsort(_eigenvalues(self.shift, theta[order]) < self.least, kind="stable")]
         if below is not None:
             # Ritz values ascend, and those of eigenvalues below the shift are the negative ones.
             order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
@@ -130,6 +139,11 @@ def lanczos(
     below = inverse.below if lowest else None
     goal = Goal(count, below, inverse.shift, tolerance(pencil, count), capacity, restarts)
     goal = replace(goal, impatient=inverse.below == 0 and restarts <= PATIENCE)
+    if pencil.nullity:
+        # T + 1/σ maps the null space to zero. What round-off brings back is one more Ritz value.
+        block = block / inverse.shift + inverse(block)
+        block /= np.sqrt(pencil.team.sum(squared("ij->j", block)))
+        goal = replace(goal, least=pencil.null_level)
     return as_ritz(inverse, *block_lanczos(inverse, pencil.team, block, locked, goal, rng), randoms)
 
 
@@ -164,6 +178,8 @@ def block_lanczos(
             tail = mix[-width:, :wanted]
             errors = np.sqrt(abs(np.sum(tail.conj() * (products @ tail), axis=0)))
             limits = goal.tolerance.at(shift, _eigenvalues(shift, theta[:wanted]))
+            if goal.least is not None:
+                errors[_eigenvalues(shift, theta[:wanted]) < goal.least] = np.inf
             left = int(team.max(int(np.sum(errors > limits * abs(theta[:wanted])))))
             log.info("iteration: %d of %d modes", max(count - left, 0), count)
             alike = size >= 2 * count + 4 * width and theta[count + width] > 0.8 * theta[0] > 0

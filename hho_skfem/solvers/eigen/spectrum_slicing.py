@@ -10,7 +10,7 @@ from ...base.machine import require_memory
 from ...base.progress import stage
 from ...discretization.pencil import Pencil
 from ...discretization.weyl import guess_among_lowest, shifts_downward
-from ..interface import PATIENCE, TIE, Backend, Ritz, ShiftInvert
+from ..interface import NEAR_NULL, PATIENCE, TIE, Backend, Ritz, ShiftInvert
 from .census import CROWD, Census, Cut, known
 from .inverse_iteration import Found, inverse_iteration
 from .lanczos import dense, dimensions, fills_space, lanczos
@@ -51,11 +51,15 @@ class Slicing:
         with stage("iteration"):
             if self._is_dense(count + locked.shape[1]):
                 return dense(inverse)
+            if self.pencil.nullity:
+                return lanczos(inverse, count, locked, start, restarts)
             return self.backend.iterate(inverse, count, locked, start, restarts)
 
     def lowest(self, count: int, start: Array | None = None, near: float | None = None) -> Found:
         """At least the lowest `count` pairs. `near` is likely to be just below them."""
         self._require_room(count)
+        if self.pencil.nullity:
+            return self._above_null_space(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
             inverse = self.census.inverse(guess_among_lowest(self.pencil, count))
             with inverse:
@@ -76,6 +80,23 @@ class Slicing:
         if not pencil.above_floor:
             raise ValueError(f'{cause} needs a factorization: use solver="direct"')
         return self._around(self.census.inverse(pencil.floor - pencil.unit), None, count, start)
+
+    def _above_null_space(self, count: int) -> Found:
+        """No shift below the spectrum is of use, so inertia must count from one inside it."""
+        pencil, shift = self.pencil, guess_among_lowest(self.pencil, count)
+        while True:
+            if shift < 30 * pencil.null_level:
+                raise ConvergenceError(NEAR_NULL)
+            inverse = self.census.inverse(shift)
+            if (below := known(inverse.below)) <= 2 * count + 8:
+                break
+            inverse.faces.close()
+            shift *= max(0.5 * count / below, 0.1) ** (2 / pencil.mesh.dim)
+        wanted = max(count, below)
+        if not self._is_dense(wanted) and (found := self._from_inside(inverse, wanted)):
+            inverse.faces.close()
+            return found
+        return self._around(inverse, 0.0, wanted, None)
 
     def _from_guess(self, inverse: ShiftInvert, count: int) -> Found | None:
         """The lowest pairs from a shift meant to lie among them; nothing if it is too high."""
@@ -114,6 +135,10 @@ class Slicing:
     def nearest(self, count: int, target: float) -> Found:
         """At least the `count` pairs nearest to `target`."""
         self._require_room(count)
+        if self.pencil.nullity and target < self.pencil.unit:
+            # So near to the null space, a shift would drown the modes.
+            below = self.census.cut(target, +1).below
+            return self.lowest(min(count + below, self.pencil.eigenvalue_count))
         # Targets are often eigenvalues, and inverting exactly there would drown the others.
         inverse = self.census.inverse(target - 1.3e-4 * self.census.scale(target))
         if known(inverse.below) == 0 and target < self.pencil.floor:
@@ -165,7 +190,7 @@ class Slicing:
                 better = self._better_shift(inverse, ritz, count) if movable else None
                 if better is None:
                     break
-                outside = inverse.below in (0, self.pencil.total)
+                outside = inverse.below in (0, self.pencil.eigenvalue_count)
                 moved = self._move(inverse, better, outside)
                 # Any point between a target and the end of the spectrum has the same neighbours.
                 if outside and target is not None:
@@ -188,7 +213,7 @@ class Slicing:
         if distances[-1] > _MOST_SPREAD * distances[0]:
             return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
         slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
-        if inverse.below in (0, self.pencil.total) and (slow or self._is_remote(inverse, values)):
+        if inverse.below in (0, self.pencil.eigenvalue_count) and (slow or self._is_remote(inverse, values)):
             return values[0] + 0.02 * (shift - values[0])
         return None
 
