@@ -38,6 +38,8 @@ _LEAST_EXPONENT = 0.05
 # For the sake of round-off, a tip's width is at least this part of its distance from the origin,
 # and of its length.
 _SMALLEST, _THINNEST = 1e-10, 1e-5
+# The lowest eigenvalue stays this many times above the scatter of a null space.
+_CLEARANCE = 1000
 _HIGHEST_DEGREE = {2: 14, 3: 8}
 TOO_SMALL = "the cells have become too small for double precision"
 
@@ -85,6 +87,7 @@ class Refiner:
         #: The problem whose estimate `next` expects.
         self.problem = self._base = estimate.problem
         self._owners = np.arange(self.problem.mesh.ncells)
+        self._narrowest = _narrowest(estimate)
         self._sites = singular_sites(self.problem, estimate.pencil)
         self._decay = _Decay(self._sites.exponents, *np.zeros((2, len(self._sites.exponents))))
 
@@ -168,7 +171,7 @@ class Refiner:
         # Layers that are cut anew can be moved by any amount.
         least = np.where(layered & (not self._nested), 1.3, _WORTHWHILE)
         allowed = _TIPS * aim / max(np.sum(layered | (errors > _TIPS * aim)), 1)
-        due = (errors > allowed * least ** (2 * exponents)) & (least * _floors(mesh, tips) < 1)
+        due = (errors > allowed * least ** (2 * exponents)) & (least * self._floors(mesh, tips) < 1)
         due &= layered | sites.standing_out(base, on_base.sum(axis=1))
         if not layered.any() and errors[due].sum() < _TELLING * shares.sum(axis=0).max():
             due[:] = False
@@ -208,7 +211,7 @@ class Refiner:
             base, sites = finer, sites.inherited(base, finer, parents)
         if chosen.any() and (ready := cleared(base, sites.of(chosen))):
             base, parents, sites = ready[0], parents[ready[1]], sites.inherited(base, *ready)
-            radii = _radii(base, sites, chosen, _tips(base, sites, chosen, decay, aim), degree)
+            radii = _radii(base, sites, chosen, self._tips(base, sites, chosen, decay, aim), degree)
             if len(radii.values):
                 return _Plan(degree, base, parents, sites, *graded(base, radii))
         if not len(marked):
@@ -245,10 +248,25 @@ class Refiner:
         return cheapest_degree(
             mesh,
             range(degree, max(_HIGHEST_DEGREE[mesh.dim], degree) + 1),
-            _tips(mesh, sites, chosen, decay, aim),
+            self._tips(mesh, sites, chosen, decay, aim),
             sites.tips(mesh)[chosen],
             np.sqrt(np.maximum(squares, 0))[parents],
             aim,
+        )
+
+    def _floors(self, mesh: Mesh, tips: sparse.csr_matrix) -> Array:
+        """The least factor by which each tip can shrink."""
+        least = np.maximum(_SMALLEST * length(mesh.centres), self._narrowest)
+        if mesh.dim == 3:
+            least = np.maximum(least, _THINNEST * mesh.diameters)
+        return tips.multiply(least / mesh.widths).max(axis=1).toarray()[:, 0]
+
+
+    def _tips(self, mesh: Mesh, sites: Sites, chosen: Array, decay: _Decay, aim: float) -> Tips:
+        cells, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(decay)[:, chosen]
+        now = errors * (np.sqrt(cells @ mesh.measures) / sizes) ** (2 * exponents)
+        return Tips(
+            exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), self._floors(mesh, cells)
         )
 
 
@@ -261,20 +279,12 @@ def _is_plain(problem: Problem) -> bool:
     return not (functions or problem.varies.any() or problem.mesh.is_curved.any())
 
 
-def _floors(mesh: Mesh, tips: sparse.csr_matrix) -> Array:
-    """The least factor by which each tip can shrink."""
-    least = np.maximum(_SMALLEST * length(mesh.centres), 1e-30)
-    if mesh.dim == 3:
-        least = np.maximum(least, _THINNEST * mesh.diameters)
-    return tips.multiply(least / mesh.widths).max(axis=1).toarray()[:, 0]
-
-
-def _tips(mesh: Mesh, sites: Sites, chosen: Array, decay: _Decay, aim: float) -> Tips:
-    cells, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(decay)[:, chosen]
-    now = errors * (np.sqrt(cells @ mesh.measures) / sizes) ** (2 * exponents)
-    return Tips(
-        exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), _floors(mesh, cells)
-    )
+def _narrowest(estimate: Estimate) -> float:
+    """The width of a cell in which round-off would lift a null space near to the modes."""
+    pencil, lowest = estimate.pencil, estimate.pairs.values[0]
+    if not pencil.nullity:
+        return 1e-30
+    return float(pencil.mesh.widths.min() * np.sqrt(_CLEARANCE * pencil.null_level / lowest))
 
 
 def _radii(mesh: Mesh, sites: Sites, chosen: Array, tips: Tips, degree: int) -> Ragged:

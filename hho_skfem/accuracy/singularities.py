@@ -106,7 +106,7 @@ def _exponents(problem: Problem, ridges: Array, jumps: Array) -> Array:
     mixed = (clamps > 0) & (clamps < ends)
     exponents = np.pi / angles * np.maximum(ends / 2, 1) / (1 + mixed)
     smooth = (ends == 0) | (abs(exponents - np.round(exponents)) < _FAINT[mesh.dim])
-    if problem.components > 1:
+    if problem.bends:
         smooth &= (ends == 0) | (mirrors > 0) | (~mixed & (exponents < 1.5))
         exponents = _SYSTEM * exponents
     exponents[smooth] = np.inf

@@ -146,13 +146,19 @@ class _Path:
     def __init__(self, problem: Problem, pencil: Pencil, n: int, points: Array, team: Team) -> None:
         self.problem, self.pencil, self.n, self.points, self.team = problem, pencil, n, points, team
         self._own = np.array_split(np.arange(len(points)), team.size)[team.rank]
+        aperiodic = np.sqrt([2, 3, 5])[: points.shape[1]] / np.ptp(pencil.mesh.bounds, axis=0)
+        self._nullity = problem.at_wavevector(aperiodic).nullity()
 
     @cached_property
     def _sweep(self) -> Sweep:
         return Sweep(self.pencil, Embedded("direct"), self.n)
 
     def values_at(self, point: Array, sweep: Sweep | None = None) -> Array:
-        return (sweep or self._sweep).values(self.problem.at_wavevector(point).link_maps())  # type: ignore[arg-type]
+        problem = self.problem.at_wavevector(point)
+        nullity = problem.nullity()
+        values = (sweep or self._sweep).values(problem.link_maps(), nullity)  # type: ignore[arg-type]
+        # Where a band comes down to zero it joins the null space, but must keep its place.
+        return np.append(np.zeros(nullity - self._nullity), values)[: self.n]
 
     def swept(self, steps: int) -> tuple[Array, Array, list[str]]:
         """The values at this rank's points among zeros; and errors and doubts at its corners."""

@@ -107,6 +107,8 @@ def assemble(
     problem = Problem(basis._mesh, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     if problem.has(Steklov):
         raise ValueError("assemble has no block for the mass that Steklov() puts on faces")
+    if equation.has_curl:
+        raise ValueError("assemble is not available for Maxwell, which has unknowns of its own")
     if problem.mesh is not basis._mesh:
         raise ValueError(
             "assemble needs periodic sides that match, as the mesh of eigensolve's result has"

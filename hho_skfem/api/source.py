@@ -61,6 +61,8 @@ def solve_source(
     """
     core = own_part(mesh, backend, comm)
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+    if equation.has_curl:
+        raise ValueError("solve_source is not available for Maxwell, whose stiffness is singular")
     degrees = checked_degrees(core.dim, degree, cell_degree)
     problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
     if problem.has(Steklov):

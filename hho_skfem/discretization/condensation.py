@@ -54,6 +54,15 @@ def _inverses(blocks: Array, margin: float) -> Array:
     return inverses
 
 
+def _solved(local: Array, size: int, shifted: Array) -> tuple[Array, Array]:
+    """W and (A_FK D⁻¹)ᴴ. If D is nearly singular, products with its inverse lose their digits."""
+    blocks = local[:, :size, :size] - shifted
+    return (
+        np.linalg.solve(blocks, local[:, :size, size:]),
+        np.linalg.solve(adjoint(blocks), adjoint(local[:, size:, :size])),
+    )
+
+
 class Condensed:
     """D⁻¹, −W and S in the coordinates of cell vectors. Collective.
 
@@ -111,11 +120,16 @@ class Condensed:
             inverse = _inverses(blocks, margin)
             if scales is not None:
                 inverse *= scales * transposed(scales)
-            coupling = inverse @ local[:, :size, size:]
             loaded = inverse if mass_root is None else inverse @ mass_root
+            if self.pencil.nullity:
+                coupling, left = _solved(local, size, self.shift * batch.mass(size))
+                left = batch.weighted(left)
+            else:
+                coupling = inverse @ local[:, :size, size:]
+                left = adjoint(local[:, size:, :size] @ loaded)
             self.inverses[number][...] = batch.weighted(loaded)
             self.couplings[number][...] = -batch.weighted(coupling)
-            self._left[number][...] = -adjoint(local[:, size:, :size] @ loaded)
+            self._left[number][...] = -left
             np.subtract(local[:, size:, size:], local[:, size:, :size] @ coupling, out=schur)
             return 0
         root, signs = _signed_roots(blocks, margin)

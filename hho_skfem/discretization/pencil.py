@@ -43,9 +43,8 @@ class Pencil:
         self.total = int(team.sum(self.size))
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
         self.has_face_mass = team.any(problem.massive.any())
-        #: The dimension of a null space that solvers leave out, and how many eigenvalues are left.
+        #: The dimension of a null space that solvers leave out.
         self.nullity = problem.nullity()
-        self.eigenvalue_count = self.total - self.nullity
         #: Whether `coarse_space` holds the smooth functions, as multigrid needs.
         self.has_coarse_space = not (problem.links or self.has_face_mass or self.nullity)
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
@@ -65,6 +64,10 @@ class Pencil:
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
 
+    @property
+    def eigenvalue_count(self) -> int:
+        return self.total - self.nullity
+
     @cached_property
     def null_level(self) -> float:
         """Round-off scatters the null space's eigenvalues up to about here. Collective."""
@@ -72,7 +75,7 @@ class Pencil:
         for batch in self._given:
             stiffest = squared("cri->ci", batch.rows[..., :size]).max(axis=1)
             highest = max(highest, (stiffest / batch.mean_mass(self.layout).min(axis=1)).max())
-        return max(2e-15 * float(self.team.max(highest)), 1e-11 * self.unit)
+        return max(2e-15 * float(self.team.max(highest)), 1e-12 * self.unit)
 
     def _number(self, links: Links | None) -> None:
         self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links)
@@ -90,9 +93,10 @@ class Pencil:
         ]
         self._hold([substituted(b, layout, change) for b, change in zip(given, self._changes)])
 
-    def relinked(self, maps: Array) -> Pencil:
-        """With other `LocalProblem.link_maps`. Collective."""
+    def relinked(self, maps: Array, nullity: int = 0) -> Pencil:
+        """With other `LocalProblem.link_maps`, and the null space that they leave. Collective."""
         other = copy(self)
+        other.nullity = nullity
         other._substitute(maps)
         return other
 

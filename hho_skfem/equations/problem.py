@@ -69,7 +69,7 @@ class Problem:
         self._use(degrees)
         #: The shape of the unknown function at a point.
         self.shape = (self.components,) if self.components > 1 else ()
-        self.bends = self.components > 1
+        self.bends = self.components > 1 and not equation.has_curl
         self.automatic = isinstance(eta, str) and eta == "auto"
         with self.team.together():
             weight = 2 * degrees.face + 3 if self.automatic else eta

@@ -60,7 +60,7 @@ def _void_faces(problem: Problem) -> str:
 def _all_clamped(problem: Problem) -> str:
     """Other programs leave a solid free where nothing is said."""
     named, (default, *given) = problem.boundary, problem.conditions
-    if problem.components == 1 or not isinstance(named, Mapping) or not given:
+    if not problem.bends or not isinstance(named, Mapping) or not given:
         return ""
     if not all(is_clamp(condition) for condition, _ in given):
         return ""

@@ -15,6 +15,7 @@ from ..base.progress import stage
 from ..base.team import Team
 from ..drawing.page import Page
 from ..drawing.simplices import lattice
+from ..element.curl import permutation_symbol
 from ..element.piecewise import Piecewise
 from ..formats.atomic import replacing
 from ..formats.vtu_out import write_vtu
@@ -68,6 +69,11 @@ def _point_data(modes: Modes, at: Sampling, numbers: list[str]) -> dict[str, Arr
         deviation = stress[..., :3] - stress[..., :3].mean(axis=2, keepdims=True)
         squares = 1.5 * squared("pni->pn", deviation) + 3 * squared("pni->pn", stress[..., 3:])
         fields["von_mises"] = np.sqrt(squares)
+    if modes.has_curl:
+        dim = modes.components
+        slopes = modes.in_cells(at.cells, at.straight, True).reshape(len(values), -1, dim, dim)
+        curls = np.einsum("mij,pnji->pnm", permutation_symbol(dim), slopes)
+        fields["curl"] = curls if dim == 3 else curls[..., 0]
     data = {}
     for (name, field), (slot, number) in product(fields.items(), enumerate(numbers)):
         data[name + number] = field[:, slot].real

@@ -12,6 +12,7 @@ import skfem
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, squared
+from ..element.curl import permutation_symbol
 from ..equations.coefficients import FunctionLike, sample
 from ..mesh.polytopal import PolytopalMesh, wrap
 from .modes import Modes
@@ -64,6 +65,14 @@ class Field:
         """The gradient of the reconstruction at points (dim, ...), in the same shape."""
         slopes = self._modes.evaluate(x, gradient=True)
         return slopes if self._shape else slopes[0]
+
+    def curl(self, x: ArrayLike) -> Array:
+        """The curl of a vector field at points (dim, ...): a vector in 3D, and a number in 2D."""
+        dim = self._modes.mesh.space
+        if self._shape != (dim,):
+            raise ValueError("only a field with a component for each axis, in 2D or 3D, has a curl")
+        curls = np.einsum("mij,ji...->m...", permutation_symbol(dim), self.grad(x))
+        return curls if dim == 3 else curls[0]
 
     def l2_error(self, exact: FunctionLike = 0.0) -> float:
         """‖u − exact‖ in L², for a function of x. With no argument, the norm of u."""

@@ -38,6 +38,8 @@ class Modes:
     components: int = 1
     #: Of a solid: six columns for each function.
     stress: Piecewise | None = None
+    #: Whether files for ParaView hold the curl too.
+    has_curl: bool = False
 
     @staticmethod
     def from_unknowns(
@@ -71,9 +73,8 @@ class Modes:
 
         # A stress may call the user's functions, which need not be thread-safe.
         in_threads(fill, unknowns if count else (), stress is None)
-        return Modes(
-            mesh, degrees, cell_values, face_values, reconstruction, layout.components, stress
-        )
+        parts = cell_values, face_values, reconstruction
+        return Modes(mesh, degrees, *parts, layout.components, stress, problem.equation.has_curl)
 
     @property
     def count(self) -> int:

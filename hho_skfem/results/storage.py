@@ -29,6 +29,8 @@ FORMAT, VERSION = "hho_skfem spectrum", 4
 
 def _version(modes: Modes, vibrates: bool) -> int:
     degrees = modes.degrees
+    if modes.has_curl:
+        return 4
     if degrees.gain != 1 or modes.face_values.shape[1] != modes.components * degrees.face_size:
         return 4
     if modes.mesh.surface:
@@ -56,6 +58,8 @@ def pack(
     if version > 3:
         arrays["degrees"] = np.append(arrays["degrees"], modes.degrees.gain)
         arrays["face_size"] = np.array(modes.face_values.shape[1])
+    if modes.has_curl:
+        arrays["has_curl"] = np.array(True)
     if modes.stress is not None:
         arrays["stress"] = modes.stress.coefficients
     return arrays if estimates is None else arrays | {"error_estimates": estimates}
@@ -101,7 +105,7 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
             if arrays[name].shape != shape:
                 raise ValueError(f"{name} does not fit the mesh")
         values = arrays["cell_values"], arrays["face_values"]
-        modes = Modes(mesh, degrees, *values, reconstruction, components, stress)
+        modes = Modes(mesh, degrees, *values, reconstruction, components, stress, "has_curl" in arrays)
         estimates, vibrates = arrays.get("error_estimates"), bool(arrays.get("vibrates"))
         return arrays["eigenvalues"], modes, int(arrays["unknowns"]), estimates, vibrates
     except KeyError as error:

@@ -19,7 +19,7 @@ from ...mesh.elements import Elements
 from ..problem import Problem
 
 # τ is this times (k + 2)², over μ and the cell's height above the face.
-_PENALTY = 8
+_PENALTY = 4
 
 
 def tangents(mesh: Mesh, faces: Array) -> Array:

@@ -82,6 +82,10 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> F
     return replace(found, cells=found.cells / lengths, faces=found.faces / lengths)
 
 
+def _small_shift(pencil: Pencil) -> float:
+    return max(1e-4 * pencil.unit, 100 * pencil.null_level)
+
+
 @contextmanager
 def _without_null_space(inverse: ShiftInvert) -> Iterator[Callable[[Array], Array]]:
     """T times λ/(λ + s), which for a small s is 0 on the null space, and nearly 1 elsewhere."""
@@ -89,7 +93,7 @@ def _without_null_space(inverse: ShiftInvert) -> Iterator[Callable[[Array], Arra
     if not pencil.nullity:
         yield inverse
         return
-    if (small := 1e-3 * pencil.unit) < 30 * pencil.null_level:
+    if (small := _small_shift(pencil)) > 0.1 * pencil.unit:
         raise ConvergenceError(NEAR_NULL)
     with ShiftInvert(pencil, inverse.backend, -small, 0) as near:
 
@@ -133,12 +137,15 @@ def _invariant_subspace(
         more = more @ (axes[:, squares > 0.01] / np.sqrt(squares[squares > 0.01]))
         new_images = inverse(more)
         unseen = abs(eigenpairs(more, new_images)[0] - inverse.shift).min(initial=np.inf)
-        # The factor that takes out a null space may have put the order off by this much.
-        unseen *= 0.998 if pencil.nullity else 1
+        if pencil.nullity:
+            # The factor that takes it out may have put the order off by this much.
+            unseen *= 1 - 2 * _small_shift(pencil) / pencil.unit
         unseen -= abs(inverse.shift - target)
         complete = len(values) >= count and _is_complete(pencil, values, count, target, unseen)
         basis, images = np.hstack([basis, more]), np.hstack([images, new_images])
         values, mix = eigenpairs(basis, images)
+        if pencil.nullity and abs(values).min() < pencil.null_level:
+            raise ConvergenceError(NEAR_NULL)
         if complete:
             return basis, values, mix
         wanted, attempt = max(count + 2 - len(values), min(2**attempt, 32)), attempt + 1

@@ -18,14 +18,14 @@ class Sweep:
 
     def __init__(self, pencil: Pencil, backend: Backend, count: int) -> None:
         self.pencil, self.backend, self.count = pencil, backend, count
-        self._small = Substructure.of(pencil, backend, count)
+        self._small = None if pencil.nullity else Substructure.of(pencil, backend, count)
         self._last: tuple[Pencil, Pairs] | None = None
 
-    def values(self, maps: Array) -> Array:
+    def values(self, maps: Array, nullity: int = 0) -> Array:
         if self._small and (values := self._small.values(maps)) is not None:
             return values
-        self._small, pencil = None, self.pencil.relinked(maps)
-        pairs = self._last and self._continued(pencil, self._last[1])
+        self._small, pencil = None, self.pencil.relinked(maps, nullity)
+        pairs = self._continued(pencil, self._last[1]) if self._last and not nullity else None
         self._last = pencil, pairs or lowest_pairs(pencil, self.backend, self.count)
         return self._last[1].values
 
