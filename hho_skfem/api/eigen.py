@@ -69,7 +69,7 @@ def eigensolve(
     eta, scaling
         The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
     equation
-        `Forms(...)` or `Elasticity(...)`.
+        `Forms(...)`, `Elasticity(...)` or `Maxwell(...)`.
     diffusion, potential, density
         With no equation, A, V and ρ (by default 1, 0 and 1): each a number, a function of x, one
         value per cell, or a dict of those by subdomain. A may be a symmetric tensor.

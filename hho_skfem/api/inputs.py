@@ -28,7 +28,7 @@ def as_equation(equation: Equation | None, **scalar: CoefficientLike | None) -> 
         return Scalar(**given)
     if not isinstance(equation, Equation):
         raise TypeError(
-            "equation must be Forms(...) or Elasticity(...), not "
+            "equation must be Forms(...), Elasticity(...) or Maxwell(...), not "
             f"{equation if isinstance(equation, type) else type(equation).__name__}"
         )
     if given:

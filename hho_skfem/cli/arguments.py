@@ -14,7 +14,8 @@ from ..solvers.petsc.command_line import NEGATIVE, split_options
 from . import values
 from .files import READY
 
-_BY_TAG = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
+_BY_TAG: tuple[str, ...] = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
+_BY_TAG += ("--permittivity", "--permeability")
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
@@ -82,7 +83,8 @@ def _add_solve(commands: Any) -> None:
 def _add_problem(parser: Any) -> Any:
     """Returns the means to add to the options of the method."""
     add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
-    add("--equation", choices=("scalar", "elasticity"), default="scalar", help="default scalar")
+    equations = "scalar", "elasticity", "maxwell"
+    add("--equation", choices=equations, default="scalar", help="default scalar")
     kinds = "dirichlet, neumann, sliding, robin:ALPHA, steklov[:WEIGHT] or periodic[:KX,KY]"
     add("--boundary", type=values.by_tag(values.condition, f"[TAG=]{kinds}"), action="append",
         metavar="[TAG=]KIND", help=kinds)  # fmt: skip
@@ -91,6 +93,8 @@ def _add_problem(parser: Any) -> Any:
     tensor = values.by_tag(values.tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
     add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
         help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
+    add("--permittivity", type=tensor, action="append", metavar="[TAG=]EPS", help="of a cavity")
+    add("--permeability", type=tensor, action="append", metavar="[TAG=]MU", help="both default 1")
     number = values.by_tag(values.number, "[TAG=]NUMBER")
     add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
     add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")

@@ -8,9 +8,11 @@ from typing import Any
 
 from ..equations.conditions import Periodic
 from ..equations.elasticity import Elasticity
+from ..equations.maxwell.equation import Maxwell
 from ..mesh.tags import EVERYWHERE
 
 _ONLY_FOR = {
+    "maxwell": ("permittivity", "permeability"),
     "scalar": ("diffusion", "potential", "bounds"),
     "elasticity": ("young", "poisson", "plane_stress"),
 }
@@ -29,6 +31,8 @@ def check_equation(options: Namespace) -> None:
             raise ValueError(f"--{name.replace('_', '-')} needs --equation {equation}")
     if options.equation == "elasticity" and not (options.young and options.poisson):
         raise ValueError("--equation elasticity needs --young and --poisson")
+    if options.equation == "maxwell" and options.density:
+        raise ValueError("--equation maxwell has no --density: give --permittivity")
     if options.lattice and not _is_periodic(options):
         raise ValueError("--lattice needs --boundary periodic")
 
@@ -40,6 +44,7 @@ def _is_periodic(options: Namespace) -> bool:
 def equation_of(options: Namespace) -> dict[str, Any]:
     """A value with no tag comes first, so that it holds wherever no tag says otherwise."""
     chosen = given(options, "boundary", "diffusion", "potential", "density", "young", "poisson")
+    chosen |= given(options, *_ONLY_FOR["maxwell"])
     data = {
         name: dict(sorted(pairs, key=lambda pair: pair[0] is not EVERYWHERE))
         for name, pairs in chosen.items()
@@ -50,6 +55,8 @@ def equation_of(options: Namespace) -> dict[str, Any]:
     if options.equation == "scalar":
         return data
     boundary = {"boundary": data.pop("boundary")} if options.boundary else {}
+    if options.equation == "maxwell":
+        return boundary | {"equation": Maxwell(**data)}
     return boundary | {
         "equation": Elasticity(**data, plane="stress" if options.plane_stress else "strain")
     }

@@ -61,7 +61,6 @@ def indicators(
             if sampled[batch.cells[0]]:
                 rough[batch.cells] = _ROUGH * _oscillation(problem, batch, local, eigenvalues)
     shares = forces + _CHARGE * abs(eigenvalues) * charges / (k + 2) ** 2.5 + rough
-    problem.parts = forces.sum(0), (shares - forces).sum(0)
     waves = np.sqrt(abs(eigenvalues).max() / speeds) * mesh.widths / (k + 1)
     return Indicators(shares, rough, np.zeros(mesh.ncells, dtype=bool), waves / _MOST_WAVES)
 
