@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from cavities import in_cavities  # noqa: F401 (a case)
 from crystals import on_all_ranks
 from forms import convection, lame, magnetic, random_forms
 from mpi4py import MPI

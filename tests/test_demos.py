@@ -50,6 +50,7 @@ DEMOS = {
         near([2, 4, 2, 4, 6], abs=0.4),
     ),
     "curved_boundary": (2, lambda table: table.orders[0, 0], near(8, abs=0.4)),
+    "cylindrical_cavity": (2, list, near([1] * 3, rel=1e-3)),
     "form_by_p1_and_hho": (
         (8, 16),
         lambda errors: [np.log2(each[0] / each[1]) for each in errors.values()],

@@ -33,6 +33,7 @@ pytestmark = pytest.mark.slepc
         ("pictures", 3),
         ("estimates", 3),
         ("on_surfaces", 3),
+        ("in_cavities", 3),
         ("crystals", 1),
         ("crystals", 3),
         ("fewer_cells_than_ranks", 3),

@@ -261,12 +261,13 @@ class Refiner:
             least = np.maximum(least, _THINNEST * mesh.diameters)
         return tips.multiply(least / mesh.widths).max(axis=1).toarray()[:, 0]
 
-
     def _tips(self, mesh: Mesh, sites: Sites, chosen: Array, decay: _Decay, aim: float) -> Tips:
         cells, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(decay)[:, chosen]
         now = errors * (np.sqrt(cells @ mesh.measures) / sizes) ** (2 * exponents)
         return Tips(
-            exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), self._floors(mesh, cells)
+            exponents,
+            now * np.count_nonzero(decay.errors) / (_TIPS * aim),
+            self._floors(mesh, cells),
         )
 
 

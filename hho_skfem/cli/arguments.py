@@ -14,7 +14,14 @@ from ..solvers.petsc.command_line import NEGATIVE, split_options
 from . import values
 from .files import READY
 
-_BY_TAG: tuple[str, ...] = ("--boundary", "--diffusion", "--potential", "--density", "--young", "--poisson")
+_BY_TAG: tuple[str, ...] = (
+    "--boundary",
+    "--diffusion",
+    "--potential",
+    "--density",
+    "--young",
+    "--poisson",
+)
 _BY_TAG += ("--permittivity", "--permeability")
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png

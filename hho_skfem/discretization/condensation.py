@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, adjoint, end_to_end, in_block_columns, squared, transposed
-from ..base.dense import gram, inverse_cholesky
+from ..base.dense import gram, inverse_cholesky, signed_root
 from ..base.machine import in_threads
 from .face_matrix import FaceMatrix
 from .pencil import Pencil
@@ -30,12 +30,15 @@ class SingularShift(ArithmeticError):
     """The shift is too close to an eigenvalue, of the problem or of a cell's block."""
 
 
-def _signed_roots(blocks: Array, margin: float) -> tuple[Array, Array | None]:
-    """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite."""
+def _signed_roots(blocks: Array, margin: float, indefinite: bool) -> tuple[Array, Array | None]:
+    """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite.
+
+    Real blocks that are likely to be `indefinite` go faster without pivoting, if X stays small.
+    """
     try:
-        root = inverse_cholesky(blocks)
-        if (squared("cij->c", root) * margin < 1).all():
-            return root, None
+        root, signs = signed_root(blocks) if indefinite else (inverse_cholesky(blocks), None)
+        if (squared("cij->c", root) * margin < (1 if signs is None else 1e-2)).all():
+            return root, signs
     except np.linalg.LinAlgError:
         pass
     values, vectors = np.linalg.eigh(blocks)
@@ -132,7 +135,8 @@ class Condensed:
             self._left[number][...] = -left
             np.subtract(local[:, size:, size:], local[:, size:, :size] @ coupling, out=schur)
             return 0
-        root, signs = _signed_roots(blocks, margin)
+        indefinite = self.pencil.nullity > 0 and blocks.dtype == float
+        root, signs = _signed_roots(blocks, margin, indefinite)
         if scales is not None:
             root *= scales
         half = root @ local[:, :size, size:]

@@ -20,7 +20,7 @@ from .periodic import Links
 def curl_free_fields(
     mesh: Mesh, degree: int, fixed: Array, links: Links | None, phases: Array | None
 ) -> int:
-    """Of this degree, with no tangential part on `fixed` faces, and `phases` on links. Collective."""
+    """Of this degree, and normal to `fixed` faces, with `phases` on links. Collective."""
     cells = _Complex(mesh, fixed, links)
     (vertices, held_vertices), (edges, held_edges) = cells.parts(1), cells.parts(2)
     vertex_classes = _classes(*cells.pairs(1)[:2], held_vertices)

@@ -61,7 +61,7 @@ class Subject:
 
     def __init__(self, mode: Modes, body: Body) -> None:
         self.mode, self.body, self.team = mode, body, body.team
-        self.is_displacement = mode.components == body.mesh.space > 1
+        self.is_displacement = mode.components == body.mesh.space > 1 and not mode.has_curl
         self._surface = self._valued(body.surface)
         self._inside = self._valued(body.probes) if body.mesh.dim == 3 else self._surface
         values = np.vstack([self._surface.data, self._inside.data])

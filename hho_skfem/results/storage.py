@@ -105,7 +105,9 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
             if arrays[name].shape != shape:
                 raise ValueError(f"{name} does not fit the mesh")
         values = arrays["cell_values"], arrays["face_values"]
-        modes = Modes(mesh, degrees, *values, reconstruction, components, stress, "has_curl" in arrays)
+        modes = Modes(
+            mesh, degrees, *values, reconstruction, components, stress, "has_curl" in arrays
+        )
         estimates, vibrates = arrays.get("error_estimates"), bool(arrays.get("vibrates"))
         return arrays["eigenvalues"], modes, int(arrays["unknowns"]), estimates, vibrates
     except KeyError as error:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Array, adjoint, hermitian_part, real_if_exact, transposed
-from ...base.dense import is_hermitian
+from ...base.arrays import Array, hermitian_part, transposed
 from ...discretization.batch import Batch, Layout
 from ...element.operators import Degrees
 from ...element.piecewise import Piecewise
@@ -104,7 +103,9 @@ class Maxwell(Equation):
         if elements.curvature is None:
             return fields
         values = (elements.rule.values @ fields).reshape(count, -1, modes, dim)
-        return elements.rule.project((values @ elements.curvature[1]).reshape(count, -1, modes * dim))
+        return elements.rule.project(
+            (values @ elements.curvature[1]).reshape(count, -1, modes * dim)
+        )
 
     def indicators(
         self,

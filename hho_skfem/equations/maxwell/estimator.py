@@ -51,7 +51,9 @@ def indicators(
         own = own.reshape(len(cells), dim, size, count)
         divergence = (curl.derivatives(k + 1, mesh.frames.axes[cells]) @ own).sum(axis=1)
         charges[cells] = mesh.widths[cells, None] ** 2 * squared("crn->cn", divergence)
-        normal = (elements.normals @ own.reshape(len(cells), dim, -1)).reshape(*jumps.shape[:2], size, count)
+        normal = (elements.normals @ own.reshape(len(cells), dim, -1)).reshape(
+            *jumps.shape[:2], size, count
+        )
         fluxes = fluxes.astype(np.result_type(fluxes, own), copy=False)
         fluxes[cells] = traces(elements) @ normal
     charges = charges / weights[:, None] + _on_faces(problem, fluxes, heights, weights)

@@ -93,7 +93,9 @@ def batch(problem: Problem, cells: Array) -> Batch:
     elements, dim = problem.elements(cells), mesh.dim
     epsilon, nu = materials(problem, elements)
     root, loss = _factors(elements, nu, degrees.gradient_size)
-    nus, epsilons = (np.linalg.eigvalsh(hermitian_part(elements.mean(each))) for each in (nu, epsilon))
+    nus, epsilons = (
+        np.linalg.eigvalsh(hermitian_part(elements.mean(each))) for each in (nu, epsilon)
+    )
 
     weights = np.sqrt(penalty(problem, elements) * nus[:, -1:])
     jumps = curl.jumps(traces(elements), tangents(mesh, elements.faces), weights)

@@ -106,7 +106,9 @@ class Goal:
         """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
         order, count, below = np.argsort(-abs(theta)), self.count, self.below
         if below is None and self.least is not None:
-            order = order[np.argsort(_eigenvalues(self.shift, theta[order]) < self.least, kind="stable")]
+            order = order[
+                np.argsort(_eigenvalues(self.shift, theta[order]) < self.least, kind="stable")
+            ]
         if below is not None:
             # Ritz values ascend, and those of eigenvalues below the shift are the negative ones.
             order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])

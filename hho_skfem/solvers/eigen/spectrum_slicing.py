@@ -213,7 +213,9 @@ class Slicing:
         if distances[-1] > _MOST_SPREAD * distances[0]:
             return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
         slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
-        if inverse.below in (0, self.pencil.eigenvalue_count) and (slow or self._is_remote(inverse, values)):
+        if inverse.below in (0, self.pencil.eigenvalue_count) and (
+            slow or self._is_remote(inverse, values)
+        ):
             return values[0] + 0.02 * (shift - values[0])
         return None
 

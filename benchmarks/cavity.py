@@ -1,0 +1,149 @@
+"""The 20 lowest Maxwell modes of the unit cube to 1e-6, by hho_skfem and by NGSolve.
+
+python benchmarks/cavity.py
+python benchmarks/cavity.py --tune     each one's fastest mesh and degree, by CPU time
+
+Both are given a mesh, which is not timed, and a degree, both tuned against the known answer.
+NGSolve is also given a shift in the middle of the wanted modes, which keeps its null space away.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import time
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+import rslab  # noqa: F401 (or `eigensolve` would import it while timed, which no peer does)
+import scipy.sparse.csgraph  # noqa: F401 (likewise)
+import skfem
+from common import in_new_process, median_run
+from scipy.sparse.linalg import LinearOperator, eigs
+
+import hho_skfem as hho
+
+Work = Callable[[], np.ndarray]
+EXACT, TOL = np.pi**2 * np.repeat([2, 3, 5, 6, 8], [3, 2, 6, 6, 3]), 1e-6
+JOBS = {
+    "hho_skfem": ["hho_skfem", "six", 7],
+    "NGSolve, hexahedra": ["ngsolve", True, 2, 4, 1e-6],
+    "NGSolve, tetrahedra": ["ngsolve", False, 1, 8, 1e-6],
+}
+MESHES = {
+    "five": skfem.MeshTet,
+    "six": lambda: skfem.MeshTet.init_tensor(*[[0.0, 1.0]] * 3),
+    "twelve": lambda: hho.meshes.cube(1).triangulated(),
+    "forty": lambda: skfem.MeshTet().refined(),
+    "forty-eight": lambda: skfem.MeshTet.init_tensor(*[[0.0, 0.5, 1.0]] * 3),
+}
+
+
+def ours(tetrahedra: str, degree: int) -> Work:
+    mesh, cavity = MESHES[tetrahedra](), hho.Maxwell()
+    return lambda: hho.eigensolve(mesh, len(EXACT), degree=degree, equation=cavity).eigenvalues
+
+
+def ngsolve(hexahedra: bool, n: int, order: int, residual: float) -> Work:
+    """Static condensation, its sparse LDLᵀ, a mass that is not assembled, and ARPACK.
+
+    Arnoldi's iteration needs a third of the products with the mass that ARPACK's Lanczos does.
+    """
+    import ngsolve as ng
+    from ngsolve.meshes import MakeStructured3DMesh
+
+    mesh, shift = MakeStructured3DMesh(hexes=hexahedra, nx=n), 5.3 * np.pi**2
+    ng.SetNumThreads(1)
+    ng.SetHeapSize(500_000_000)
+
+    def work() -> np.ndarray:
+        space = ng.HCurl(mesh, order=order, dirichlet=".*", type1=True)
+        u, v = space.TnT()
+        form = (ng.curl(u) * ng.curl(v) - shift * u * v) * ng.dx
+        a = ng.BilinearForm(form, condense=True, symmetric=True).Assemble()
+        m = ng.BilinearForm(u * v * ng.dx, nonassemble=True).Assemble().mat
+        one = ng.IdentityMatrix(space.ndof)
+        inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        inverse = (one + a.harmonic_extension) @ inverse @ (one + a.harmonic_extension_trans)
+        free = np.flatnonzero(np.array(space.FreeDofs()))
+        x, y = a.mat.CreateColVector(), a.mat.CreateColVector()
+        x[:] = 0
+        shifted = (inverse + a.inner_solve) @ m
+
+        def product(vector: np.ndarray) -> np.ndarray:
+            x.FV().NumPy()[free] = vector
+            y.data = shifted * x
+            return y.FV().NumPy()[free]
+
+        operator = LinearOperator((len(free), len(free)), product, dtype=float)
+        start = np.random.default_rng(0).random(len(free))
+        return np.sort(shift + 1 / eigs(operator, len(EXACT), tol=residual, v0=start)[0].real)
+
+    return work
+
+
+def measure(name: str, *choices: object) -> dict:
+    work = {"hho_skfem": ours, "ngsolve": ngsolve}[name](*choices)
+    start, cpu = time.perf_counter(), time.process_time()
+    values = work()
+    return {
+        "seconds": time.perf_counter() - start,
+        "cpu": time.process_time() - cpu,
+        "error": abs(values / EXACT - 1).max(),
+    }
+
+
+def compare(repeats: int) -> None:
+    runs: dict[str, list[dict]] = {title: [] for title in JOBS}
+    for _, title in product(range(repeats), JOBS):
+        runs[title].append(in_new_process(__file__, JOBS[title]))
+    first = median_run(runs["hho_skfem"])["seconds"]
+    print(f"The cube's {len(EXACT)} Maxwell modes: one thread; median of {repeats}")
+    for title, own in runs.items():
+        run, times = median_run(own), [each["seconds"] for each in own]
+        print(
+            f"  {title:20} {run['seconds']:5.2f} s ({min(times):4.2f} to {max(times):4.2f}) "
+            f"{run['seconds'] / first:5.2f}x  CPU {median_run(own, 'cpu')['cpu']:4.2f} s  "
+            f"error {run['error']:.1e}" + "  (misses the error)" * (run["error"] > TOL)
+        )
+
+
+def tune() -> None:
+    """For each mesh: the lowest degree that meets the error, and then the loosest residual.
+
+    A loose one makes ARPACK miss copies of the multiple eigenvalues.
+    """
+
+    def first_good(jobs: list[list]) -> list:
+        return next(job for job in jobs if measure(*job)["error"] <= TOL)
+
+    def report(job: list) -> None:
+        run = median_run([in_new_process(__file__, job) for _ in range(3)], "cpu")
+        print(f"{job}: {run['cpu']:.3f} s, error {run['error']:.1e}", flush=True)
+
+    for name in MESHES:
+        report(first_good([["hho_skfem", name, degree] for degree in range(4, 12)]))
+    for shape in (True, 1), (True, 2), (True, 3), (True, 4), (False, 1), (False, 2):
+        job = first_good([["ngsolve", *shape, order, 0] for order in range(3, 13)])
+        report(first_good([[*job[:-1], 10.0**-digits] for digits in range(3, 16)] + [job]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        print(json.dumps(measure(*options.job)))
+    elif options.tune:
+        tune()
+    else:
+        compare(options.repeats)
+
+
+if __name__ == "__main__":
+    main()
