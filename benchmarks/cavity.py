@@ -27,16 +27,25 @@ import hho_skfem as hho
 Work = Callable[[], np.ndarray]
 EXACT, TOL = np.pi**2 * np.repeat([2, 3, 5, 6, 8], [3, 2, 6, 6, 3]), 1e-6
 JOBS = {
-    "hho_skfem": ["hho_skfem", "six", 7],
-    "NGSolve, hexahedra": ["ngsolve", True, 2, 4, 1e-6],
-    "NGSolve, tetrahedra": ["ngsolve", False, 1, 8, 1e-6],
+    "hho_skfem": ["hho_skfem", "forty", 5],
+    "NGSolve, hexahedra": ["ngsolve", 2, 5, True, 1e-4],
+    "NGSolve, tetrahedra": ["ngsolve", "five", 10, False, 1e-4],
 }
+
+
+def mirrored(octant: skfem.MeshTet) -> skfem.MeshTet:
+    """A mesh of the cube, halved and reflected into each of its octants."""
+    signs = np.array(list(product((-0.5, 0.5), repeat=3)))[..., None]
+    points, numbers = np.unique(np.hstack(0.5 + signs * octant.p), axis=1, return_inverse=True)
+    cells = np.hstack(numbers.reshape(8, -1)[:, octant.t])
+    return skfem.MeshTet(np.ascontiguousarray(points), np.ascontiguousarray(cells))
+
+
 MESHES = {
     "five": skfem.MeshTet,
     "six": lambda: skfem.MeshTet.init_tensor(*[[0.0, 1.0]] * 3),
-    "twelve": lambda: hho.meshes.cube(1).triangulated(),
-    "forty": lambda: skfem.MeshTet().refined(),
-    "forty-eight": lambda: skfem.MeshTet.init_tensor(*[[0.0, 0.5, 1.0]] * 3),
+    "forty": lambda: mirrored(skfem.MeshTet()),
+    "forty-eight": lambda: mirrored(MESHES["six"]()),
 }
 
 
@@ -45,20 +54,32 @@ def ours(tetrahedra: str, degree: int) -> Work:
     return lambda: hho.eigensolve(mesh, len(EXACT), degree=degree, equation=cavity).eigenvalues
 
 
-def ngsolve(hexahedra: bool, n: int, order: int, residual: float) -> Work:
+def ngsolve(cells: int | str, order: int, first_kind: bool, residual: float) -> Work:
     """Static condensation, its sparse LDLᵀ, a mass that is not assembled, and ARPACK.
 
-    Arnoldi's iteration needs a third of the products with the mass that ARPACK's Lanczos does.
+    `cells` names a mesh of tetrahedra, or counts hexahedra along an edge. ARPACK's Arnoldi
+    iteration needs a third of the products with the mass that its Lanczos iteration does.
     """
+    import netgen.meshing
     import ngsolve as ng
     from ngsolve.meshes import MakeStructured3DMesh
 
-    mesh, shift = MakeStructured3DMesh(hexes=hexahedra, nx=n), 5.3 * np.pi**2
+    if isinstance(cells, int):
+        mesh = MakeStructured3DMesh(hexes=True, nx=cells)
+    else:
+        tetrahedra, native = MESHES[cells](), netgen.meshing.Mesh(dim=3)
+        native.AddPoints(np.ascontiguousarray(tetrahedra.p.T))
+        walls = tetrahedra.facets[:, tetrahedra.boundary_facets()]
+        for dim, table in ((3, tetrahedra.t), (2, walls)):
+            data = np.ascontiguousarray(table.T, dtype=np.int32)
+            native.AddElements(dim=dim, index=native.AddRegion("all", dim=dim), data=data, base=0)
+        mesh = ng.Mesh(native)
+    shift = 5.3 * np.pi**2
     ng.SetNumThreads(1)
     ng.SetHeapSize(500_000_000)
 
     def work() -> np.ndarray:
-        space = ng.HCurl(mesh, order=order, dirichlet=".*", type1=True)
+        space = ng.HCurl(mesh, order=order, dirichlet=".*", type1=first_kind)
         u, v = space.TnT()
         form = (ng.curl(u) * ng.curl(v) - shift * u * v) * ng.dx
         a = ng.BilinearForm(form, condense=True, symmetric=True).Assemble()
@@ -124,16 +145,16 @@ def tune() -> None:
 
     for name in MESHES:
         report(first_good([["hho_skfem", name, degree] for degree in range(4, 12)]))
-    for shape in (True, 1), (True, 2), (True, 3), (True, 4), (False, 1), (False, 2):
-        job = first_good([["ngsolve", *shape, order, 0] for order in range(3, 13)])
-        report(first_good([[*job[:-1], 10.0**-digits] for digits in range(3, 16)] + [job]))
+    for cells, kind in product((2, 3, "five", "forty", "forty-eight"), (True, False)):
+        job = first_good([["ngsolve", cells, order, kind, 1e-9] for order in range(4, 13)])
+        report(first_good([[*job[:-1], 10.0**-digits] for digits in range(2, 10)]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--tune", action="store_true")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -37,7 +37,7 @@ def values(*arguments, **options):
         *((meshes.square, (4, 8), PI2, k) for k in range(3)),
         (lambda n: simplices(n, n, n), (3, 4), 2 * PI2, 1),
         *((meshes.disk, (1, 2), jnp_zeros(1, 1)[0] ** 2, k) for k in (1, 3)),
-        (meshes.ball, (0, 1), BALL, 1),
+        (meshes.ball(0).refined, (0, 1), BALL, 1),
     ],
 )
 def test_orders_and_estimates(meshes_of, sizes, exact, degree):

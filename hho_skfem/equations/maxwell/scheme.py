@@ -18,8 +18,8 @@ from ...mesh.core import Mesh
 from ...mesh.elements import Elements
 from ..problem import Problem
 
-# τ is this times (k + 2)², over μ and the cell's height above the face.
-_PENALTY = 4
+# τ is this plus (k + 1)², over μ and the cell's height above the face.
+_PENALTY = 28
 
 
 def tangents(mesh: Mesh, faces: Array) -> Array:
@@ -46,7 +46,7 @@ def penalty(problem: Problem, elements: Elements) -> Array:
     sides = elements.cells, elements.faces, elements.normals
     if not problem.automatic:
         return problem.penalty(*sides) + np.zeros(elements.faces.shape)
-    return _PENALTY * (problem.degrees.face + 2) ** 2 / problem.mesh.thicknesses(*sides)
+    return (_PENALTY + (problem.degrees.face + 1) ** 2) / problem.mesh.thicknesses(*sides)
 
 
 def materials(problem: Problem, elements: Elements) -> tuple[Array, Array]:
