@@ -122,7 +122,7 @@ def _spanning_forest(ends: Array) -> Array:
 
     count = ends.max() + 1
     graph = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (count, count))
-    roots = np.unique(_components(*ends.T, count), return_index=True)[1]
+    roots = np.unique(_components(ends[:, 0], ends[:, 1], count), return_index=True)[1]
     depths = dijkstra(graph, False, roots, unweighted=True, min_only=True)[ends]
     rising = np.flatnonzero(depths[:, 0] != depths[:, 1])
     tips = ends[rising, depths[rising].argmax(axis=1)]
@@ -146,7 +146,7 @@ def _solutions(rows: sparse.csr_matrix, zero: Array) -> int:
         if len(found):
             steps.append((found, ready[first], rows.data[slots[first]]))
         else:
-            found = np.argmin(known)[None]
+            found = np.array([np.argmin(known)])
             parameters.append(found[0])
         known[found], unknown = True, unknown - len(found)
         sizes = columns.indptr[found + 1] - columns.indptr[found]

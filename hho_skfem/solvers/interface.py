@@ -118,7 +118,7 @@ class ShiftInvert(AbstractContextManager):
         negatives = self.faces.negatives
         #: The number of eigenvalues below the shift, if known, apart from a null space.
         self.below = None if negatives is None else negatives + self.condensed.negatives
-        if self.below is not None and pencil.nullity and self.shift > 0:
+        if self.below is not None and pencil.nullity and self.shift.real > 0:
             self.below -= pencil.nullity
             if self.below < 0:
                 self.faces.close()

@@ -98,8 +98,8 @@ class Maxwell(Equation):
     def reconstruct(self, problem: Problem, batch: Batch, unknowns: Array) -> Array:
         """The cell's own unknown; on a curved cell, the projection of the field J⁻ᵀ v_K."""
         (count, _, modes), dim, size = unknowns.shape, problem.mesh.dim, problem.degrees.cell_size
-        fields = unknowns[:, : dim * size].reshape(count, dim, size, modes).transpose(0, 2, 3, 1)
-        fields, elements = fields.reshape(count, size, -1), problem.elements(batch.cells)
+        own = unknowns[:, : dim * size].reshape(count, dim, size, modes).transpose(0, 2, 3, 1)
+        fields, elements = own.reshape(count, size, -1), problem.elements(batch.cells)
         if elements.curvature is None:
             return fields
         values = (elements.rule.values @ fields).reshape(count, -1, modes, dim)
