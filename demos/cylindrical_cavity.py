@@ -27,9 +27,10 @@ def cylinder() -> hho.PolytopalMesh:
 
 
 def main(degree: int = 4) -> np.ndarray:
-    modes = hho.eigensolve(cylinder(), 6, degree=degree, equation=hho.Maxwell(EPSILON, MU))
+    mesh = cylinder()
+    modes = hho.eigensolve(mesh, 6, degree=degree, equation=hho.Maxwell(EPSILON, MU))
     print(modes)
-    modes.plot().savefig("cylindrical_cavity.png")
+    modes[[0, 1, 3]].plot(view="cutaway").savefig("cylindrical_cavity.png")
     modes.save("cylindrical_cavity.vtu")  # mode_1 is E, and curl_1 is a multiple of B
 
     tm010, te111 = jn_zeros(0, 1)[0] / RADIUS, np.hypot(jnp_zeros(1, 1)[0] / RADIUS, np.pi / HEIGHT)
@@ -37,7 +38,7 @@ def main(degree: int = 4) -> np.ndarray:
     print("TM010 and TE111, in GHz:", modes.frequencies[:3] / 1e9, "exact:", exact / 1e9)
 
     lossy = hho.Maxwell(EPSILON * (1 + 1j * LOSS_TANGENT), MU)
-    hertz = hho.eigensolve(cylinder(), 1, degree=2, equation=lossy).frequencies[0]
+    hertz = hho.eigensolve(mesh, 1, degree=degree // 2, equation=lossy).frequencies[0]
     print(f"With losses, Q = {hertz.real / abs(2 * hertz.imag):.0f}, which is 1/tan δ.")
     return modes.frequencies[:3] / exact
 

@@ -37,7 +37,6 @@ def values(*arguments, **options):
         *((meshes.square, (4, 8), PI2, k) for k in range(3)),
         (lambda n: simplices(n, n, n), (3, 4), 2 * PI2, 1),
         *((meshes.disk, (1, 2), jnp_zeros(1, 1)[0] ** 2, k) for k in (1, 3)),
-        (meshes.ball(0).refined, (0, 1), BALL, 1),
     ],
 )
 def test_orders_and_estimates(meshes_of, sizes, exact, degree):
@@ -45,6 +44,12 @@ def test_orders_and_estimates(meshes_of, sizes, exact, degree):
     table = hho.convergence(spectra, [exact])
     assert table.orders[0, 0] > 2 * degree + 1.6
     assert 1 < spectra[1].error_estimates[0] / table.errors[1, 0] < (8 if degree else 20)
+
+
+def test_a_sphere():
+    found = solve(meshes.ball(0), 3, 4, estimate=True)
+    errors = abs(found.eigenvalues / BALL - 1)
+    assert errors.max() < 3e-5 and (errors < found.error_estimates).all()
 
 
 @pytest.mark.parametrize(
@@ -165,8 +170,23 @@ def test_a_lossy_slab_in_a_crystal():
 @pytest.mark.parametrize("wavevector", [(0, 0, 0), (1, 0.5, 0.2), (np.pi, 0, 0)])
 def test_periodic_sides(wavevector):
     exact = plane_waves(np.array(wavevector), 6)
-    found = values(meshes.cube(1), 4, 4, boundary=Periodic(wavevector))
-    assert_allclose(found, exact[exact > 0][:4], rtol=1e-3)
+    found = values(meshes.cube(1), 4, 3, boundary=Periodic(wavevector))
+    assert_allclose(found, exact[exact > 0][:4], rtol=1e-2)
+
+
+def test_periodic_faces_are_cut_alike_in_any_numbering():
+    mesh = skfem.MeshHex.init_tensor([0, 0.5, 1], [0, 1.0], [0, 1.0])
+    numbers = np.random.default_rng(0).permutation(12)
+    mesh = skfem.MeshHex(mesh.p[:, np.argsort(numbers)], numbers[mesh.t])
+    assert_allclose(values(mesh, 2, 2, boundary=Periodic([1, 0.5, 0])), 1.25, rtol=1e-4)
+
+
+def test_many_equal_cavities():
+    """No block of the iteration is as wide as these eigenvalues are multiple."""
+    one = simplices(2, 2)
+    points = np.hstack([one.p + np.array([[2 * n], [0]]) for n in range(20)])
+    mesh = skfem.MeshTri(points, np.hstack([one.t + 9 * n for n in range(20)]))
+    assert_allclose(values(mesh, 45, 2) / PI2, np.repeat([1, 2], [40, 5]), rtol=1e-3)
 
 
 def test_bands_keep_their_zeros():

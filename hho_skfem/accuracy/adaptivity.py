@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import ceil, log10
-
-import numpy as np
 
 from ..api.inputs import MeshLike, as_equation, whole_mesh
 from ..base.errors import real_number, whole_number
@@ -14,7 +11,6 @@ from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, checked_degrees
 from ..equations.slips import warn_of_slips
-from ..mesh.refine import into_simplices
 from ..results.spectrum import Spectrum
 from ..solvers.backends import BackendName, choose_backend
 from .loop import Loop
@@ -71,11 +67,7 @@ def adapt(
         problem.eta = automatic_eta(degrees.face)
     problem.require_zero_boundary_values()
     warn_of_slips(problem)
-    simplices, parents = into_simplices(problem.mesh)
-    if problem.links:
-        shifts = np.unique(problem.links.shifts, axis=0).tolist()
-        simplices = replace(simplices, findings=simplices.findings | {"translations": shifts})
-    problem = problem.refined(simplices, parents)
+    problem = problem.refined(*problem.simplices())
     freedom = Freedom(degree is None, problem.automatic)
     return Loop(engine, n, tol, budget, freedom).run(problem, steps)
 

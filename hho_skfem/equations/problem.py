@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -87,8 +88,8 @@ class Problem:
             self._release_void_faces()
         self._find_grazing_cells()
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
-        if equation.simplicial and (cut := into_simplices(self.mesh))[0] is not self.mesh:
-            self._move_to(*cut)
+        if equation.simplicial and self.team.any(not self.mesh.is_simplex.all()):
+            self._move_to(*self.simplices())
 
     def _use(self, degrees: Degrees) -> None:
         self.degrees = self.equation.degrees(degrees)
@@ -145,6 +146,13 @@ class Problem:
         finer = copy(self)
         finer._move_to(mesh, parents)
         return finer
+
+    def simplices(self) -> tuple[Mesh, Array]:
+        """The mesh cut into simplices, alike on periodic sides, and each one's cell."""
+        if not self.links:
+            return into_simplices(self.mesh)
+        shifts = {"translations": np.unique(self.links.shifts, axis=0).tolist()}
+        return into_simplices(replace(self.mesh, findings=self.mesh.findings | shifts))
 
     def _move_to(self, mesh: Mesh, parents: Array) -> None:
         self._place_on(mesh)

@@ -75,8 +75,8 @@ class _Complex:
         sides = _subsets(dim + 1, dim)[:, _subsets(dim, size)].tolist()
         slots = np.array([[own.index(part) for part in side] for side in sides])
         in_cells = np.arange(len(self.faces) * len(own)).reshape(-1, len(own))
-        in_faces = in_cells.size + np.arange(len(self.fixed) * slots.shape[1])
-        in_faces = in_faces.reshape(len(self.fixed), -1)
+        count = len(self.fixed)
+        in_faces = in_cells.size + np.arange(count * slots.shape[1]).reshape(count, -1)
         numbers = _components(in_cells[:, slots], in_faces[self.faces], in_faces.max() + 1)
         self._on_faces[size], held = numbers[in_faces], np.zeros(numbers.max() + 1, dtype=bool)
         held[self._on_faces[size][self.fixed]] = True

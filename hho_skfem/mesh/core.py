@@ -197,7 +197,10 @@ class Mesh:
     def tiles(self) -> Ragged:
         """Each face as simplices: rows of vertex tuples."""
         if self.dim == 3:
-            return polygons.triangulate(self.points, self.faces)
+            # A face and its periodic image must be cut alike.
+            alike = "translations" in self.findings
+            loops = polygons.by_position(self.points, self.faces) if alike else self.faces
+            return polygons.triangulate(self.points, loops)
         return Ragged(np.arange(self.nfaces + 1), self.faces.values.reshape(-1, self.dim))
 
     @cached_property

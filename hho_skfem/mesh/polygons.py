@@ -96,6 +96,17 @@ def crosses_itself(flat: Array) -> Array:
     return result
 
 
+def by_position(points: Array, loops: Ragged) -> Ragged:
+    """The same loops in 3D, with a start and a sense that owe nothing to the vertices' numbers."""
+    heights, values = points @ [1, 0.5772156649, 0.3183098862], loops.values.copy()
+    for members, table in loops.tables():
+        steps, rows = np.arange(table.shape[1]), np.arange(len(table))[:, None]
+        table = table[rows, (heights[table].argmin(axis=1)[:, None] + steps) % len(steps)]
+        backward = heights[table[:, -1:]] < heights[table[:, 1:2]]
+        values[loops.positions(members)] = np.where(backward, table[:, -steps], table).ravel()
+    return Ragged(loops.offsets, values)
+
+
 def triangulate(points: Array, loops: Ragged) -> Ragged:
     """Each loop of n vertices as n − 2 triangles that turn as it does: rows of vertex triples."""
     total = len(loops.values) - 2 * len(loops)
