@@ -30,7 +30,7 @@ def main(degree: int = 4) -> np.ndarray:
     mesh = cylinder()
     modes = hho.eigensolve(mesh, 6, degree=degree, equation=hho.Maxwell(EPSILON, MU))
     print(modes)
-    modes[[0, 1, 3]].plot(view="cutaway").savefig("cylindrical_cavity.png")
+    modes[:2].plot(view="cutaway").savefig("cylindrical_cavity.png")
     modes.save("cylindrical_cavity.vtu")  # mode_1 is E, and curl_1 is a multiple of B
 
     tm010, te111 = jn_zeros(0, 1)[0] / RADIUS, np.hypot(jnp_zeros(1, 1)[0] / RADIUS, np.pi / HEIGHT)
