@@ -1,7 +1,7 @@
 """The 20 lowest Maxwell modes of the unit cube to 1e-6, by hho_skfem and by NGSolve.
 
 python benchmarks/cavity.py
-python benchmarks/cavity.py --tune     each one's fastest mesh and degree, by CPU time
+python benchmarks/cavity.py --tune     each one's fastest mesh and degree, by CPU time (slow)
 
 Both are given a mesh, which is not timed, and a degree, both tuned against the known answer.
 NGSolve is also given a shift in the middle of the wanted modes, which keeps its null space away.
@@ -146,8 +146,8 @@ def tune() -> None:
     for name in MESHES:
         report(first_good([["hho_skfem", name, degree] for degree in range(4, 12)]))
     for cells, kind in product((2, 3, "five", "forty", "forty-eight"), (True, False)):
-        job = first_good([["ngsolve", cells, order, kind, 1e-9] for order in range(4, 13)])
-        report(first_good([[*job[:-1], 10.0**-digits] for digits in range(2, 10)]))
+        job = first_good([["ngsolve", cells, order, kind, 1e-12] for order in range(4, 13)])
+        report(first_good([[*job[:-1], 10.0**-digits] for digits in range(2, 13)]))
 
 
 def main() -> None:
