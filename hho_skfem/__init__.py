@@ -16,6 +16,7 @@ from .base.errors import ConvergenceError, MeshError
 from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov, Supported
 from .equations.elasticity import Elasticity
 from .equations.forms import Forms
+from .equations.maxwell.equation import Maxwell
 from .equations.plate.equation import Plate
 from .formats.read import read_mesh
 from .mesh.polytopal import PolytopalMesh
@@ -36,6 +37,7 @@ __all__ = [
     "Field",
     "Forms",
     "HHOBasis",
+    "Maxwell",
     "MeshError",
     "Neumann",
     "Periodic",

@@ -51,6 +51,7 @@ DEMOS = {
     ),
     "chladni": (1, float, near(13.4681974, rel=1e-6)),
     "curved_boundary": (2, lambda table: table.orders[0, 0], near(8, abs=0.4)),
+    "cylindrical_cavity": (2, list, near([1] * 3, rel=1e-3)),
     "form_by_p1_and_hho": (
         (8, 16),
         lambda errors: [np.log2(each[0] / each[1]) for each in errors.values()],

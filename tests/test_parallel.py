@@ -34,6 +34,7 @@ pytestmark = pytest.mark.slepc
         ("estimates", 3),
         ("on_surfaces", 3),
         ("on_plates", 3),
+        ("in_cavities", 3),
         ("crystals", 1),
         ("crystals", 3),
         ("fewer_cells_than_ranks", 3),

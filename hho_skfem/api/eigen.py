@@ -70,7 +70,7 @@ def eigensolve(
     eta, scaling
         The stabilization τ = η (n·An)/h, with h the diameter of the "cell" or of the "face".
     equation
-        `Forms(...)`, `Elasticity(...)` or `Plate(...)`.
+        `Forms(...)`, `Elasticity(...)`, `Plate(...)` or `Maxwell(...)`.
     diffusion, potential, density
         With no equation, A, V and ρ (by default 1, 0 and 1): each a number, a function of x, one
         value per cell, or a dict of those by subdomain. A may be a symmetric tensor.
@@ -141,6 +141,11 @@ def check_eigenproblem(problem: Problem, n: int) -> None:
 
 
 def require_mass(pencil: Pencil, n: int) -> None:
+    if pencil.nullity and pencil.eigenvalue_count < n:
+        raise ValueError(
+            f"n = {n} modes were asked for, but there are only {pencil.eigenvalue_count} outside "
+            "the null space: refine the mesh or raise the degree"
+        )
     if (count := massive_unknowns(pencil)) < n:
         raise ValueError(
             f"n = {n} modes were asked for, but only {count} unknowns have a mass: the density is "
@@ -155,7 +160,7 @@ def require_mass(pencil: Pencil, n: int) -> None:
 def massive_unknowns(pencil: Pencil) -> int:
     cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
     on_faces = pencil.total - int(pencil.team.sum(pencil.mesh.ncells)) * pencil.layout.cell_size
-    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces
+    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces - pencil.nullity
 
 
 def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Pairs:

@@ -14,15 +14,17 @@ from ..solvers.petsc.command_line import NEGATIVE, split_options
 from . import values
 from .files import READY
 
-_BY_TAG: tuple[str, ...] = (
+_BY_TAG = (
     "--boundary",
     "--diffusion",
     "--potential",
     "--density",
     "--young",
     "--poisson",
+    "--rigidity",
+    "--permittivity",
+    "--permeability",
 )
-_BY_TAG += ("--rigidity",)
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
@@ -91,7 +93,7 @@ def _add_solve(commands: Any) -> None:
 def _add_problem(parser: Any) -> Any:
     """Returns the means to add to the options of the method."""
     add = parser.add_argument_group("the equation (repeat an option for several tags)").add_argument
-    equations = "scalar", "elasticity", "plate"
+    equations = "scalar", "elasticity", "plate", "maxwell"
     add("--equation", choices=equations, default="scalar", help="default scalar")
     kinds = "dirichlet, neumann, sliding, supported, robin:ALPHA, steklov[:WEIGHT] or "
     kinds += "periodic[:KX,KY]"
@@ -102,6 +104,8 @@ def _add_problem(parser: Any) -> Any:
     tensor = values.by_tag(values.tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
     add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
         help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
+    add("--permittivity", type=tensor, action="append", metavar="[TAG=]EPS", help="of a cavity")
+    add("--permeability", type=tensor, action="append", metavar="[TAG=]MU", help="both default 1")
     number = values.by_tag(values.number, "[TAG=]NUMBER")
     add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
     add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, adjoint, end_to_end, in_block_columns, squared, transposed
-from ..base.dense import gram, inverse_cholesky
+from ..base.dense import gram, inverse_cholesky, signed_root
 from ..base.machine import in_threads
 from .face_matrix import FaceMatrix
 from .pencil import Pencil
@@ -30,12 +30,15 @@ class SingularShift(ArithmeticError):
     """The shift is too close to an eigenvalue, of the problem or of a cell's block."""
 
 
-def _signed_roots(blocks: Array, margin: float) -> tuple[Array, Array | None]:
-    """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite."""
+def _signed_roots(blocks: Array, margin: float, indefinite: bool) -> tuple[Array, Array | None]:
+    """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite.
+
+    Real blocks that are likely to be `indefinite` go faster without pivoting, if X stays small.
+    """
     try:
-        root = inverse_cholesky(blocks)
-        if (squared("cij->c", root) * margin < 1).all():
-            return root, None
+        root, signs = signed_root(blocks) if indefinite else (inverse_cholesky(blocks), None)
+        if (squared("cij->c", root) * margin < (1 if signs is None else 1e-2)).all():
+            return root, signs
     except np.linalg.LinAlgError:
         pass
     values, vectors = np.linalg.eigh(blocks)
@@ -52,6 +55,15 @@ def _inverses(blocks: Array, margin: float) -> Array:
     if not (abs(inverses).max(axis=(1, 2)) * margin < 1).all():
         raise SingularShift
     return inverses
+
+
+def _solved(local: Array, size: int, shifted: Array) -> tuple[Array, Array]:
+    """W and (A_FK D⁻¹)ᴴ. If D is nearly singular, products with its inverse lose their digits."""
+    blocks = local[:, :size, :size] - shifted
+    return (
+        np.linalg.solve(blocks, local[:, :size, size:]),
+        np.linalg.solve(adjoint(blocks), adjoint(local[:, size:, :size])),
+    )
 
 
 class Condensed:
@@ -111,14 +123,20 @@ class Condensed:
             inverse = _inverses(blocks, margin)
             if scales is not None:
                 inverse *= scales * transposed(scales)
-            coupling = inverse @ local[:, :size, size:]
             loaded = inverse if mass_root is None else inverse @ mass_root
+            if self.pencil.nullity:
+                coupling, left = _solved(local, size, self.shift * batch.mass(size))
+                left = batch.weighted(left)
+            else:
+                coupling = inverse @ local[:, :size, size:]
+                left = adjoint(local[:, size:, :size] @ loaded)
             self.inverses[number][...] = batch.weighted(loaded)
             self.couplings[number][...] = -batch.weighted(coupling)
-            self._left[number][...] = -adjoint(local[:, size:, :size] @ loaded)
+            self._left[number][...] = -left
             np.subtract(local[:, size:, size:], local[:, size:, :size] @ coupling, out=schur)
             return 0
-        root, signs = _signed_roots(blocks, margin)
+        indefinite = self.pencil.nullity > 0 and blocks.dtype == float
+        root, signs = _signed_roots(blocks, margin, indefinite)
         if scales is not None:
             root *= scales
         half = root @ local[:, :size, size:]

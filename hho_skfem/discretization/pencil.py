@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, length
+from ..base.arrays import Array, length, squared
 from ..base.machine import OnDemand
 from ..base.progress import stage
 from ..mesh.periodic import Links
@@ -45,8 +46,11 @@ class Pencil:
         self.total = int(team.sum(self.size))
         self.has_free_boundary = team.any((mesh.on_boundary & ~problem.fixed).any())
         self.has_face_mass = team.any(problem.massive.any())
+        #: The dimension of a null space that solvers leave out.
+        self.nullity = problem.nullity()
         #: Whether `coarse_space` holds the smooth functions, as multigrid needs.
-        self.has_coarse_space = power == 2 and not (problem.links or self.has_face_mass)
+        plain = not (problem.links or self.has_face_mass or self.nullity)
+        self.has_coarse_space = plain and power == 2
         least = [(each.dispersion.cutoff.min(), each.dispersion.speed.min()) for each in batches]
         cutoff, speed = team.min(np.min([(np.inf, np.inf), *least], axis=0))
         self.coercive = self._everywhere(lambda batch: batch.coercive)
@@ -62,6 +66,19 @@ class Pencil:
         if problem.bends and (surface := team.sum(mesh.face_measures[mesh.on_boundary].sum())):
             thickness = mesh.dim * team.sum(mesh.measures.sum()) / surface
             self.unit *= min(2 * thickness / diameter, 1) ** 2
+
+    @property
+    def eigenvalue_count(self) -> int:
+        return self.total - self.nullity
+
+    @cached_property
+    def null_level(self) -> float:
+        """Round-off scatters the null space's eigenvalues up to about here. Collective."""
+        size, highest = self.layout.cell_size, 0.0
+        for batch in self._given:
+            stiffest = squared("cri->ci", batch.rows[..., :size]).max(axis=1)
+            highest = max(highest, (stiffest / batch.mean_mass(self.layout).min(axis=1)).max())
+        return max(2e-15 * float(self.team.max(highest)), 1e-12 * self.unit)
 
     def _number(self, links: Links | None) -> None:
         self.links, numbering = links, FaceNumbering(self.mesh, self._absent, links, self._loans)
@@ -79,9 +96,10 @@ class Pencil:
         ]
         self._hold([substituted(b, layout, change) for b, change in zip(given, self._changes)])
 
-    def relinked(self, maps: Array) -> Pencil:
-        """With other `LocalProblem.link_maps`. Collective."""
+    def relinked(self, maps: Array, nullity: int = 0) -> Pencil:
+        """With other `LocalProblem.link_maps`, and the null space that they leave. Collective."""
         other = copy(self)
+        other.nullity = nullity
         other._substitute(maps)
         return other
 

@@ -13,6 +13,7 @@ from ..discretization.batch import Batch, Layout
 from ..discretization.loans import Loans
 from ..element.operators import Degrees
 from ..element.piecewise import Piecewise
+from ..mesh.periodic import Links
 from .coefficients import Datum
 from .conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
 
@@ -42,6 +43,8 @@ class Equation(ABC):
     thread_safe = True
     #: The kinds that it takes.
     conditions: ClassVar[tuple[type, ...]] = (Dirichlet, Neumann, Robin, Sliding, Periodic, Steklov)
+    #: Whether other cells must be cut into simplices, and whether files hold the curl of a mode.
+    simplicial = has_curl = False
 
     def components(self, dim: int) -> int:
         return 1
@@ -98,6 +101,15 @@ class Equation(ABC):
         reconstruction: Piecewise,
     ) -> Indicators:
         """Every solve asks for them, so they should cost a small part of it. Collective."""
+
+    def nullity(self, problem: Problem) -> int:
+        """The dimension of a null space that is no part of the spectrum. Collective."""
+        return 0
+
+    def transfers(self, links: Links, degrees: Degrees, components: int) -> Array:
+        """For each pair, the matrix from a face's unknowns to those of the same on its image."""
+        maps = links.transfers(degrees.face)
+        return np.kron(np.eye(components), maps) if components > 1 else maps
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""

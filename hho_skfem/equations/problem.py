@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..element.operators import Degrees
 from ..element.quadrature import simplex_rule
 from ..mesh.core import Mesh
 from ..mesh.elements import Elements
+from ..mesh.refine import into_simplices
 from ..mesh.slivers import grazing_caps
 from .coefficients import Coefficient
 from .conditions import Boundary, Dirichlet, Periodic, Robin, Sliding, Steklov, is_clamp
@@ -68,7 +70,7 @@ class Problem:
         self._use(degrees)
         #: The shape of the unknown function at a point.
         self.shape = (self.components,) if self.components > 1 else ()
-        self.bends = self.components > 1
+        self.bends = self.components > 1 and not equation.has_curl
         self.automatic = isinstance(eta, str) and eta == "auto"
         with self.team.together():
             weight = 2 * degrees.face + 3 if self.automatic else eta
@@ -88,6 +90,8 @@ class Problem:
         self._find_grazing_cells()
         self.at_vertices = equation.at_vertices(self)
         self.indefiniteness = _NEGATIVE_ROBIN if self.has(Robin) else _NEGATIVE_ENERGY
+        if equation.simplicial and self.team.any(not self.mesh.is_simplex.all()):
+            self._move_to(*self.simplices())
 
     def _use(self, degrees: Degrees) -> None:
         self.degrees = self.equation.degrees(degrees)
@@ -104,7 +108,9 @@ class Problem:
         self.total_cells = int(self.team.sum(mesh.ncells))
         self.cell_unknowns = self.total_cells * self.layout.cell_size
         self.links = self.periodicity.links if self.periodicity else None
-        self._transfers = self.links.transfers(self.degrees.face) if self.links else None
+        self._transfers = None
+        if self.links:
+            self._transfers = self.equation.transfers(self.links, self.degrees, self.components)
         with self.team.together():
             require_memory(
                 self.local_bytes,
@@ -151,15 +157,25 @@ class Problem:
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in cell `parents[i]` of this one."""
         finer = copy(self)
-        finer._place_on(mesh)
-        finer.varies = self.varies[parents]
-        finer.coefficients = {
-            name: each.inherited(finer.mesh, parents) for name, each in self.coefficients.items()
-        }
-        finer._release_void_faces()
-        finer._find_grazing_cells()
-        finer.at_vertices = self.equation.at_vertices(finer)
+        finer._move_to(mesh, parents)
         return finer
+
+    def simplices(self) -> tuple[Mesh, Array]:
+        """The mesh cut into simplices, alike on periodic sides, and each one's cell."""
+        if not self.links:
+            return into_simplices(self.mesh)
+        shifts = {"translations": np.unique(self.links.shifts, axis=0).tolist()}
+        return into_simplices(replace(self.mesh, findings=self.mesh.findings | shifts))
+
+    def _move_to(self, mesh: Mesh, parents: Array) -> None:
+        self._place_on(mesh)
+        self.varies = self.varies[parents]
+        self.coefficients = {
+            name: each.inherited(self.mesh, parents) for name, each in self.coefficients.items()
+        }
+        self._release_void_faces()
+        self._find_grazing_cells()
+        self.at_vertices = self.equation.at_vertices(self)
 
     def at_wavevector(self, wavevector: Array) -> Problem:
         assert self.periodicity is not None
@@ -171,8 +187,10 @@ class Problem:
         """The phase times the change of basis, in each component."""
         if self.periodicity is None or self._transfers is None:
             return None
-        maps = self.periodicity.phases[:, None, None] * self._transfers
-        return np.kron(np.eye(self.components), maps) if self.components > 1 else maps
+        return self.periodicity.phases[:, None, None] * self._transfers
+
+    def nullity(self) -> int:
+        return self.equation.nullity(self)
 
     def has(self, kind: type) -> bool:
         return any(isinstance(condition, kind) for condition, _ in self.conditions)
@@ -202,7 +220,8 @@ class Problem:
 
     def require_plain_faces(self, who: str) -> None:
         """For a call that takes a face's unknowns to be the moments of u."""
-        if self.layout.face_size != self.components * self.degrees.face_size:
+        plain = self.layout.face_size == self.components * self.degrees.face_size
+        if self.equation.has_curl or not plain:
             raise ValueError(f"{who} is not available for {type(self.equation).__name__}")
 
     def require_zero_boundary_values(self) -> None:
