@@ -267,6 +267,15 @@ def test_adapt(mesh, tol):
     )
 
 
+def test_the_lowest_band_keeps_its_digits_at_a_long_wavelength():
+    """Obnosov's effective coefficient of square inclusions that fill a quarter."""
+    mesh = meshes.square(4).with_subdomains({"rod": lambda x: abs(x - 0.5).max(axis=0) < 0.25})
+    found = hho.adapt(mesh, 1, tol=1e-5, diffusion={"rod": 1 / 9}, boundary=Periodic([1e-3, 0]))
+    assert found.eigenvalues[0] == pytest.approx(1e-6 * (12 / 28) ** 0.5, rel=1e-5, abs=0)
+    with pytest.warns(UserWarning, match="round-off hides the lowest band"):
+        solve(mesh, 1, equation=hho.Maxwell(), boundary=Periodic([1e-10, 0]))
+
+
 def test_refusals():
     mesh, cube = sides(meshes.square(3)), grid("tet", 2)
     bent = cube.p + np.outer([0, 0.1, 0], (cube.p.T == [1, 0.5, 0.5]).all(axis=1))

@@ -125,7 +125,7 @@ class Loop:
     def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
         """The wanted modes' relative errors, and each mode's weight in the marking."""
         n, tol, values = self.n, self.tol, estimate.pairs.values
-        scales = estimate.pencil.scale(values)
+        scales = estimate.scales
         gaps = values[n:] - values[n - 1]
         own = self.history.checked(values[:n], (estimate.errors * scales)[:n]) / scales[:n]
         errors, urgency = own, own

@@ -179,7 +179,7 @@ class _Path:
 
         in_threads(follow, stretches)
         estimates = [self._estimate(np.array(point), *found) for point, found in corners.items()]
-        errors = [each.errors * each.pencil.scale(each.pairs.values) for each in estimates]
+        errors = [each.errors * each.scales for each in estimates]
         return values, np.max([np.zeros(self.n), *errors], axis=0), [e.doubt() for e in estimates]
 
     def _estimate(self, point: Array, pencil: Pencil, pairs: Pairs) -> Estimate:

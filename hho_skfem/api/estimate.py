@@ -50,22 +50,37 @@ class Estimate:
         values, mesh = pairs.values, problem.mesh
         #: The estimated relative error of each eigenvalue.
         self.errors = np.zeros(0)
+        # Near Γ the lowest band is small but no zero, and is wanted to its own digits.
+        turn = abs(np.angle(problem.periodicity.phases)).max() if problem.periodicity else 0
+        self._least = pencil.unit * min(turn or 1, 1) ** 2
+        #: What each of them is relative to.
+        self.scales = np.maximum(abs(values), self._least)
         if not len(values):
             return
         self._own = _indicators(problem, pencil, pairs, modes)
         #: (cells, modes): the parts of `errors` that refinement can lower.
-        self.shares = self._own.shares / pencil.scale(values)
+        self.shares = self._own.shares / self.scales
         self.hiding = self._own.hiding
         self.geometry = float(pencil.team.max(10 * mesh.warp.error if mesh.warp else 0.0))
         # On strongly graded meshes, round-off in the factorization shows in the residuals.
         self.rounding = 1e-14 + 1e4 * pairs.residuals**2 + 2 * pairs.slack**2
         if pairs.round_off is not None:
             self.rounding = self.rounding + pairs.round_off
+        if pencil.nullity and self._least < pencil.unit:
+            self.rounding = self.rounding + pencil.null_level / self.scales * (
+                abs(values) < pencil.unit
+            )
         total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding
         self.errors = np.nan_to_num(total, nan=_HOPELESS, posinf=_HOPELESS)
 
     def doubt(self, reach: float | None = None) -> str:
         """A warning, if any. `reach` is the end of an interval that was searched. Collective."""
+        pencil = self.pencil
+        if pencil.nullity and self._least < min(pencil.unit, pencil.null_level / UNRESOLVED):
+            return (
+                "the wavevector is so near to zero that round-off hides the lowest band among the "
+                "fields with no curl: it may be wrong or missing. Take a longer one, or zero"
+            )
         if not len(self.errors):
             return self._about_range(reach)
         return self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
