@@ -28,6 +28,7 @@ def test_disk(boundary, k):
 
 @pytest.mark.parametrize("boundary", [Dirichlet(), Neumann()])
 @pytest.mark.parametrize("k", [0, 1, 2])
+@pytest.mark.long
 def test_ball(boundary, k):
     truth, levels = exact.ball(2, boundary=boundary).eigenvalues[1], (2, 3) if k < 2 else (1, 2)
     errors = [

@@ -91,6 +91,7 @@ def test_the_parallel_demo_under_mpirun():
 
 
 @pytest.mark.parametrize("tables", ["1 2 3 4 5 7", "6 8 9 0", "10 11"])
+@pytest.mark.long
 def test_the_paper_is_reproduced(tables):
     assert "All that should match does." in output_of(
         ROOT / "demos/paper", *tables.split(), limit=300

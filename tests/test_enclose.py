@@ -35,6 +35,7 @@ def random_case(rng):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.long
 def test_the_truth_is_inside(seed):
     rng = np.random.default_rng(seed)
     mesh, options, truth = random_case(rng)

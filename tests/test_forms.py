@@ -63,6 +63,7 @@ def test_the_natural_condition_is_that_of_the_form(kind):
 @pytest.mark.parametrize(
     ("kind", "components"), [("real", 3), ("complex hermitian", 1), ("complex", 1)]
 )
+@pytest.mark.long
 def test_random_forms_in_3d_against_refined_p2(kind, components):
     forms = random_forms(3, 3, components, kind)
     coarse, fine = (
@@ -76,6 +77,7 @@ def test_random_forms_in_3d_against_refined_p2(kind, components):
 
 
 @pytest.mark.parametrize("kind", ["real hermitian", "complex"])
+@pytest.mark.long
 def test_the_order_is_2k_plus_2(kind):
     equation = Forms(*random_forms(8, 2, 2, kind), components=2)
     exact = values(meshes.square(6), 1, degree=6, equation=equation, target=0)

@@ -98,6 +98,7 @@ def test_a_crack_in_3d():
     assert_allclose(measures(mesh.p, mesh.t).sum(), 4, rtol=1e-12)
 
 
+@pytest.mark.long
 def test_edges_that_meet_at_ficheras_corner():
     """The domain lies between the cube and a thick L-shape. Too many steps would warn."""
     cube = skfem.MeshHex.init_tensor(*[np.linspace(-1, 1, 3)] * 3)

@@ -115,6 +115,7 @@ def _beside_a_light_square(side, cuts, weight, hidden, count=9):
 
 
 @pytest.mark.parametrize("hidden", [15.0, 55.0], ids=["below the shift", "above the shift"])
+@pytest.mark.long
 def test_a_mode_that_no_patch_holds_is_not_missed(outcomes, hidden):
     """A free speck is so light that the patches' functions vanish on it."""
     found, expected = _beside_a_light_square(0.005, 1, 1e-30, hidden)
