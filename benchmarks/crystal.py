@@ -3,8 +3,8 @@
 python benchmarks/crystal.py
 python benchmarks/crystal.py --tune ngsolve    the error and time of each mesh and order
 
-Curved meshes are made beforehand, each library's by itself. MPB is Debian's `mpb`, and its time is
-that which it reports. The truth is ours at degree 7 on a finer mesh, which both peers approach.
+Curved meshes are made beforehand, each library's by itself. MPB is Debian's `mpb`, and takes
+minutes. The truth is ours at degree 7 on a finer mesh, which both peers approach.
 """
 
 from __future__ import annotations
@@ -119,9 +119,10 @@ def mpb(resolution: int, tolerance: float) -> dict:
         (run-tm)"""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "rods.ctl").write_text(control)
+        start = time.perf_counter()
         text = subprocess.check_output(["mpb", "rods.ctl"], cwd=folder, text=True)
+        seconds = time.perf_counter() - start
     rows = np.array([line.split(",")[6:] for line in re.findall(r"tmfreqs:, \d.*", text)], float)
-    seconds = float(re.findall(r"total elapsed time for run: (\S+)", text)[0])
     return {"seconds": seconds, "values": ((2 * np.pi * rows) ** 2).tolist()}
 
 
