@@ -287,6 +287,13 @@ def test_polygons_from_off_and_polymesher(tmp_path):
         assert values(path, 1, degree=8)[0] == pytest.approx(2 * PI2, rel=1e-6)
 
 
+def test_edges_among_the_faces_of_a_ply_file(tmp_path):
+    meshio.write_points_cells(
+        tmp_path / "a.ply", POINTS, [("triangle", CELLS - 1), ("line", WEST - 1)]
+    )
+    assert read_mesh(tmp_path / "a.ply").nelements == len(CELLS)
+
+
 def piece(folder, name, cells, **data):
     used, local = np.unique(PLANE.t.T[cells], return_inverse=True)
     arrays = {key: [each] for key, each in data.items()}

@@ -126,6 +126,14 @@ class Listing:
     links: list[Array] = field(default_factory=list)
 
 
+def from_loops(loops: Ragged) -> list[Block]:
+    """Polygons, among which tools also list edges and points."""
+    return [
+        Block({1: "vertex", 2: "line"}.get(table.shape[1], "polygon"), table, positions=members)
+        for members, table in loops.tables()
+    ]
+
+
 def simplex_or_box(dim: int, width: int) -> str:
     """The kind of cell in a format that gives only its number of nodes."""
     solids = {4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid", 8: "hexahedron"}

@@ -6,7 +6,7 @@ import re
 
 from ...base.arrays import Ragged, spans
 from ...base.errors import MeshError
-from ..listing import Block, Listing
+from ..listing import Listing, from_loops
 from ..source import Source
 from ..tokens import TooShort, columns, ending_the_file, integers, lines, some_lines
 
@@ -29,9 +29,5 @@ def read(source: Source) -> Listing:
     loops = Ragged.from_sizes(
         sizes, integers(faces.values[spans(faces.offsets[:-1] + 1, sizes)], "a face")
     )
-    blocks = [
-        Block({1: "vertex", 2: "line"}.get(table.shape[1], "polygon"), table, positions=members)
-        for members, table in loops.tables()
-    ]
     dim = int(header[1] or min(points.sizes.min(initial=3), 3))
-    return Listing(columns(points, dim, "the list of vertices"), blocks)
+    return Listing(columns(points, dim, "the list of vertices"), from_loops(loops))

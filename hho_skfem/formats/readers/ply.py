@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from ...base.arrays import Array, Ragged, spans
 from ...base.errors import MeshError
 from ..cell_data import with_cell_data
-from ..listing import Block, Listing
+from ..listing import Listing, from_loops
 from ..source import Source
 from ..tokens import decoded, ending_the_file, integers, numbers, too_short
 
@@ -42,7 +42,7 @@ def read(source: Source) -> Listing:
         raise MeshError("the file has no cells")
     loops = Ragged(loops.offsets, integers(loops.values, "a face"))
     arrays = {n: a for n, a in faces.items() if isinstance(a, np.ndarray) and n not in _COLOURS}
-    blocks = with_cell_data([Block("polygon", loops, positions=np.arange(len(loops)))], arrays)
+    blocks = with_cell_data(from_loops(loops), arrays)
     return Listing(np.array([vertices[axis] for axis in "xyz" if axis in vertices]).T, blocks)
 
 
