@@ -41,8 +41,10 @@ def iterated(steps):
 )
 def test_no_copy_is_missed(iterated, mesh, k):
     reference = dense_values(mesh, k)
-    for n in (1, 2, 3, 5, 8, 12, 13, 18, 27, 33):
+    for n in (1, 2, 3, 5, 8, 12, 13, 18, 27):
         assert_allclose(iterated(mesh, n, degree=k), reference[:n], rtol=1e-10)
+    # With a search space this near to the whole, round-off may hand over to shift-invert.
+    assert_allclose(values(mesh, 33, degree=k, solver="iterative"), reference[:33], rtol=1e-10)
 
 
 @pytest.mark.parametrize("copies", [8, 32])
