@@ -9,8 +9,6 @@ NGSolve is also given a shift in the middle of the wanted modes, which keeps its
 
 from __future__ import annotations
 
-import argparse
-import json
 import time
 from collections.abc import Callable
 from itertools import product
@@ -19,7 +17,7 @@ import numpy as np
 import rslab  # noqa: F401 (or `eigensolve` would import it while timed, which no peer does)
 import scipy.sparse.csgraph  # noqa: F401 (likewise)
 import skfem
-from common import in_new_process, median_run
+from common import command, in_new_process, median_run
 from scipy.sparse.linalg import LinearOperator, eigs
 
 import hho_skfem as hho
@@ -150,21 +148,5 @@ def tune() -> None:
         report(first_good([[*job[:-1], 10.0**-digits] for digits in range(2, 13)]))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--tune", action="store_true")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.job:
-        print(json.dumps(measure(*options.job)))
-    elif options.tune:
-        tune()
-    else:
-        compare(options.repeats)
-
-
 if __name__ == "__main__":
-    main()
+    compare(command(__doc__, measure, tune, 5).repeats)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import logging
 import os
@@ -9,7 +10,7 @@ import resource
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import skfem
@@ -60,6 +61,29 @@ def in_new_process(
         timeout=limit,
     )
     return json.loads(done.stdout.strip().splitlines()[-1])
+
+
+def command(
+    doc: str | None,
+    measure: Callable[..., dict],
+    tune: Callable[[], None],
+    repeats: int,
+    *flags: str,
+) -> argparse.Namespace:
+    """A script's options. A `--job` or `--tune` is carried out here, and ends the process."""
+    parser = argparse.ArgumentParser(description=doc, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--repeats", type=int, default=repeats)
+    for flag in (*flags, "--tune"):
+        parser.add_argument(flag, action="store_true")
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        print(json.dumps(measure(*options.job)))
+    elif options.tune:
+        tune()
+    else:
+        return options
+    sys.exit()
 
 
 def median_run(runs: list[dict], key: str = "seconds") -> dict:

@@ -9,15 +9,13 @@ corner, which is not timed, and an order, both tuned against the known answer.
 
 from __future__ import annotations
 
-import argparse
-import json
 import time
 from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 import rslab  # noqa: F401 (or `adapt` would import it while timed, which no peer does)
-from common import in_new_process, median_run
+from common import command, in_new_process, median_run
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import hho_skfem as hho
@@ -148,21 +146,5 @@ def tune() -> None:
         print(f"{job}: {run['seconds']:.3f} s, error {run['error']:.1e}", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--tune", action="store_true")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.job:
-        print(json.dumps(measure(*options.job)))
-    elif options.tune:
-        tune()
-    else:
-        compare(options.repeats)
-
-
 if __name__ == "__main__":
-    main()
+    compare(command(__doc__, measure, tune, 7).repeats)

@@ -9,15 +9,13 @@ comes from Ritz's method with polynomials of degree 43 in x and in y.
 
 from __future__ import annotations
 
-import argparse
-import json
 import time
 from itertools import product
 
 import numpy as np
 import rslab  # noqa: F401 (or `eigensolve` would import it while timed, which no peer does)
 import skfem
-from common import in_new_process, median_run
+from common import command, in_new_process, median_run
 from numpy.polynomial import legendre
 from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
@@ -120,21 +118,5 @@ def tune() -> None:
                 break
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--tune", action="store_true")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.job:
-        print(json.dumps(measure(*options.job)))
-    elif options.tune:
-        tune()
-    else:
-        compare(options.repeats)
-
-
 if __name__ == "__main__":
-    main()
+    compare(command(__doc__, measure, tune, 5).repeats)

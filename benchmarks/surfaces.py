@@ -11,15 +11,13 @@ The clock runs from arrays of points and triangles to the modes, so it includes 
 
 from __future__ import annotations
 
-import argparse
-import json
 import time
 from collections.abc import Callable
 from itertools import count
 
 import numpy as np
 import rslab  # noqa: F401 (or `eigensolve` would import it while timed, which no peer does)
-from common import in_new_process, median_run
+from common import command, in_new_process, median_run
 
 import hho_skfem as hho
 from hho_skfem.mesh.polytopal import unwrap
@@ -118,24 +116,8 @@ def tune() -> None:
         print(["lapy", int(71 * (measure("lapy", 71, lump)["error"] / TOL) ** 0.5) + 1, lump])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--full", action="store_true")
-    parser.add_argument("--tune", action="store_true")
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.job:
-        print(json.dumps(measure(*options.job)))
-    elif options.tune:
-        tune()
-    else:
-        jobs = TO_TOLERANCE | (IN_FULL if options.full else {})
-        compare(f"{MODES} modes to {TOL:g}", jobs, options.repeats, TOL)
-        compare(f"{MODES} modes on one mesh", SAME_MESH, min(options.repeats, 3), np.inf)
-
-
 if __name__ == "__main__":
-    main()
+    options = command(__doc__, measure, tune, 5, "--full")
+    jobs = TO_TOLERANCE | (IN_FULL if options.full else {})
+    compare(f"{MODES} modes to {TOL:g}", jobs, options.repeats, TOL)
+    compare(f"{MODES} modes on one mesh", SAME_MESH, min(options.repeats, 3), np.inf)
