@@ -10,6 +10,7 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..api.estimate import Estimate
 from ..base.arrays import Array, Ragged, length, summation
@@ -172,7 +173,7 @@ class Refiner:
         least = np.where(layered & (not self._nested), 1.3, _WORTHWHILE)
         allowed = _TIPS * aim / max(np.sum(layered | (errors > _TIPS * aim)), 1)
         due = (errors > allowed * least ** (2 * exponents)) & (
-            least * self._floors(mesh, sites) < 1
+            least * self._floors(mesh, tips, sites.least) < 1
         )
         due &= layered | sites.standing_out(base, on_base.sum(axis=1))
         if not layered.any() and errors[due].sum() < _TELLING * shares.sum(axis=0).max():
@@ -256,19 +257,18 @@ class Refiner:
             aim,
         )
 
-    def _floors(self, mesh: Mesh, sites: Sites) -> Array:
-        """The least factor by which each tip can shrink."""
+    def _floors(self, mesh: Mesh, tips: sparse.csr_matrix, widths: Array) -> Array:
+        """The least factor by which each tip can shrink, given each one's least width."""
         least = np.maximum(_SMALLEST * length(mesh.centres), self._narrowest)
         if mesh.dim == 3:
             least = np.maximum(least, _THINNEST * mesh.diameters)
-        tips = sites.tips(mesh)
-        widths = tips.multiply(least).maximum(tips.multiply(sites.least[:, None]))
-        return widths.multiply(1 / mesh.widths).max(axis=1).toarray()[:, 0]
+        floors = tips.multiply(least).maximum(tips.multiply(widths[:, None]))
+        return floors.multiply(1 / mesh.widths).max(axis=1).toarray()[:, 0]
 
     def _tips(self, mesh: Mesh, sites: Sites, chosen: Array, decay: _Decay, aim: float) -> Tips:
         cells, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(decay)[:, chosen]
         now = errors * (np.sqrt(cells @ mesh.measures) / sizes) ** (2 * exponents)
-        floors = self._floors(mesh, sites)[chosen]
+        floors = self._floors(mesh, cells, sites.least[chosen])
         return Tips(exponents, now * np.count_nonzero(decay.errors) / (_TIPS * aim), floors)
 
 
