@@ -48,8 +48,7 @@ def _spans(tags: Tags, key: str, vertices: Ragged, inside: Array, mesh: Mesh) ->
 def with_node_marks(mesh: Mesh, marks: Array) -> Mesh:
     """A vertex has one mark, so a face takes that of its vertices off the creases between sides."""
     faces = np.flatnonzero(mesh.on_boundary)
-    loops, signs = mesh.faces.take(faces), np.bincount(mesh.cell_faces.values, mesh.signs)[faces]
-    normals = mesh.face_vectors[faces] * (signs / mesh.face_measures[faces])[:, None]
+    loops, normals = mesh.faces.take(faces), mesh.boundary_normals(faces)
     around = summation(loops.values, len(marks))
     means = (around @ normals[loops.owners])[loops.values]
     counts = np.bincount(loops.values)[loops.values]

@@ -244,6 +244,11 @@ class Mesh:
         scale = self.signs[slots] / self.face_measures[faces]
         return faces, self.face_vectors.take(faces, 0) * scale[..., None]
 
+    def boundary_normals(self, faces: Array) -> Array:
+        """The outward unit normals of faces that have one cell. Not for a surface."""
+        signs = np.bincount(self.cell_faces.values, self.signs, self.nfaces)[faces]
+        return self.face_vectors[faces] * (signs / self.face_measures[faces])[:, None]
+
     def thicknesses(self, cells: Array, faces: Array, normals: Array) -> Array:
         """The extent of like cells along each normal that `outward` gives."""
         if self.is_simplex[cells[0]]:

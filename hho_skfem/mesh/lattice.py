@@ -34,8 +34,7 @@ class Sides:
     def gathered(mesh: Mesh, faces: Array, precision: float) -> Sides:
         """Collective."""
         loops, gather = mesh.faces.take(faces), mesh.team.gather
-        signs = np.bincount(mesh.cell_faces.values, mesh.signs, mesh.nfaces)[faces]
-        normals = mesh.face_vectors[faces] * (signs / mesh.face_measures[faces])[:, None]
+        normals = mesh.boundary_normals(faces)
         points = gather(mesh.points[loops.values])
         loops = Ragged.from_sizes(gather(loops.sizes), np.arange(len(points)))
         ranks = gather(np.full(len(faces), mesh.team.rank))
