@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import hho_skfem as hho
-from hho_skfem.mesh.polytopal import unwrap
+from hho_skfem.domains.polytopal import unwrap
 
 PI2, DISK = np.pi**2, hho.exact.disk(1).eigenvalues[0]
 SIDES = {"Left", "Bottom", "Top", "Right"}

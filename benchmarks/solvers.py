@@ -26,14 +26,13 @@ warnings.filterwarnings("ignore", ".*not resolved")
 
 #: What switches each path off, and the problems on which it is taken.
 PATHS = {
-    "multifrontal": ("embedded:LEAST_NUMBERS", np.inf, ["A", "C"]),
-    "rslab": ("factorization.sparse_libraries:find_spec", lambda name: None, ["target"]),
+    "multifrontal": ("eigen.scipy_backend:LEAST_NUMBERS", np.inf, ["A", "C"]),
+    "rslab": ("linalg.factorization.sparse_libraries:find_spec", lambda name: None, ["target"]),
     "shift inside": (
         "eigen.spectrum_slicing:guess_among_lowest",
-        lambda p, n: p.floor,
+        lambda p, n: p.lower_bound,
         ["A", "B", "C"],
     ),
-    "patches": ("eigen.spectrum_slicing:compress", lambda *_: None, ["A", "million"]),
     "LOBPCG": ("eigen.choice:_SMALL", np.inf, ["24,576 tetrahedra"]),
 }
 
@@ -77,14 +76,13 @@ CHOICE = {
 }
 PROBLEMS = STEPS | CHOICE | {
     "target": lambda: (jittered(17, 3), 5, {"target": 200}),
-    "million": lambda: (jittered(708, 2), 10, {}),
 }  # fmt: skip
 
 
 def measure(name: str, without: str | None, solver: str) -> dict:
     if without:
         module, _, attribute = PATHS[without][0].partition(":")
-        setattr(resolve_name(f"hho_skfem.solvers.{module}"), attribute, PATHS[without][1])
+        setattr(resolve_name(f"hho_skfem.{module}"), attribute, PATHS[without][1])
     if name in PROBLEMS:
         mesh, count, options = PROBLEMS[name]()
 

@@ -20,7 +20,7 @@ import rslab  # noqa: F401 (or `eigensolve` would import it while timed, which n
 from common import command, in_new_process, median_run
 
 import hho_skfem as hho
-from hho_skfem.mesh.polytopal import unwrap
+from hho_skfem.domains.polytopal import unwrap
 
 Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
 MODES, TOL = 50, 1e-4

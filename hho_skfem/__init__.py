@@ -4,23 +4,23 @@ The names in `__all__` are the public interface. Every other module is private a
 """
 
 from . import exact, meshes
-from .accuracy.adaptivity import adapt
-from .accuracy.convergence import Convergence, convergence
-from .accuracy.enclosure import Enclosure, enclose
+from .api.adapt import adapt
 from .api.bands import bands
 from .api.basis import Blocks, HHOBasis, assemble, interpolate
-from .api.eigen import eigensolve
+from .api.eigenproblem import eigensolve
+from .api.enclose import Enclosure, enclose
 from .api.inputs import distribute
 from .api.source import solve_source
 from .base.errors import ConvergenceError, MeshError
+from .domains.polytopal import PolytopalMesh
 from .equations.conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov, Supported
 from .equations.elasticity import Elasticity
 from .equations.forms import Forms
 from .equations.maxwell.equation import Maxwell
 from .equations.plate.equation import Plate
-from .formats.read import read_mesh
-from .mesh.polytopal import PolytopalMesh
+from .io.read import read_mesh
 from .results.bands import Bands
+from .results.convergence import Convergence, convergence
 from .results.field import Field
 from .results.spectrum import Spectrum, load_spectrum
 

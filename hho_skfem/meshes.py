@@ -15,17 +15,17 @@ from numpy.typing import ArrayLike
 from .base.arrays import Array, Ragged, length
 from .base.errors import MeshError, real_number, whole_number
 from .base.machine import require_memory
+from .domains.curved_surface import projected
+from .domains.polytopal import PolytopalMesh, snapped, unwrap, wrap
+from .domains.voronoi import voronoi_mesh
+from .geometry.curved import with_surfaces
+from .geometry.slivers import slivers
 from .mesh.build import Cells, build_mesh
 from .mesh.core import Mesh
-from .mesh.curved import with_surfaces
-from .mesh.curved_surface import projected
-from .mesh.polytopal import PolytopalMesh, snapped, unwrap, wrap
-from .mesh.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
-from .mesh.remesh import remeshed
 from .mesh.shapes import SIMPLEX, Shape
-from .mesh.slivers import slivers
 from .mesh.tags import Tags
-from .mesh.voronoi import voronoi_mesh
+from .refinement.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
+from .refinement.remesh import remeshed
 
 __all__ = [
     "ball",

@@ -17,8 +17,8 @@ from petsc4py import PETSc
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.base import team
-from hho_skfem.formats.vtu_out import write_vtu
-from hho_skfem.solvers.petsc import failures, ksp, matrix
+from hho_skfem.io.vtu_out import write_vtu
+from hho_skfem.linalg.petsc import failures, ksp, matrix
 
 WORLD = MPI.COMM_WORLD
 
@@ -95,7 +95,7 @@ def long_messages():
     rows = [np.arange(600.0 * rank).reshape(-1, 2) for rank in range(WORLD.size)]
     assert_array_equal(ranks.gather(rows[WORLD.rank]), np.vstack(rows))
     assert_array_equal(ranks.sum(rows[1]), WORLD.size * rows[1])
-    assert_array_equal(ranks.agree(rows[1] + WORLD.rank), rows[1])
+    assert_array_equal(ranks.broadcast(rows[1] + WORLD.rank), rows[1])
     assert hho.distribute(meshes.voronoi(40), ranks.comm).refined(1).nelements > 40
 
 

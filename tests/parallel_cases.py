@@ -117,8 +117,8 @@ def preconditioned():
     """Shift-invert would be the fallback, so that is taken away."""
     from petsc4py import PETSc
 
-    from hho_skfem.solvers.eigen import choice
-    from hho_skfem.solvers.petsc import gamg
+    from hho_skfem.eigen import choice
+    from hho_skfem.linalg.petsc import gamg
 
     cubes, solid = meshes.cube(6), {"equation": lame(2), "boundary": Neumann()}
     reference, free = dense_values(cubes, 1), dense_values(grid("tet", 3), 1, **solid)
@@ -133,7 +133,8 @@ def preconditioned():
 
 
 def without_mumps():
-    from hho_skfem.solvers.petsc import ksp, slepc
+    from hho_skfem.eigen.slepc import backend as slepc
+    from hho_skfem.linalg.petsc import ksp
 
     slepc.has_mumps = ksp.has_mumps = lambda: False
     same(meshes.square(12), 3)

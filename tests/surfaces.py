@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import hho_skfem as hho
-from hho_skfem.mesh.polytopal import unwrap
+from hho_skfem.domains.polytopal import unwrap
 
 SPHERE = np.repeat([j * (j + 1.0) for j in range(9)], range(1, 18, 2))
 # Of radii 1 and 1/4, from fem4m/fem4m.

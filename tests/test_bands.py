@@ -12,7 +12,7 @@ import hho_skfem as hho
 from hho_skfem import Periodic, bands, meshes
 from hho_skfem.api import bands as module
 from hho_skfem.cli import main
-from hho_skfem.solvers.eigen import substructure
+from hho_skfem.eigen import substructure
 
 
 @pytest.fixture(params=["reduced", "point by point"])

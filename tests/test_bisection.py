@@ -5,7 +5,7 @@ import pytest
 from support import grid, jittered
 
 from hho_skfem.api.inputs import as_mesh
-from hho_skfem.mesh.refine import refine_marked
+from hho_skfem.refinement.refine import refine_marked
 
 
 @pytest.mark.parametrize("kind", ["tri", "tet"])

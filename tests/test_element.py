@@ -9,9 +9,10 @@ from scipy.spatial import ConvexHull
 from support import rotation
 
 import hho_skfem as hho
-from hho_skfem.element import operators, simplex
-from hho_skfem.element.quadrature import simplex_rule, simplex_values
-from hho_skfem.mesh.integration import cell_points
+from hho_skfem.geometry.integration import cell_points
+from hho_skfem.polynomials.quadrature import simplex_rule, simplex_values
+from hho_skfem.spaces import gradient as operators
+from hho_skfem.spaces import simplex
 
 KINDS = ["interval", "triangle", "star", "tetrahedron", "hull", "prism", "warped"]
 

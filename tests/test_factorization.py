@@ -8,18 +8,17 @@ from support import dense_values, grid, jittered, moved, rotation, side_by_side,
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.api.inputs import as_mesh
+from hho_skfem.assembly.condensation import Condensed
+from hho_skfem.assembly.pencil import Pencil
 from hho_skfem.base.dense import signed_root
-from hho_skfem.discretization.condensation import Condensed
-from hho_skfem.discretization.pencil import Pencil
-from hho_skfem.element.operators import Degrees
+from hho_skfem.eigen import lanczos, scipy_backend
+from hho_skfem.eigen.inertia import Inertia
 from hho_skfem.equations.problem import Problem
 from hho_skfem.equations.scalar import Scalar
-from hho_skfem.solvers import embedded
-from hho_skfem.solvers.eigen import lanczos
-from hho_skfem.solvers.eigen.census import Census
-from hho_skfem.solvers.factorization.assembly_tree import plan
-from hho_skfem.solvers.factorization.dissection import dissect
-from hho_skfem.solvers.factorization.multifrontal import Multifrontal
+from hho_skfem.linalg.factorization.assembly_tree import plan
+from hho_skfem.linalg.factorization.dissection import dissect
+from hho_skfem.linalg.factorization.multifrontal import Multifrontal
+from hho_skfem.spaces.gradient import Degrees
 
 MESHES = {
     "one cell": (meshes.square(1), 2),
@@ -37,10 +36,10 @@ MESHES = {
 @pytest.fixture
 def libraries_called(monkeypatch):
     """Makes small problems multifrontal too, and lists the matrices that go to a library."""
-    calls, library = [], embedded.symmetric_factors
-    monkeypatch.setattr(embedded, "LEAST_NUMBERS", 0)
+    calls, library = [], scipy_backend.symmetric_factors
+    monkeypatch.setattr(scipy_backend, "LEAST_NUMBERS", 0)
     monkeypatch.setattr(
-        embedded, "symmetric_factors", lambda *job: calls.append(job) or library(*job)
+        scipy_backend, "symmetric_factors", lambda *job: calls.append(job) or library(*job)
     )
     return calls
 
@@ -91,7 +90,7 @@ def test_every_kind_of_search(libraries_called, monkeypatch, contrast):
     nearest = values(mesh, 1, target=lowest[30], **options)
     inside = values(mesh, interval=(lowest[9] + 0.01, lowest[-1]), **options)
     assert not libraries_called
-    monkeypatch.setattr(embedded, "MOST_FILL", 0)
+    monkeypatch.setattr(scipy_backend, "MOST_FILL", 0)
     reference = dense_values(mesh, 1) if contrast == 1 else values(mesh, 40, **options)
     np.testing.assert_allclose(lowest, reference[:40], rtol=1e-10)
     np.testing.assert_allclose(nearest, reference[30], rtol=1e-10)
@@ -103,10 +102,12 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    census = Census(Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), embedded.Embedded())
+    inertia = Inertia(
+        Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), scipy_backend.ScipyBackend()
+    )
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
-        assert census.cut(point, side) == (count, point)
+        assert inertia.cut(point, side) == (count, point)
     assert len(libraries_called) == 2
 
 

@@ -14,7 +14,7 @@ from test_reading import SAVED, damaged, written
 
 import hho_skfem as hho
 from hho_skfem import MeshError, read_mesh
-from hho_skfem.mesh.polytopal import unwrap
+from hho_skfem.domains.polytopal import unwrap
 
 CELLS = PLANE.t.T + 1
 # Cells 0 to 5 are of material 7, and the others of 8. The side x = 0 is number 5.

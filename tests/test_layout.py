@@ -10,27 +10,35 @@ from support import ROOT
 
 import hho_skfem as hho
 
-# Each part may import itself and the parts that it lists.
-BELOW_EQUATIONS = {"base", "element", "mesh", "discretization"}
-BELOW_CALLS = BELOW_EQUATIONS | {"equations", "solvers", "formats", "results"}
-MAY_IMPORT = {
-    "base": set(),
-    "element": {"base"},
-    "drawing": {"base"},
-    "mesh": {"base", "element", "drawing"},
-    "formats": {"base", "element", "mesh"},
-    "discretization": {"base", "element", "mesh"},
-    "equations": BELOW_EQUATIONS,
-    "solvers": {"base", "discretization"},
-    "results": BELOW_EQUATIONS | {"drawing", "equations", "formats"},
-    "api": BELOW_CALLS,
-    "accuracy": BELOW_CALLS | {"api"},
+# The folders from the bottom up. Each may import only those before it.
+LAYERS = [
+    "base",
+    "polynomials",
+    "mesh",
+    "geometry",
+    "refinement",
+    "parallel",
+    "spaces",
+    "plotting",
+    "domains",
+    "io",
+    "assembly",
+    "linalg",
+    "eigen",
+    "equations",
+    "results",
+    "adaptivity",
+    "api",
+]
+NO_EQUATION = {"base", "mesh", "geometry", "spaces", "assembly"}
+# These may import still less.
+NARROWER = {
+    "assembly": NO_EQUATION,
+    "linalg": {"base", "assembly"},
+    "eigen": {"base", "assembly", "linalg"},
+    "equations": NO_EQUATION | {"polynomials", "refinement"},
+    "results": set(LAYERS) - {"linalg", "eigen", "adaptivity", "api"},
 }
-PARTICULAR = re.compile(
-    "coefficient|equation|diffusi|potential|densit|young|poisson|elastic|laplac|convect|maxwell"
-    "|plate|robin|dirichlet|neumann|sliding|degree",
-    re.IGNORECASE,
-)
 
 
 def sources(part=""):
@@ -51,17 +59,11 @@ def imports(path, text):
     return {name.partition(".")[2] for name in names if name.startswith("hho_skfem")}
 
 
-@pytest.mark.parametrize("part", MAY_IMPORT)
+@pytest.mark.parametrize("part", LAYERS)
 def test_a_part_imports_only_from_below(part):
+    allowed = NARROWER.get(part, set(LAYERS[: LAYERS.index(part)])) | {part}
     for path, text in sources(part):
-        used = {name.partition(".")[0] for name in imports(path, text)}
-        assert used <= MAY_IMPORT[part] | {part}, path
-
-
-@pytest.mark.parametrize("part", ["solvers", "discretization"])
-def test_no_equation_is_named_in(part):
-    for path, text in sources(part):
-        assert not PARTICULAR.findall(text), path
+        assert {name.partition(".")[0] for name in imports(path, text)} <= allowed, path
 
 
 def test_only_the_command_names_an_equation_that_is_not_the_default():

@@ -11,10 +11,10 @@ from support import grid, output_of, run, values
 
 from hho_skfem import meshes
 from hho_skfem.base import launcher, machine, memory
-from hho_skfem.mesh.partition import partition
-from hho_skfem.mesh.polytopal import unwrap
-from hho_skfem.solvers.multigrid import aggregation
-from hho_skfem.solvers.petsc.command_line import split_options
+from hho_skfem.domains.polytopal import unwrap
+from hho_skfem.linalg.multigrid import aggregation
+from hho_skfem.linalg.petsc.command_line import split_options
+from hho_skfem.parallel.partition import partition
 
 V1 = "36 32 0:33 {root} {mount} rw,relatime shared:9 - cgroup cgroup rw,memory\n"
 V2 = "42 32 0:39 {root} {mount} rw,relatime - cgroup2 cgroup2 rw\n"

@@ -13,7 +13,7 @@ from support import solve
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.cli import main
-from hho_skfem.drawing.page import Page
+from hho_skfem.plotting.page import Page
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync"]

@@ -150,7 +150,7 @@ sys.exit(hho.cli.main())"""
 
 def test_mpi_is_asked_if_the_launcher_hides_the_size():
     code = """import hho_skfem as hho
-from hho_skfem.solvers import backends
+from hho_skfem.eigen import backends
 backends.launched_ranks, backends.hides_size = lambda: 1, lambda: True
 print(hho.distribute(hho.meshes.square(4)).nelements < 16)"""
     assert output_of("-c", code, ranks=2).count("True") == 2

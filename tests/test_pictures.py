@@ -13,12 +13,12 @@ from surfaces import hemisphere, on_sphere
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.cli import main
-from hho_skfem.drawing.raster import FRONT, Camera, rasterize, visible
-from hho_skfem.drawing.simplices import Simplices
-from hho_skfem.mesh.body import Body, Plane
-from hho_skfem.mesh.legend import legends
-from hho_skfem.mesh.polytopal import unwrap
-from hho_skfem.results.scenes import Subject
+from hho_skfem.domains.polytopal import unwrap
+from hho_skfem.plotting.body import Body, Plane
+from hho_skfem.plotting.legend import legends
+from hho_skfem.plotting.raster import FRONT, Camera, rasterize, visible
+from hho_skfem.plotting.scenes import Subject
+from hho_skfem.plotting.simplices import Simplices
 
 
 @pytest.fixture(autouse=True)

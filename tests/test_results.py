@@ -14,7 +14,7 @@ from support import PI2, ROOT, grid, solve
 
 import hho_skfem as hho
 from hho_skfem import exact, meshes
-from hho_skfem.results import storage
+from hho_skfem.io import storage
 
 BOXES = [
     meshes.interval(6),

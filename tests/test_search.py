@@ -7,10 +7,9 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.solvers import embedded
-from hho_skfem.solvers.eigen import lanczos
-from hho_skfem.solvers.eigen import spectrum_slicing as search
-from hho_skfem.solvers.factorization import sparse_libraries
+from hho_skfem.eigen import lanczos, scipy_backend
+from hho_skfem.eigen import spectrum_slicing as search
+from hho_skfem.linalg.factorization import sparse_libraries
 
 SYMMETRIC = {
     "squares": (meshes.square(12), 1),
@@ -181,9 +180,9 @@ def test_superlu_stands_in_for_rslab(monkeypatch):
 
 
 def test_a_faulty_solver_is_caught(monkeypatch):
-    true_solve = embedded.Factored.solve
+    true_solve = scipy_backend.Factored.solve
     monkeypatch.setattr(
-        embedded.Factored, "solve", lambda self, *given: 1.01 * true_solve(self, *given)
+        scipy_backend.Factored, "solve", lambda self, *given: 1.01 * true_solve(self, *given)
     )
     with pytest.raises(hho.ConvergenceError, match="residual"):
         hho.eigensolve(meshes.square(12), 1)

@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..adaptivity.estimate import Estimate
+from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import place, warn, whole_number
 from ..base.machine import in_threads, thread_count
 from ..base.progress import show_bar
 from ..base.team import Communicator, Team
-from ..discretization.pencil import Pencil
+from ..eigen.backends import BackendName
+from ..eigen.continuation import Sweep
+from ..eigen.pairs import Eigenpairs
+from ..eigen.scipy_backend import ScipyBackend
+from ..eigen.substructure import MOST_LINKED, linked_unknowns
 from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Periodic
 from ..equations.equation import Equation
@@ -24,13 +30,7 @@ from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..mesh.tags import EVERYWHERE
 from ..results.bands import Bands
 from ..results.spectrum import modes_of
-from ..solvers.backends import BackendName
-from ..solvers.eigen.pairs import Pairs
-from ..solvers.eigen.substructure import MOST_LINKED, linked_unknowns
-from ..solvers.eigen.sweep import Sweep
-from ..solvers.embedded import Embedded
-from .eigen import as_spectrum, check_eigenproblem, require_mass
-from .estimate import Estimate
+from .eigenproblem import as_spectrum, check_eigenproblem, require_mass
 from .gaps import gaps_of
 from .inputs import MeshLike, as_equation, on_every_rank
 
@@ -151,7 +151,7 @@ class _Path:
 
     @cached_property
     def _sweep(self) -> Sweep:
-        return Sweep(self.pencil, Embedded("direct"), self.n)
+        return Sweep(self.pencil, ScipyBackend("direct"), self.n)
 
     def values_at(self, point: Array, sweep: Sweep | None = None) -> Array:
         problem = self.problem.at_wavevector(point)
@@ -169,7 +169,7 @@ class _Path:
         )
 
         def follow(stretch: Array) -> None:
-            sweep = Sweep(self.pencil, Embedded("direct"), self.n) if large else self._sweep
+            sweep = Sweep(self.pencil, ScipyBackend("direct"), self.n) if large else self._sweep
             for point in stretch:
                 values[point] = self.values_at(self.points[point], sweep)
                 if point % steps == 0:
@@ -182,6 +182,6 @@ class _Path:
         errors = [each.errors * each.scales for each in estimates]
         return values, np.max([np.zeros(self.n), *errors], axis=0), [e.doubt() for e in estimates]
 
-    def _estimate(self, point: Array, pencil: Pencil, pairs: Pairs) -> Estimate:
+    def _estimate(self, point: Array, pencil: Pencil, pairs: Eigenpairs) -> Estimate:
         problem = self.problem.at_wavevector(point)
         return Estimate(problem, pencil, pairs, modes_of(as_spectrum(problem, pencil, pairs)))

@@ -7,10 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..assembly.blocks import cell_rows, face_stiffness
+from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import one_of
-from ..discretization.blocks import cell_rows, face_stiffness
-from ..discretization.pencil import Pencil
+from ..domains.polytopal import PolytopalMesh, wrap
 from ..equations.coefficients import CoefficientLike, FunctionLike, sample
 from ..equations.conditions import Boundary, Dirichlet, Steklov
 from ..equations.equation import Equation
@@ -18,9 +19,8 @@ from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
 from ..equations.scalar import Scalar
 from ..equations.slips import warn_of_slips
-from ..mesh.polytopal import PolytopalMesh, wrap
 from ..results.field import Field
-from ..results.modes import Modes
+from ..spaces.modes import Modes
 from .inputs import MeshLike, as_equation, as_mesh
 
 
@@ -121,7 +121,7 @@ def assemble(
     owned = numbering.faces[: numbering.owned]
     if backend in ("auto", "scipy") and team.size == 1:
         return Blocks(cells.tocsr(), coupling, back.T.tocsr(), faces.tocsr(), mass.tocsr(), owned)
-    from ..solvers.petsc.matrix import communicator, petsc_matrix
+    from ..linalg.petsc.matrix import communicator, petsc_matrix
 
     comm = communicator(pencil.team)
 

@@ -9,14 +9,14 @@ import skfem
 
 from ..base.progress import stage
 from ..base.team import Communicator, Team
+from ..domains.adapters import from_skfem
+from ..domains.polytopal import PolytopalMesh, unwrap, wrap
+from ..eigen.backends import choose_team
 from ..equations.coefficients import CoefficientLike
 from ..equations.equation import Equation
 from ..equations.scalar import Scalar
-from ..mesh.adapters import from_skfem
 from ..mesh.core import Mesh
-from ..mesh.partition import gather, scatter
-from ..mesh.polytopal import PolytopalMesh, unwrap, wrap
-from ..solvers.backends import choose_team
+from ..parallel.partition import gather, scatter
 
 MeshLike: TypeAlias = PolytopalMesh | skfem.Mesh | str | os.PathLike[str]
 
@@ -45,7 +45,7 @@ def as_mesh(mesh: MeshLike) -> Mesh:
     if isinstance(mesh, skfem.Mesh):
         return from_skfem(mesh)
     if isinstance(mesh, (str, os.PathLike)):
-        from ..formats.read import read_mesh
+        from ..io.read import read_mesh
 
         return unwrap(read_mesh(mesh))
     raise TypeError(

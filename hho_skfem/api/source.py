@@ -7,22 +7,22 @@ from functools import partial
 
 import numpy as np
 
+from ..assembly.batch import Batch
+from ..assembly.condensation import SingularShift
+from ..assembly.pencil import Pencil
 from ..base.arrays import Array, dot, squared
 from ..base.errors import ILL_CONDITIONED, ConvergenceError
 from ..base.team import Communicator
-from ..discretization.batch import Batch
-from ..discretization.condensation import SingularShift
-from ..discretization.pencil import Pencil
+from ..eigen.backends import BackendName, SolverName, choose_backend
 from ..equations.coefficients import Coefficient, CoefficientLike, Datum, sample
 from ..equations.conditions import Boundary, Dirichlet, Steklov
 from ..equations.equation import Equation
 from ..equations.problem import Eta, Problem, Scaling, checked_degrees
 from ..equations.projections import cell_moments, face_moments
 from ..equations.slips import warn_of_slips
+from ..linalg.shift_invert import ShiftInvert
 from ..results.field import Field
-from ..results.modes import Modes
-from ..solvers.backends import BackendName, SolverName, choose_backend
-from ..solvers.interface import ShiftInvert
+from ..spaces.modes import Modes
 from .inputs import MeshLike, as_equation, own_part
 
 _SINGULAR = (
@@ -69,7 +69,7 @@ def solve_source(
     warn_of_slips(problem)
     pencil = Pencil(problem)
     engine = choose_backend(
-        backend, "direct" if solver == "auto" and pencil.floor < 0 else solver, core.team
+        backend, "direct" if solver == "auto" and pencil.lower_bound < 0 else solver, core.team
     )
     source = _Source(problem, pencil, f)
     try:
@@ -155,5 +155,5 @@ def _check_regular(inverse: ShiftInvert) -> None:
         )
     image = inverse(vector.astype(pencil.dtype))
     before, after = pencil.team.sum(squared("ij->j", np.hstack([vector, image])))
-    if not after * (1e-7 * pencil.unit) ** 2 < before:
+    if not after * (1e-7 * pencil.spectral_scale) ** 2 < before:
         raise SingularShift

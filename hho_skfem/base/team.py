@@ -57,7 +57,7 @@ class Team:
     def any(self, condition: Any) -> bool:
         return bool(self.max(int(bool(condition))))
 
-    def agree(self, values: Array) -> Array:
+    def broadcast(self, values: Array) -> Array:
         """Rank 0's values on every rank, where round-off could make ranks decide differently."""
         if self.size > 1:
             values = np.array(values, order="C")
@@ -69,7 +69,7 @@ class Team:
         """Every rank's count."""
         return self.sum(np.where(np.arange(self.size) == self.rank, count, 0))
 
-    def swap(self, rows: Array, sent: Array, received: Array) -> Array:
+    def all_to_all(self, rows: Array, sent: Array, received: Array) -> Array:
         """Send `sent[r]` consecutive rows to each rank r, and get `received[r]` from it."""
         if self.size == 1:
             return rows
@@ -78,12 +78,14 @@ class Team:
         source, target = np.ascontiguousarray(rows).reshape(-1), result.reshape(-1)
         sent, received = (width * each.astype(np.int64) for each in (sent, received))
         if self.any(max(source.nbytes, target.nbytes) > MESSAGE_BYTES):
-            self._swap_in_rounds(source, sent, target, received)
+            self._all_to_all_in_rounds(source, sent, target, received)
         else:
             self.comm.Alltoallv([source, sent.tolist()], [target, received.tolist()])
         return result
 
-    def _swap_in_rounds(self, source: Array, sent: Array, target: Array, received: Array) -> None:
+    def _all_to_all_in_rounds(
+        self, source: Array, sent: Array, target: Array, received: Array
+    ) -> None:
         step = max(MESSAGE_BYTES // source.itemsize // self.size, 1)
         outgoing = np.split(source, np.cumsum(sent)[:-1])
         incoming = np.split(target, np.cumsum(received)[:-1])
@@ -99,7 +101,7 @@ class Team:
     def expected(self, sent: Array) -> Array:
         """How many rows each rank sends here, given how many this one sends to each."""
         ones = np.ones(self.size, dtype=np.int64)
-        return self.swap(sent.astype(np.int64), ones, ones)
+        return self.all_to_all(sent.astype(np.int64), ones, ones)
 
     def exchange(self, parcels: Sequence[Parcel]) -> list[Parcel]:
         """Send `parcels[r]` to each rank r, and get one parcel from each."""
@@ -108,7 +110,7 @@ class Team:
         packed = [_pack(parcel) for parcel in parcels]
         sent = np.array([len(part) for part in packed])
         received = self.expected(sent)
-        data = self.swap(np.concatenate(packed), sent, received)
+        data = self.all_to_all(np.concatenate(packed), sent, received)
         return [_unpack(part) for part in np.split(data, np.cumsum(received)[:-1])]
 
     def gather(self, rows: Array) -> Array:
@@ -120,12 +122,12 @@ class Team:
         hosts = (keys % np.uint64(self.size)).astype(int)
         order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=self.size)
         received = self.expected(sent)
-        keys, met = (self.swap(each[order], sent, received) for each in (keys, rows))
+        keys, met = (self.all_to_all(each[order], sent, received) for each in (keys, rows))
         _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
         if len(met):
             met = operation.reduceat(met[np.argsort(groups)], np.cumsum(sizes) - sizes)[groups]
         result = np.empty_like(rows)
-        result[order] = self.swap(met, received, sent)
+        result[order] = self.all_to_all(met, received, sent)
         return result
 
     @contextmanager

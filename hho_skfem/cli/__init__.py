@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 
 from ..base.errors import ConvergenceError, warn
-from ..solvers.petsc.command_line import option_names
-from ..solvers.petsc.loader import unused_options
+from ..linalg.petsc.command_line import option_names
+from ..linalg.petsc.loader import unused_options
 from .arguments import parse
 from .bands import bands
 from .compare import compare

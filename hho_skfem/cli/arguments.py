@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..results.export import VIEWS
-from ..solvers.petsc.command_line import NEGATIVE, split_options
+from ..linalg.petsc.command_line import NEGATIVE, split_options
+from ..plotting.scenes import VIEWS
 from . import values
 from .files import READY
 

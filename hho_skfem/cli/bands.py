@@ -5,13 +5,13 @@ from __future__ import annotations
 from argparse import Namespace
 
 from ..api import bands as api
+from ..domains.polytopal import unwrap, wrap
+from ..eigen.backends import choose_team
 from ..equations.conditions import Periodic
-from ..mesh.partition import scatter
-from ..mesh.polytopal import unwrap, wrap
 from ..mesh.tags import EVERYWHERE
+from ..parallel.partition import scatter
 from ..results.bands import SUFFIXES, record_of, text_of
 from ..results.export import PICTURES
-from ..solvers.backends import choose_team
 from .files import check_output, named_mesh
 from .problem import check_equation, equation_of, given
 from .terminal import show

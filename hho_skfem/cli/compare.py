@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import skfem
 
-from ..accuracy.adaptivity import adapt
-from ..api.eigen import eigensolve
+from ..api.adapt import adapt
+from ..api.eigenproblem import eigensolve
 from ..base.arrays import Array
 from ..base.errors import warn, whole_number
 from ..base.team import ALONE
-from ..mesh.polytopal import PolytopalMesh, unwrap
+from ..domains.polytopal import PolytopalMesh, unwrap
 from ..results.export import PICTURES, save_picture
 from ..results.tables import Table
 from .files import check_output, named_mesh
@@ -60,7 +60,7 @@ _METHODS: dict[str, Callable[[skfem.Mesh, int], tuple[Array, int]]] = {
 
 def _straight_simplices(mesh: PolytopalMesh, n: int) -> PolytopalMesh:
     """Refined until P1 has room for n modes."""
-    if unwrap(mesh).warp:
+    if unwrap(mesh).geometry_map:
         warn("curvature was dropped: all methods are compared on the straight-sided domain")
     plain = mesh.triangulated().to_skfem()
     mesh = PolytopalMesh.from_skfem(plain)

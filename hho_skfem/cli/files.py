@@ -10,8 +10,8 @@ from pathlib import Path
 
 from .. import meshes
 from ..base.errors import MeshError
-from ..formats.read import read_mesh
-from ..mesh.polytopal import PolytopalMesh
+from ..domains.polytopal import PolytopalMesh
+from ..io.read import read_mesh
 from ..results.export import PAGES, PICTURES
 
 # Each ready mesh with its default size.

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..base.arrays import groups
 from ..base.errors import place, warn
+from ..domains.polytopal import unwrap, wrap
+from ..geometry.locate import hidden_walls
 from ..mesh.core import Mesh
-from ..mesh.legend import mesh_page
-from ..mesh.locate import hidden_walls
-from ..mesh.polytopal import unwrap, wrap
 from ..mesh.shapes import Shape
+from ..plotting.legend import mesh_page
 from ..results.export import PAGES, save_page, save_picture
 from .files import check_plot, named_mesh
 from .terminal import show

@@ -6,16 +6,16 @@ from argparse import Namespace
 from dataclasses import replace
 from math import isfinite
 
-from ..accuracy.adaptivity import adapt
-from ..accuracy.enclosure import bounds_table, enclose
-from ..api.eigen import eigensolve
+from ..api.adapt import adapt
+from ..api.eigenproblem import eigensolve
+from ..api.enclose import bounds_table, enclose
 from ..base.errors import warn
-from ..mesh.partition import scatter
-from ..mesh.polytopal import unwrap, wrap
+from ..domains.polytopal import unwrap, wrap
+from ..eigen.backends import choose_team
+from ..parallel.partition import scatter
+from ..plotting.scenes import chosen_view
 from ..results.export import GRIDS, PAGES, PICTURES, TABLES, save_page, save_picture
-from ..results.scenes import chosen_view
 from ..results.spectrum import page_of, record_of, table_of
-from ..solvers.backends import choose_team
 from .files import check_output, check_plot, named_mesh
 from .problem import check_equation, equation_of, given
 from .terminal import show

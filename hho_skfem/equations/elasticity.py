@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from ..assembly.batch import Batch
 from ..base.arrays import Array, transposed
 from ..base.errors import one_of
-from ..discretization.batch import Batch
-from ..mesh.elements import Elements
+from ..spaces.elements import Elements
 from .coefficients import CoefficientLike, Datum, collapsed, not_negative
 from .equation import Solid
 from .problem import Problem

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
+from ..assembly.batch import Batch, Layout
 from ..base.arrays import Array
-from ..discretization.batch import Batch, Layout
-from ..discretization.loans import Loans
-from ..element.operators import Degrees
-from ..element.piecewise import Piecewise
-from ..mesh.periodic import Links
+from ..geometry.periodic import PeriodicPairs
+from ..polynomials.piecewise import Piecewise
+from ..spaces.gradient import Degrees
+from ..spaces.vertex_ties import Loans
 from .coefficients import Datum
 from .conditions import Dirichlet, Neumann, Periodic, Robin, Sliding, Steklov
 
@@ -106,7 +106,7 @@ class Equation(ABC):
         """The dimension of a null space that is no part of the spectrum. Collective."""
         return 0
 
-    def transfers(self, links: Links, degrees: Degrees, components: int) -> Array:
+    def transfers(self, links: PeriodicPairs, degrees: Degrees, components: int) -> Array:
         """For each pair, the matrix from a face's unknowns to those of the same on its image."""
         maps = links.transfers(degrees.face)
         return np.kron(np.eye(components), maps) if components > 1 else maps

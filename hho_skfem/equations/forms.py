@@ -11,7 +11,7 @@ import skfem
 
 from ..base.arrays import Array, real_if_exact
 from ..base.errors import whole_number
-from ..mesh.integration import cell_points
+from ..geometry.integration import cell_points
 from .coefficients import CoefficientLike, Datum, collapsed
 from .integrand import Integrand, Parameters
 from .problem import Problem

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..base.arrays import Array, dot, real_if_exact
 from ..base.errors import MeshError, place
+from ..geometry.periodic import PeriodicPairs, link
 from ..mesh.core import Mesh
 from ..mesh.lattice import Sides, described, find_lattice, independent, is_independent, translations
-from ..mesh.periodic import Links, link, with_matching_sides
 from ..mesh.tags import EVERYWHERE
+from ..refinement.matching import with_matching_sides
 from .conditions import Assigned, Boundary, Dirichlet, Periodic, assign_conditions
 
 # Files round coordinates to about the first part of the largest, and people to the second.
@@ -23,7 +24,7 @@ _PRECISIONS = 3e-6, 2e-4
 class Periodicity:
     """On each image, u is its phase times u on the face. Every rank has all of it."""
 
-    links: Links
+    links: PeriodicPairs
     lattice: Array
     phases: Array
     #: The measure of the faces left over, if any touches a periodic one; and a warning of them.
@@ -130,7 +131,7 @@ def _matching(mesh: Mesh, boundary: Boundary, sides: Sides, shifts: Array) -> Me
     return with_matching_sides(mesh, sides, shifts, rounded=True)
 
 
-def _agreed_phases(links: Links, conditions: list[Periodic], kinds: Array) -> Array:
+def _agreed_phases(links: PeriodicPairs, conditions: list[Periodic], kinds: Array) -> Array:
     mesh = links.sides.mesh
     given = [[0] * mesh.dim if each.wavevector is None else each.wavevector for each in conditions]
     waves = np.vstack([vectors("a wavevector", each, mesh.dim) for each in given])[kinds]
@@ -179,7 +180,7 @@ def _lattice(
     return independent(np.vstack([*rows, found])), False
 
 
-def _touching(links: Links, left: Array) -> Array:
+def _touching(links: PeriodicPairs, left: Array) -> Array:
     """Those that touch a periodic face, as the walls of a hole inside the cell do not."""
     from scipy.spatial import cKDTree
 

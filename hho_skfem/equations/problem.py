@@ -10,16 +10,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from ..assembly.batch import Batch, Indefiniteness
 from ..base.arrays import BATCH_NUMBERS, Array, batches, groups
 from ..base.errors import one_of, place, real_number, warn, whole_number
 from ..base.machine import in_threads, require_memory
-from ..discretization.batch import Batch, Indefiniteness
-from ..element.operators import Degrees
-from ..element.quadrature import simplex_rule
+from ..geometry.slivers import grazing_caps
 from ..mesh.core import Mesh
-from ..mesh.elements import Elements
-from ..mesh.refine import into_simplices
-from ..mesh.slivers import grazing_caps
+from ..polynomials.quadrature import simplex_rule
+from ..refinement.refine import into_simplices
+from ..spaces.elements import Elements
+from ..spaces.gradient import Degrees
 from .coefficients import Coefficient
 from .conditions import Boundary, Dirichlet, Periodic, Robin, Sliding, Steklov, is_clamp
 from .equation import Equation

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, batches, dot, length, real_if_exact, transposed
-from ..element.operators import Degrees
-from ..element.quadrature import simplex_rule
+from ..geometry.curved import pull_back
+from ..geometry.integration import Rule, cell_batches, cell_rule, face_rules
 from ..mesh.core import Mesh
-from ..mesh.curved import pull_back
-from ..mesh.integration import Rule, cell_batches, cell_rule, face_rules
+from ..polynomials.quadrature import simplex_rule
+from ..spaces.gradient import Degrees
 
 #: Samples (faces, points, ...) at physical points.
 Sampler = Callable[[Array], Array]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..base.errors import place, warn
-from ..mesh.locate import hidden_walls
+from ..geometry.locate import hidden_walls
 from ..mesh.tags import EVERYWHERE
 from .conditions import is_clamp
 from .problem import Problem

@@ -1,1 +1,1 @@
-"""One array-based polytopal mesh, with its checks, refinement and partitioning."""
+"""One array-based polytopal mesh: its topology, construction, checks and tags."""

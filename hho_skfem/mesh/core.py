@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..base.arrays import Array, Ragged, batches, dot, length, scramble, set_keys
 from ..base.team import ALONE, Team
-from ..element.piecewise import Frames, Piecewise
+from ..polynomials.piecewise import Frames, Piecewise
 from . import polygons
 from .frames import cell_frames
 from .pieces import Pieces, cut_into_simplices
@@ -23,7 +23,7 @@ from .tags import Tags
 
 
 @dataclass(frozen=True, eq=False)
-class Warp:
+class GeometryMap:
     """The map from straight cells to curved ones, x ↦ x + displacement(x).
 
     `index` gives each cell's polynomial, or −1 for a cell that is straight. `error` estimates
@@ -63,7 +63,7 @@ class Mesh:
     vertex_keys: Array
     boundaries: Tags
     subdomains: Tags
-    warp: Warp | None = None
+    geometry_map: GeometryMap | None = None
     part: Part | None = None
     # Results of searches that are slow, or that need the whole mesh.
     findings: dict[str, Any] = field(default_factory=dict)
@@ -110,7 +110,9 @@ class Mesh:
 
     @cached_property
     def is_curved(self) -> Array:
-        return self.warp.index >= 0 if self.warp else np.zeros(self.ncells, dtype=bool)
+        return (
+            self.geometry_map.index >= 0 if self.geometry_map else np.zeros(self.ncells, dtype=bool)
+        )
 
     @cached_property
     def face_cells(self) -> Array:
@@ -208,30 +210,35 @@ class Mesh:
         return cut_into_simplices(self)
 
     @cached_property
-    def twins(self) -> tuple[Array, Array]:
+    def shared_faces(self) -> tuple[Array, Array]:
         """The faces shared with other ranks, ordered by key, and those ranks. Collective."""
-        return _find_twins(self)
+        return _find_shared_faces(self)
 
     @cached_property
     def on_boundary(self) -> Array:
         """Whether each face is on the boundary of the whole mesh. Collective."""
         outer = self.face_cells[:, 1] < 0
-        outer[self.twins[0]] = False
+        outer[self.shared_faces[0]] = False
         return outer
 
     @cached_property
     def roughly_curved(self) -> Mesh:
         """The same cells, with the map to the curved ones cut off at degree 4."""
-        assert self.warp is not None
-        rough = self.warp.displacement.truncated(4)
-        return replace(self, warp=Warp(self.warp.index, rough, max(self.warp.error, 1e-5)))
+        assert self.geometry_map is not None
+        rough = self.geometry_map.displacement.truncated(4)
+        return replace(
+            self,
+            geometry_map=GeometryMap(
+                self.geometry_map.index, rough, max(self.geometry_map.error, 1e-5)
+            ),
+        )
 
-    def with_twins(self, rows: Array, operation: np.ufunc = np.add) -> Array:
+    def across_ranks(self, rows: Array, operation: np.ufunc = np.add) -> Array:
         """Combine, in place, the rows of shared faces with the other ranks'. Collective."""
-        faces, partners = self.twins
+        faces, partners = self.shared_faces
         faces = faces[np.argsort(partners, kind="stable")]
         counts = np.bincount(partners, minlength=self.team.size)
-        rows[faces] = operation(rows[faces], self.team.swap(rows[faces], counts, counts))
+        rows[faces] = operation(rows[faces], self.team.all_to_all(rows[faces], counts, counts))
         return rows
 
     def outward(self, cells: Array) -> tuple[Array, Array]:
@@ -261,23 +268,27 @@ class Mesh:
     def physical(self, cells: Array, points: Array) -> Array:
         """Where points (cells, n, dim) of the straight cells are in the curved ones."""
         curved = self.is_curved[cells]
-        if self.warp is None or not curved.any():
+        if self.geometry_map is None or not curved.any():
             return points
         moved = points.copy()
-        moved[curved] += self.warp.displacement(self.warp.index[cells[curved]], points[curved])
+        moved[curved] += self.geometry_map.displacement(
+            self.geometry_map.index[cells[curved]], points[curved]
+        )
         return moved
 
     def jacobians(self, cells: Array, points: Array) -> Array:
         """The derivative (cells, n, space, dim) of `physical`, along the cells' own axes."""
         result = np.tile(np.eye(self.space), (*points.shape[:2], 1, 1))
         curved = self.is_curved[cells]
-        if self.warp is not None and curved.any():
-            slopes = self.warp.displacement.gradient(self.warp.index[cells[curved]], points[curved])
+        if self.geometry_map is not None and curved.any():
+            slopes = self.geometry_map.displacement.gradient(
+                self.geometry_map.index[cells[curved]], points[curved]
+            )
             result[curved] += slopes.reshape(-1, *result.shape[1:])
         return self.in_axes(cells, result)
 
 
-def _find_twins(mesh: Mesh) -> tuple[Array, Array]:
+def _find_shared_faces(mesh: Mesh) -> tuple[Array, Array]:
     """Each open face is sent to the rank that its key picks, where twins meet."""
     team = mesh.team
     if team.size == 1:
@@ -290,7 +301,10 @@ def _find_twins(mesh: Mesh) -> tuple[Array, Array]:
     order = np.lexsort((keys[:, 1], keys[:, 0], hosts))
     sent = np.bincount(hosts, minlength=team.size)
     received = team.expected(sent)
-    met, senders = team.swap(keys[order], sent, received), np.repeat(range(team.size), received)
+    met, senders = (
+        team.all_to_all(keys[order], sent, received),
+        np.repeat(range(team.size), received),
+    )
     ranked = np.lexsort(met.T)
     pairs = np.flatnonzero((met[ranked[1:]] == met[ranked[:-1]]).all(axis=1))
     partners = np.full(len(met), -1)
@@ -298,5 +312,5 @@ def _find_twins(mesh: Mesh) -> tuple[Array, Array]:
         senders[ranked[pairs + 1]],
         senders[ranked[pairs]],
     )
-    partners = team.swap(partners, received, sent)
+    partners = team.all_to_all(partners, received, sent)
     return faces[order][partners >= 0], partners[partners >= 0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array, dot, first_largest, groups, length, transposed
 from ..base.dense import cross_product, dual_rows
-from ..element.piecewise import Frames
+from ..polynomials.piecewise import Frames
 from .polygons import flatten
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Array, Ragged
 from ..base.team import Parcel
-from ..element.piecewise import Frames, Piecewise
-from .core import Mesh, Warp
+from ..polynomials.piecewise import Frames, Piecewise
+from .core import GeometryMap, Mesh
 from .surface import Surface
 from .tags import Tags
 
@@ -47,9 +47,12 @@ def pack_mesh(mesh: Mesh) -> Parcel:
         notes[kind] = {"names": list(tags.members), "numbers": list(tags.numbers.items())}
     for name, ragged in rows.items():
         arrays |= {f"{name}.offsets": ragged.offsets, f"{name}.values": ragged.values}
-    if mesh.warp:
-        arrays |= {"warp.index": mesh.warp.index, "warp.error": np.array(mesh.warp.error)}
-        arrays |= pack_piecewise("warp", mesh.warp.displacement)
+    if mesh.geometry_map:
+        arrays |= {
+            "warp.index": mesh.geometry_map.index,
+            "warp.error": np.array(mesh.geometry_map.error),
+        }
+        arrays |= pack_piecewise("warp", mesh.geometry_map.displacement)
     return arrays | {"notes": np.array(json.dumps(notes))}
 
 
@@ -66,5 +69,7 @@ def unpack_mesh(arrays: Mapping[str, Array]) -> Mesh:
         fields[kind] = Tags(dict(zip(notes[kind]["names"], members)), dict(notes[kind]["numbers"]))
     if "warp.index" in arrays:
         displacement = unpack_piecewise("warp", arrays)
-        fields["warp"] = Warp(arrays["warp.index"], displacement, float(arrays["warp.error"]))
+        fields["geometry_map"] = GeometryMap(
+            arrays["warp.index"], displacement, float(arrays["warp.error"])
+        )
     return (Surface if notes.get("surface") else Mesh)(**fields, findings=notes["findings"])

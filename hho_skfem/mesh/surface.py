@@ -92,7 +92,7 @@ def first_come_signs(faces: Array) -> Array:
 
 def with_signs_across_ranks(mesh: Mesh) -> Mesh:
     """An edge that two ranks share has its first cell on the lower one. Collective."""
-    faces, partners = mesh.twins
+    faces, partners = mesh.shared_faces
     signs = mesh.signs.copy()
     signs[np.isin(mesh.cell_faces.values, faces[partners < mesh.team.rank])] = -1
     return replace(mesh, signs=signs)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.arrays import Array, length
 from ..base.team import Team
-from ..formats.atomic import replacing
+from ..io.atomic import replacing
 from .export import PICTURES, save_picture
 from .tables import Table
 

@@ -5,57 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, squared
-from ..base.dense import determinant
 from ..base.progress import stage
 from ..base.team import Team
-from ..drawing.page import Page
-from ..drawing.simplices import lattice
-from ..element.curl import permutation_symbol
-from ..element.piecewise import Piecewise
-from ..formats.atomic import replacing
-from ..formats.vtu_out import write_vtu
-from ..mesh.core import Mesh
-from .modes import Modes
+from ..io.atomic import replacing
+from ..io.vtu_out import write_vtu
+from ..plotting.page import Page
+from ..plotting.sampling import Sampling, sampling
+from ..spaces.curl import permutation_symbol
+from ..spaces.modes import Modes
 
 GRIDS, PICTURES, TABLES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg"), (".csv", ".json", ".npz")
 PAGES = (".html",)
-VIEWS = ("auto", "surface", "cutaway", "levels", "slice")
 # Cells are cut finer to show their polynomials, but not beyond this many simplices in all.
 _MOST_SIMPLICES = 4_000_000
-
-
-class Sampling(NamedTuple):
-    """Cells cut into small simplices. Cells share no points."""
-
-    points: Array
-    simplices: Array
-    #: For each piece of a cell: that cell, and the piece's points before any curving.
-    cells: Array
-    straight: Array
-
-    def of(self, functions: Piecewise, width: int) -> Array:
-        """(points, functions, width)."""
-        count = functions.coefficients.shape[2] // width
-        return functions(self.cells, self.straight).reshape(len(self.points), count, width)
-
-
-def sampling(mesh: Mesh, steps: int) -> Sampling:
-    pieces, (barycentric, small) = mesh.pieces, lattice(mesh.dim, steps)
-    cells = pieces.simplices.owners[pieces.signs > 0]
-    straight = barycentric @ pieces.points[pieces.simplices.values[pieces.signs > 0]]
-    points = mesh.physical(cells, straight).reshape(-1, mesh.space)
-    simplices = (len(barycentric) * np.arange(len(cells))[:, None, None] + small).reshape(
-        -1, mesh.dim + 1
-    )
-    spokes = points[simplices[:, 1:]] - points[simplices[:, :1]]
-    inverted = determinant(mesh.in_axes(np.repeat(cells, len(small)), spokes)) < 0
-    simplices[inverted, :2] = simplices[inverted, 1::-1]
-    return Sampling(points, simplices, cells, straight)
 
 
 def _point_data(modes: Modes, at: Sampling, numbers: list[str]) -> dict[str, Array]:

@@ -12,15 +12,15 @@ import skfem
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, squared
-from ..element.curl import permutation_symbol
+from ..domains.polytopal import PolytopalMesh, wrap
 from ..equations.coefficients import FunctionLike, sample
-from ..mesh.polytopal import PolytopalMesh, wrap
-from .modes import Modes
+from ..spaces.curl import permutation_symbol
+from ..spaces.modes import Modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..drawing.page import Page
+    from ..plotting.page import Page
 
 
 class Field:
@@ -119,7 +119,7 @@ class Field:
         nodal_lines: bool = False,
     ) -> Figure:
         """A picture. The keywords are as for a spectrum."""
-        from .pictures import plot_modes
+        from ..plotting.modes_figure import plot_modes
 
         return plot_modes(self._modes, [self._title], view, plane, self._title != "u", nodal_lines)
 
@@ -130,7 +130,7 @@ class Field:
         save_view(Path(path), self._modes, [""], {}, self.plot, self._page)
 
     def _page(self, heading: str) -> Page:
-        from .page import modes_page
+        from ..plotting.modes_page import modes_page
 
         caption = (
             f"degree {self.degree}, {self._modes.mesh.team.sum(self._modes.mesh.ncells):,} cells"

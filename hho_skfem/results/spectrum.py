@@ -15,17 +15,17 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.team import Parcel
-from ..formats.atomic import replacing
-from ..mesh.polytopal import PolytopalMesh, wrap
-from . import storage
+from ..domains.polytopal import PolytopalMesh, wrap
+from ..io import storage
+from ..io.atomic import replacing
+from ..spaces.modes import Modes
 from .field import Field
-from .modes import Modes
 from .tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..drawing.page import Page
+    from ..plotting.page import Page
 
 _MOST_PANELS = 36
 _MOST_ON_A_PAGE = 100
@@ -185,7 +185,7 @@ class Spectrum:
         cuts the body open if the mode is weak there. A `plane`, such as `("z", 0.5)`, gives that
         slice, or says where to cut away. In 2D and on slices, `nodal_lines` draws where u = 0.
         """
-        from .pictures import plot_modes
+        from ..plotting.modes_figure import plot_modes
 
         chosen = self._positions(slice(_MOST_PANELS) if modes is None else modes)
         titles = self._titles(chosen)
@@ -232,7 +232,7 @@ def page_of(
     plane: tuple[str, float] | None = None,
     most: int = _MOST_ON_A_PAGE,
 ) -> Page:
-    from .page import modes_page
+    from ..plotting.modes_page import modes_page
 
     titles, caption = spectrum._titles(range(min(len(spectrum), most))), table_of(spectrum).caption
     caption += f". The first {most} are shown" * (len(spectrum) > most)

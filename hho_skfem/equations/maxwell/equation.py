@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...assembly.batch import Batch, Layout
 from ...base.arrays import Array, hermitian_part, transposed
-from ...discretization.batch import Batch, Layout
-from ...element.operators import Degrees
-from ...element.piecewise import Piecewise
-from ...element.polynomials import dimension
-from ...mesh.cohomology import curl_free_fields
-from ...mesh.periodic import Links
+from ...geometry.periodic import PeriodicPairs
+from ...polynomials.orthonormal import dimension
+from ...polynomials.piecewise import Piecewise
+from ...spaces.cohomology import curl_free_fields
+from ...spaces.gradient import Degrees
 from ..coefficients import CoefficientLike, Datum
 from ..conditions import Dirichlet, Neumann, Periodic
 from ..equation import Equation, Indicators
@@ -83,7 +83,7 @@ class Maxwell(Equation):
         degree = problem.degrees.cell
         return curl_free_fields(problem.mesh, degree, problem.fixed, problem.links, phases)
 
-    def transfers(self, links: Links, degrees: Degrees, components: int) -> Array:
+    def transfers(self, links: PeriodicPairs, degrees: Degrees, components: int) -> Array:
         """A face and its image have different tangents."""
         here, there = (scheme.tangents(links.sides.mesh, f) for f in (links.faces, links.images))
         maps = np.einsum("pst,pab->psatb", there @ transposed(here), links.transfers(degrees.cell))

@@ -15,9 +15,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...assembly.batch import Batch
 from ...base.arrays import Array, squared, summation, transposed
-from ...discretization.batch import Batch
-from ...element import curl
+from ...spaces import curl
 from ..conditions import Periodic
 from ..equation import Indicators
 from ..problem import Problem
@@ -90,7 +90,7 @@ def _on_faces(problem: Problem, fluxes: Array, heights: Array, epsilons: Array) 
     if mesh.team.any(np.iscomplexobj(fluxes)):
         fluxes = fluxes.astype(complex)
     adder, linked = summation(faces, mesh.nfaces), problem.faces_with(Periodic)
-    jumps = mesh.with_twins(adder @ fluxes.reshape(len(faces), width * count))
+    jumps = mesh.across_ranks(adder @ fluxes.reshape(len(faces), width * count))
     jumps = jumps.reshape(mesh.nfaces, width, count)
     if periodicity:
         # The two sides have opposite normals, so that their sum is the jump.
@@ -98,6 +98,6 @@ def _on_faces(problem: Problem, fluxes: Array, heights: Array, epsilons: Array) 
         jumps = periodicity.jumps(jumps, problem.degrees.cell)
     # The smaller cell, and the one of larger ε, takes up a charge at less cost.
     capacities = (epsilons[:, None] / heights).ravel()
-    together = (mesh.with_twins(adder @ capacities) * (1 + linked))[faces]
+    together = (mesh.across_ranks(adder @ capacities) * (1 + linked))[faces]
     shares = (capacities / together**2 * ~problem.fixed[faces])[:, None]
     return (shares * squared("frn->fn", jumps)[faces]).reshape(*heights.shape, count).sum(axis=1)

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...assembly.batch import Batch, Dispersion
 from ...base.arrays import Array, adjoint, hermitian_part, real_if_exact, transposed
 from ...base.dense import inverse_cholesky, is_hermitian
-from ...discretization.batch import Batch, Dispersion
-from ...element import curl
-from ...element.operators import Reconstruction
 from ...mesh.core import Mesh
-from ...mesh.elements import Elements
+from ...spaces import curl
+from ...spaces.elements import Elements
+from ...spaces.gradient import Reconstruction
 from ..problem import Problem
 
 # τ is this plus (k + 1)², over μ and the cell's height above the face.

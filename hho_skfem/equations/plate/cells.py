@@ -8,11 +8,11 @@ import numpy as np
 
 from ...base.arrays import Array, length, transposed
 from ...base.dense import cross_product
-from ...element.hessian import CURVATURES, Sides, reference_edge
-from ...element.piecewise import differentiation
-from ...element.polynomials import orthonormalize, reference_polynomials
-from ...mesh.curved import pull_back
-from ...mesh.integration import cell_rule
+from ...geometry.curved import pull_back
+from ...geometry.integration import cell_rule
+from ...polynomials.orthonormal import orthonormalize, reference_polynomials
+from ...polynomials.piecewise import differentiation
+from ...spaces.hessian import CURVATURES, Sides, reference_edge
 from ..problem import Problem
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...assembly.batch import Batch, Dispersion, Layout
 from ...base.arrays import Array, transposed
-from ...discretization.batch import Batch, Dispersion, Layout
-from ...discretization.loans import Loans, loans
-from ...element import hessian
-from ...element.operators import Degrees, Reconstruction
-from ...element.piecewise import Piecewise
-from ...element.polynomials import dimension
+from ...polynomials.orthonormal import dimension
+from ...polynomials.piecewise import Piecewise
+from ...spaces import hessian
+from ...spaces.gradient import Degrees, Reconstruction
+from ...spaces.vertex_ties import Loans, loans
 from ..coefficients import CoefficientLike, Datum
 from ..conditions import Dirichlet, Neumann, Sliding, Supported
 from ..equation import Equation, Indicators

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...assembly.batch import Batch
 from ...base.arrays import Array, squared, summation, transposed
-from ...discretization.batch import Batch
 from ..conditions import Sliding, Supported
 from ..equation import Indicators
 from ..problem import Problem
@@ -75,11 +75,11 @@ def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> A
     mesh, faces = problem.mesh, problem.mesh.cell_faces.values
     adder = summation(faces, mesh.nfaces)
     signed = mesh.signs[:, None] * moments.reshape(len(faces), np.prod(moments.shape[1:]))
-    jumps = mesh.with_twins(adder @ signed)[faces].reshape(moments.shape)
+    jumps = mesh.across_ranks(adder @ signed)[faces].reshape(moments.shape)
     sizes = squared("frn->fn", np.where(held[faces, None, None], moments, jumps))
     # The softer and the larger cell must bend the most.
     in_series = np.where(
-        held[faces], 1 / stiffness, mesh.with_twins(adder @ (1 / stiffness))[faces]
+        held[faces], 1 / stiffness, mesh.across_ranks(adder @ (1 / stiffness))[faces]
     )
     weights = (mesh.face_measures * (held | ~mesh.on_boundary))[faces] / stiffness / in_series**2
     return weights[:, None] * sizes

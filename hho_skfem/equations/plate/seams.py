@@ -26,7 +26,7 @@ def twists(problem: Problem) -> Array | None:
         )
     moduli = rigidity * (1 - poisson)
     sums = summation(faces, mesh.nfaces) @ np.hstack([mesh.signs[:, None] * moduli, moduli])
-    jumps, sizes = abs(mesh.with_twins(sums))[faces].T
+    jumps, sizes = abs(mesh.across_ranks(sums))[faces].T
     seams = np.flatnonzero((jumps > _JUMP * sizes) & ~mesh.on_boundary[faces])
     if not team.any(len(seams)):
         return None

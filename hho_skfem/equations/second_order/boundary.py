@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...assembly.batch import FaceMass
 from ...base.arrays import Array, hermitian_part, length, real_if_exact, transposed
 from ...base.dense import is_hermitian
 from ...base.errors import place
-from ...discretization.batch import FaceMass
 from ..coefficients import sample
 from ..conditions import Condition, Robin, Sliding, Steklov
 from ..problem import Problem

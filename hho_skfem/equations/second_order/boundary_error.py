@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.arrays import Array, batches, dot, hermitian_part, squared, summation, transposed
-from ...element.piecewise import Piecewise
-from ...element.probes import rim_probes
-from ...element.quadrature import simplex_rule
-from ...mesh.integration import Rule, face_rules
+from ...geometry.integration import Rule, face_rules
+from ...polynomials.piecewise import Piecewise
+from ...polynomials.quadrature import simplex_rule
+from ...polynomials.rim_samples import rim_probes
 from ..conditions import Robin, Steklov
 from ..problem import Problem
 from .boundary import robin_alpha

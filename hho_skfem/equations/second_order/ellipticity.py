@@ -14,7 +14,7 @@ import numpy as np
 from ...base.arrays import Array, hermitian_part
 from ...base.dense import equilibrated, is_definite, is_hermitian
 from ...base.errors import place
-from ...element.polynomials import exponents
+from ...polynomials.orthonormal import exponents
 from .terms import SINGULAR
 
 _HIGHEST_DEGREE = 4

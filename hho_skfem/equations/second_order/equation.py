@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assembly.batch import Batch, Dispersion
 from ...base.arrays import Array, adjoint, dot, hermitian_part, real_if_exact
 from ...base.dense import determinant, inverse_cholesky, is_hermitian
-from ...discretization.batch import Batch, Dispersion
-from ...element import operators
-from ...element.operators import Reconstruction
-from ...element.piecewise import Piecewise
-from ...mesh.curved import pull_back
-from ...mesh.elements import Elements
+from ...geometry.curved import pull_back
 from ...mesh.surface import Surface
+from ...polynomials.piecewise import Piecewise
+from ...spaces import gradient as operators
+from ...spaces.elements import Elements
+from ...spaces.gradient import Reconstruction
 from ..conditions import Robin, Sliding
 from ..equation import Equation, Indicators
 from ..problem import Problem

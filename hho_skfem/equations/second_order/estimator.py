@@ -16,12 +16,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from ...assembly.batch import Batch
 from ...base.arrays import Array, dot, squared, summation
 from ...base.machine import in_threads
-from ...discretization.batch import Batch
-from ...element.piecewise import Piecewise, differentiation
+from ...geometry.integration import side_moments
 from ...mesh.core import Mesh
-from ...mesh.integration import side_moments
+from ...polynomials.piecewise import Piecewise, differentiation
 from ..conditions import Periodic
 from ..problem import Problem
 
@@ -83,11 +83,11 @@ def jump_shares(problem: Problem, reconstruction: Piecewise, weakest: Array) -> 
     moments = side_moments(mesh, reconstruction)
     adder = summation(rows, total)
     resistances = (mesh.diameters[:, None] / weakest)[cells]
-    in_series = mesh.with_twins(adder @ resistances)[rows]
+    in_series = mesh.across_ranks(adder @ resistances)[rows]
     linked = problem.faces_with(Periodic)[faces]
     in_series[linked] *= 2
     adder.data = adder.data * mesh.signs
-    jumps = mesh.with_twins(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
+    jumps = mesh.across_ranks(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
     jumps = jumps.reshape(total, *moments.shape[1:])
     if problem.periodicity:
         jumps[faces[linked]] = moments[linked]

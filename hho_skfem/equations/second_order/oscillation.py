@@ -14,10 +14,10 @@ import numpy as np
 
 from ...base.arrays import Array, dot, groups, transposed
 from ...base.dense import dual_rows
-from ...element.piecewise import Piecewise
-from ...element.probes import Probes, rim_probes
-from ...element.quadrature import simplex_rule
-from ...mesh.integration import Rule, cell_batches, cell_rule
+from ...geometry.integration import Rule, cell_batches, cell_rule
+from ...polynomials.piecewise import Piecewise
+from ...polynomials.quadrature import simplex_rule
+from ...polynomials.rim_samples import Probes, rim_probes
 from ..conditions import Steklov
 from ..problem import Problem
 from .estimator import wall_heights
@@ -63,7 +63,7 @@ class Sampler:
         found = Oscillation(np.zeros((mesh.ncells, count)), *np.zeros((4, mesh.ncells)))
         # The metric of a curved cell varies smoothly. That counts where all cells have one, and
         # where the mass is on faces, as then no other term outweighs it.
-        if mesh.warp and (mesh.surface or self.problem.has(Steklov)):
+        if mesh.geometry_map and (mesh.surface or self.problem.has(Steklov)):
             self._fill(found, np.flatnonzero(mesh.is_curved & ~self.problem.varies), usual)
             found.shares[:] *= 1 if mesh.surface else _BESIDE_FACE_MASS
         if not len(cells):

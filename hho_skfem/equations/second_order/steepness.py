@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.arrays import Array
-from ...element.operators import Reconstruction
-from ...mesh.elements import Elements
+from ...spaces.elements import Elements
+from ...spaces.gradient import Reconstruction
 from .terms import Terms
 
 # A mass that is zero becomes this part of the stiffness. It moves no eigenvalue, puts those of

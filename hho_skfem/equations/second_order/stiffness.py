@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...assembly.batch import Layout
 from ...base.arrays import Array, adjoint, hermitian_part, transposed
 from ...base.dense import equilibrated, is_hermitian
-from ...discretization.batch import Layout
-from ...element import operators
-from ...element.operators import Reconstruction
-from ...element.simplex import reference_traces
-from ...mesh.elements import Elements
+from ...spaces import gradient as operators
+from ...spaces.elements import Elements
+from ...spaces.gradient import Reconstruction
+from ...spaces.simplex import reference_traces
 from .terms import SINGULAR, Terms, acoustic, relative_to
 
 

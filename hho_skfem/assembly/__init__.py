@@ -1,0 +1,1 @@
+"""From the cells' local matrices to one pencil: numbered, constrained and condensed."""

@@ -1,1 +1,0 @@
-"""Any local matrices on any mesh become one pencil: numbered, condensed and assembled."""

@@ -1,1 +1,0 @@
-"""Points, segments and triangles made into pictures: for Matplotlib, and for the page."""

@@ -1,0 +1,72 @@
+"""From approximate eigenvectors of a Hermitian pencil to its sharpened pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..assembly.batch import Batch
+from ..assembly.pencil import Pencil
+from ..base.arrays import Array, inner
+from ..base.errors import ConvergenceError
+from ..base.machine import in_threads
+from ..linalg.iterative_refinement import DRIFTED, MOST_DRIFT
+from .inverse_iteration import RefinedPairs
+from .pairs import Eigenpairs, checked, require_small, standardized
+
+
+def rayleigh_ritz(
+    pencil: Pencil, found: RefinedPairs, select: Callable[[Array], Array]
+) -> Eigenpairs:
+    """`select` picks ascending positions among the ascending eigenvalues."""
+    if not len(found.values):
+        return Eigenpairs(found.values, found.cells, found.faces, found.residuals)
+    require_small(found.values, found.residuals)
+    values, mix = _projected(pencil, found)
+    mix, chosen = standardized(pencil, values, found.cells, mix), select(values)
+    round_off = _round_off(pencil, found, values, chosen)
+    values, mix = values[chosen], pencil.team.broadcast(mix[:, chosen])
+    flat = found.faces.reshape(-1, len(mix)) @ mix
+    faces = flat.reshape(*found.faces.shape[:2], len(values))
+    pairs = checked(pencil, values, found.cells @ mix, faces, found.slack)
+    return replace(pairs, round_off=round_off)
+
+
+def _round_off(pencil: Pencil, found: RefinedPairs, values: Array, chosen: Array) -> Array | None:
+    """What is left in the quotients of the factorization's drift from them: about its square."""
+    if pencil.layout.derivatives == 1:
+        return None
+    # The projection has undone any mixing among these modes, but not that with the others.
+    drift, gap = abs(np.sort(found.values) - values).max(), pencil.scale(values).max()
+    if not drift < MOST_DRIFT * gap:
+        raise ConvergenceError(DRIFTED)
+    return 10 * drift**2 / gap / pencil.scale(values[chosen])
+
+
+def _projected(pencil: Pencil, found: RefinedPairs) -> tuple[Array, Array]:
+    count, team = len(found.values), pencil.team
+
+    def energy_in(part: tuple[Batch, Array]) -> Array:
+        batch, unknowns = part
+        rows = batch.rows @ unknowns
+        if batch.extra is None:
+            return inner(rows, rows)
+        leading = unknowns[:, : batch.extra.shape[1]]
+        return inner(rows, rows) + inner(leading, batch.extra @ leading)
+
+    parts = in_threads(energy_in, pencil.unknowns(found.cells, found.faces))
+    energy = team.sum(sum(parts, np.zeros((count, count), found.cells.dtype)))
+    mass = team.sum(inner(found.cells, found.cells))
+    if not abs(mass - np.eye(count)).max() < 0.1:
+        raise ConvergenceError("the eigenvectors found are not independent")
+    mix = team.broadcast(eigh(energy, mass)[1])
+    # Quotients keep the relative accuracy of small eigenvalues, which `eigh` does not.
+    above, below = (np.sum(mix.conj() * (each @ mix), axis=0).real for each in (energy, mass))
+    values = team.broadcast(above / below)
+    if pencil.has_lower_bound and pencil.lower_bound == 0:
+        values[(values < 0) & (values > -1e-9 * pencil.spectral_scale)] = 0
+    order = np.argsort(values, kind="stable")
+    return values[order], mix[:, order]

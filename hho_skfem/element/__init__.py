@@ -1,1 +1,0 @@
-"""Batches of cells in, local matrices out. Knows nothing of meshes, files or MPI."""

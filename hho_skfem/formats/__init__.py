@@ -1,1 +1,0 @@
-"""Mesh files in, result files out."""

@@ -1,0 +1,1 @@
+"""Files: mesh readers, the VTU writer, and the stored form of a spectrum."""

@@ -1,0 +1,1 @@
+"""Linear solvers for a shifted pencil: factorizations, multigrid and PETSc."""

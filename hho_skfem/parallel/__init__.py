@@ -1,0 +1,1 @@
+"""Moving a mesh, and data on its cells, between the ranks of an MPI job."""

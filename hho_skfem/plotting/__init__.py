@@ -1,0 +1,1 @@
+"""All drawing: meshes and modes, for Matplotlib and for the HTML page."""

@@ -1,0 +1,1 @@
+"""Finer meshes: uniform refinement, bisection, geometric grading and remeshing."""

@@ -1,0 +1,123 @@
+"""Meshes of simplices that are graded geometrically toward vertices and edges.
+
+With φ the sum of the chosen vertices' hat functions, the cells are cut along φ = 1 − r for
+some radii r. A layer of a cell is, in its incidences, a product of simplices: the chosen corners,
+the other corners, and an interval. The staircase triangulation of such products conforms across
+faces.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import combinations, permutations
+
+import numpy as np
+
+from ..base.arrays import Array, Ragged, groups, length, spans, unique_rows
+from ..mesh.build import Cells
+from ..mesh.core import Mesh
+from ..mesh.shapes import SIDES, SIMPLEX
+from .refine import descendant, tagged_sides
+
+
+def edges_of(mesh: Mesh) -> tuple[Array, Array]:
+    """The edges (n, 2) of a mesh of simplices, and each cell's, in lexicographic order."""
+    pairs = _table(mesh)[:, list(combinations(range(mesh.dim + 1), 2))].reshape(-1, 2)
+    first, numbers = unique_rows(pairs)
+    return pairs[first], numbers.reshape(mesh.ncells, -1)
+
+
+def split_edges(mesh: Mesh, urgency: Array) -> tuple[Mesh, Array]:
+    """Halve each edge whose urgency is positive and the highest in all of its cells."""
+    (edges, of_cells), table = edges_of(mesh), _table(mesh)
+    ranks = np.argsort(np.argsort(urgency, kind="stable"))[of_cells]
+    chosen = urgency > 0
+    chosen[of_cells[ranks < ranks.max(axis=1, keepdims=True)]] = False
+    cells, slots = np.nonzero(chosen[of_cells])
+    middles = len(mesh.points) + (np.cumsum(chosen) - 1)[of_cells[cells, slots]]
+    ends = np.array(list(combinations(range(mesh.dim + 1), 2)))[slots]
+    parents = np.append(np.arange(mesh.ncells), cells)
+    table, supports = table[parents], np.tile(1 << np.arange(mesh.dim + 1), (len(parents), 1))
+    for rows, end in zip((cells, mesh.ncells + np.arange(len(cells))), ends.T):
+        table[rows, end], supports[rows, end] = middles, (1 << ends).sum(axis=1)
+    points = np.vstack([mesh.points, mesh.points[edges[chosen]].mean(axis=1)])
+    return _children(mesh, points, table, supports, parents)
+
+
+def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
+    """The mesh cut at descending radii below 1 around each vertex, and the parent of each cell.
+
+    Of a cell's corners at least one must have no radii, and those with some the same ones.
+    """
+    table, edges, layers = _table(mesh), edges_of(mesh)[0], radii.sizes
+    spokes = edges[(layers[edges] > 0).sum(axis=1) == 1]
+    hubs, rims = np.where(layers[spokes[:, :1]] > 0, spokes, spokes[:, ::-1]).T
+    order = np.lexsort((rims, hubs))
+    hubs, rims, known = hubs[order], rims[order], len(mesh.points)
+    counts, vectors = layers[hubs], mesh.points[rims] - mesh.points[hubs]
+    owners, starts = np.repeat(np.arange(len(hubs)), counts), known + np.cumsum(counts) - counts
+    scales = radii.take(hubs).values
+    points = np.vstack([mesh.points, mesh.points[hubs[owners]] + scales[:, None] * vectors[owners]])
+    # Staircases that start from the nearest vertex take the shorter diagonals.
+    distances = np.where(layers > 0, 0, np.inf)
+    np.minimum.at(distances, rims, length(vectors))
+    slots = np.argsort(distances.astype(np.float32)[table], axis=1, kind="stable")
+    table, bits = np.take_along_axis(table, slots, axis=1), 1 << slots
+    parts: list[tuple[Array, ...]] = []
+    for inner, cells in groups((layers[table] > 0).sum(axis=1)):
+        if not inner:
+            parts.append((table[cells], bits[cells], cells))
+            continue
+        depths, outer = layers[table[cells, 0]], mesh.dim + 1 - inner
+        sliced = np.repeat(cells, depths)[:, None, None]
+        i, j, level = _staircase(inner, outer, 2)
+        level = level + spans(np.zeros_like(depths), depths)[:, None, None]
+        # The tip is the product of the chosen corners with the others and an apex.
+        m, n = _staircase(inner, outer + 1)
+        last = np.where(n < outer, depths[:, None, None], -1)
+        for own, hub, rim, at in (
+            (sliced, i, inner + j, level),
+            (cells[:, None, None], m, inner + n % outer, last),
+        ):
+            near, far = table[own, hub], table[own, rim]
+            cut = starts[np.searchsorted(hubs * known + rims, near * known + far)] + at - 1
+            vertices = np.where(at < 0, near, np.where(at == 0, far, cut))
+            supports = bits[own, hub] * (at != 0) + bits[own, rim] * (at >= 0)
+            rows = (each.reshape(-1, mesh.dim + 1) for each in (vertices, supports))
+            parts.append((*rows, np.repeat(own, len(hub))))
+    table, supports, parents = map(np.concatenate, zip(*parts))
+    # The outermost layer is pinched along the rim, where some of its simplices collapse.
+    solid = np.diff(np.sort(table, axis=1), axis=1).all(axis=1)
+    return _children(mesh, points, table[solid], supports[solid], parents[solid])
+
+
+def _table(mesh: Mesh) -> Array:
+    return mesh.corners.values.reshape(mesh.ncells, mesh.dim + 1)
+
+
+@cache
+def _staircase(*sizes: int) -> Array:
+    """(factors, simplices, corners): the ascending paths through a grid of these sizes."""
+    moves = sorted(set(permutations(np.repeat(range(len(sizes)), np.array(sizes) - 1).tolist())))
+    steps = np.eye(len(sizes), dtype=int)[:, moves]
+    return np.pad(steps, [(0, 0), (0, 0), (1, 0)]).cumsum(axis=2)
+
+
+def _children(
+    mesh: Mesh, points: Array, table: Array, supports: Array, parents: Array
+) -> tuple[Mesh, Array]:
+    """`supports` has a bit for each corner of the parent that a child's corner is a mean of."""
+    order = np.argsort(parents, kind="stable")
+    table, supports, parents = table[order], supports[order], parents[order]
+    sides = np.array(SIDES[SIMPLEX[mesh.dim]])
+    spanned = np.bitwise_or.reduce(supports[:, sides], axis=2)
+    cells, own, whole = np.nonzero(spanned[..., None] == (1 << sides).sum(axis=1))
+    loops = table[cells[:, None], sides[own]]
+    boundaries = mesh.boundaries.map(
+        lambda faces: Ragged.from_table(loops[tagged_sides(mesh, faces)[parents[cells], whole]])
+    )
+    keys, simplices = (
+        np.arange(len(points), dtype=np.uint64),
+        Cells.standard(SIMPLEX[mesh.dim], table),
+    )
+    return descendant(mesh, points, keys, simplices, boundaries, parents), parents

@@ -1,0 +1,308 @@
+"""Finer meshes that keep their tags and their curved geometry.
+
+Uniform refinement needs no communication: a new vertex is named by a hash of the names of the
+vertices that it is the mean of, so every rank gives it the same name and the same place in order.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Array, Ragged, first_largest, groups, length, set_keys, unique_rows
+from ..base.errors import MeshError, place
+from ..base.machine import require_memory
+from ..domains.adapters import to_skfem
+from ..geometry.locate import Locator
+from ..mesh.build import Cells, build_mesh
+from ..mesh.core import Mesh, Part
+from ..mesh.polygons import are_warped, triangulate
+from ..mesh.shapes import SIDES, SIMPLEX, Shape
+from ..mesh.surface import with_signs_across_ranks
+from ..mesh.tags import Tags
+from .bisection import bisected
+
+# A child is a list of vertices, each given by the parent's corners that it is the mean of.
+Child = list[tuple[int, ...]]
+
+BYTES_PER_CELL = {1: 300, 2: 700, 3: 1500}
+_OCTAHEDRON_AXES = [((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2))]
+
+
+def _corner_children(count: int) -> list[Child]:
+    return [[tuple(sorted({i, j})) for j in range(count)] for i in range(count)]
+
+
+def _extruded(children: list[Child], count: int) -> list[Child]:
+    return [
+        [
+            tuple(v + count * layer for layer in height for v in foot)
+            for height in span
+            for foot in base
+        ]
+        for base, span in product(children, _corner_children(2))
+    ]
+
+
+@cache
+def _children(shape: Shape, axis: int) -> list[Child]:
+    """`axis` picks the diagonal of the octahedron that is left inside a tetrahedron."""
+    if shape == Shape.LINE:
+        return _corner_children(2)
+    if shape == Shape.TRIANGLE:
+        return [*_corner_children(3), [(0, 1), (1, 2), (0, 2)]]
+    if shape == Shape.QUADRILATERAL:
+        return [[(i,), (i, (i + 1) % 4), (0, 1, 2, 3), (i, (i - 1) % 4)] for i in range(4)]
+    if shape == Shape.TETRAHEDRON:
+        around = product(*(pair for other, pair in enumerate(_OCTAHEDRON_AXES) if other != axis))
+        return _corner_children(4) + [[*_OCTAHEDRON_AXES[axis], *pair] for pair in around]
+    if shape == Shape.WEDGE:
+        return _extruded(_children(Shape.TRIANGLE, 0), 3)
+    return _extruded(_children(Shape.QUADRILATERAL, 0), 4)
+
+
+def _shortest_axes(mesh: Mesh) -> Array:
+    axes, tets = np.zeros(mesh.ncells, dtype=int), np.flatnonzero(mesh.shapes == Shape.TETRAHEDRON)
+    if len(tets):
+        x = mesh.points[mesh.corners.table(tets)]
+        spans = [x[:, a] - x[:, c] + (x[:, b] - x[:, d]) for (a, b), (c, d) in _OCTAHEDRON_AXES]
+        axes[tets] = first_largest(1 / length(np.stack(spans, axis=1)))
+    return axes
+
+
+def _new_keys(mesh: Mesh, supports: Ragged) -> Array:
+    """Names that sort after all present ones: a generation in the top byte, then a hash."""
+    generation = int(mesh.team.max(int(mesh.vertex_keys.max(initial=0)) >> 56)) + 1
+    hashes = set_keys(Ragged(supports.offsets, mesh.vertex_keys[supports.values]))
+    return np.uint64(generation << 56) | hashes >> np.uint64(8)
+
+
+def descendant(
+    mesh: Mesh, points: Array, keys: Array, cells: Cells, boundaries: Tags, parents: Array
+) -> Mesh:
+    with mesh.team.together():
+        if not len(cells):
+            child = mesh
+        else:
+            subdomains = mesh.subdomains.inherited(parents)
+            child = build_mesh(points, cells, boundaries, subdomains, keys, mesh.surface)
+    part = None
+    if mesh.part:
+        first = mesh.team.counts(len(parents))[: mesh.team.rank].sum()
+        part = Part(mesh.team, first + np.arange(len(parents)))
+    geometry_map = mesh.geometry_map and replace(
+        mesh.geometry_map, index=mesh.geometry_map.index[parents]
+    )
+    child = replace(child, geometry_map=geometry_map, part=part, findings=dict(mesh.findings))
+    return with_signs_across_ranks(child) if mesh.surface and part else child
+
+
+def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
+    """Halve every edge. A mesh with polytopes or pyramids is first cut into simplices."""
+    with mesh.team.together():
+        count = mesh.ncells * 2.0 ** min(mesh.dim * times, 500)
+        require_memory(count * BYTES_PER_CELL[mesh.dim], f"a mesh of {count:.3g} cells")
+    if times and mesh.team.any(np.isin(mesh.shapes, (Shape.POLYTOPE, Shape.PYRAMID)).any()):
+        mesh = into_simplices(mesh)[0]
+    for _ in range(times):
+        mesh = _halve(mesh)
+    return mesh
+
+
+def _halve(mesh: Mesh) -> Mesh:
+    kinds = [
+        (
+            Shape(label // 3),
+            _children(Shape(label // 3), label % 3),
+            cells,
+            mesh.corners.table(cells),
+        )
+        for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh))
+    ]
+    supports = [sorted({v for child in kind[1] for v in child if len(v) > 1}) for kind in kinds]
+    points, keys, numbers = _add_means(
+        mesh, [kind[3][:, support] for kind, own in zip(kinds, supports) for support in own]
+    )
+    parts, parents, new = [], [], iter(numbers)
+    tagged: dict[str, list[Ragged]] = {name: [] for name in mesh.boundaries.members}
+    on_sides = mesh.boundaries.map(lambda faces: tagged_sides(mesh, faces)).members
+    for (shape, children, cells, corners), own in zip(kinds, supports):
+        vertices = {support: next(new) for support in own}
+        vertices |= {(number,): column for number, column in enumerate(corners.T)}
+        for child in children:
+            table = np.column_stack([vertices[support] for support in child])
+            parts.append(Cells.standard(shape, table))
+            parents.append(cells)
+            for side, (number, whole) in product(SIDES[shape], enumerate(SIDES[shape])):
+                if {corner for vertex in side for corner in child[vertex]} <= set(whole):
+                    for name, mask in on_sides.items():
+                        tagged[name].append(Ragged.from_table(table[mask[cells, number]][:, side]))
+    parts = parts or [Cells.standard(SIMPLEX[mesh.dim], np.zeros((0, mesh.dim + 1)))]
+    parent = np.concatenate(parents or [np.zeros(0, dtype=int)])
+    order = np.argsort(parent, kind="stable")
+    boundaries = Tags(tagged, mesh.boundaries.numbers).map(Ragged.join)
+    return descendant(mesh, points, keys, Cells.join(parts).take(order), boundaries, parent[order])
+
+
+def tagged_sides(mesh: Mesh, faces: Array) -> Array:
+    slots = np.flatnonzero(np.isin(mesh.cell_faces.values, faces))
+    mask = np.zeros((mesh.ncells, 6), dtype=bool)
+    mask[mesh.cell_faces.owners[slots], mesh.sides[slots]] = True
+    return mask
+
+
+def _add_means(mesh: Mesh, tables: list[Array]) -> tuple[Array, Array, list[Array]]:
+    """One new vertex per distinct row of the tables: all points, all keys, each row's vertex."""
+    distinct: list[Ragged] = []
+    numbers = list(tables)
+    for width in sorted({table.shape[1] for table in tables}):
+        chosen = [slot for slot, table in enumerate(tables) if table.shape[1] == width]
+        rows = np.sort(np.vstack([tables[slot] for slot in chosen]), axis=1)
+        first, ranks = unique_rows(rows)
+        ends = np.cumsum([len(tables[slot]) for slot in chosen])
+        for slot, own in zip(chosen, np.split(ranks + sum(map(len, distinct)), ends)):
+            numbers[slot] = own
+        distinct.append(Ragged.from_table(rows[first]))
+    supports = Ragged.join(distinct)
+    means = supports.means(mesh.points)
+    points, keys, place_of = _append(mesh, means, _new_keys(mesh, supports))
+    return points, keys, [place_of[each] for each in numbers]
+
+
+def _append(mesh: Mesh, points: Array, keys: Array) -> tuple[Array, Array, Array]:
+    order = np.argsort(keys, kind="stable")
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = len(mesh.points) + np.arange(len(order))
+    return (
+        np.vstack([mesh.points, points[order]]),
+        np.append(mesh.vertex_keys, keys[order]),
+        numbers,
+    )
+
+
+def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
+    """The mesh of its own pieces, and the cell that each comes from."""
+    if not mesh.team.any(not mesh.is_simplex.all()):
+        return mesh, np.arange(mesh.ncells)
+    pieces, known = mesh.pieces, len(mesh.points)
+    with mesh.team.together():
+        if (pieces.signs < 0).any():
+            cell = pieces.simplices.owners[np.argmin(pieces.signs)]
+            raise MeshError(
+                f"cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} cannot be cut into "
+                "tetrahedra: no point in it sees all of its faces"
+            )
+    coned = np.flatnonzero(~mesh.is_simplex)[: len(pieces.points) - known]
+    points, keys, apexes = _append(
+        mesh, pieces.points[known:], _new_keys(mesh, mesh.corners.take(coned))
+    )
+    table = np.append(np.arange(known), apexes)[pieces.simplices.values]
+    boundaries = mesh.boundaries.map(lambda faces: Ragged.from_table(mesh.tiles.take(faces).values))
+    parents, cells = pieces.simplices.owners, Cells.standard(SIMPLEX[mesh.dim], table)
+    result = descendant(mesh, points, keys, cells, boundaries, parents)
+    before, after = (mesh.team.sum(m.face_measures[m.on_boundary].sum()) for m in (mesh, result))
+    if abs(after - before) > 1e-8 * before:
+        raise MeshError("the cells cannot be cut into simplices that fit together")
+    return result, parents
+
+
+def with_flat_cells(mesh: Mesh) -> Mesh:
+    """The same surface, with each polygon that leaves its plane cut into triangles."""
+    warped = are_warped(mesh.points, mesh.corners)
+    if not warped.any():
+        return mesh
+    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
+    triangles = triangulate(mesh.points, mesh.corners.take(bent))
+    loops = Ragged.join([mesh.corners.take(flat), Ragged.from_table(triangles.values)])
+    parents = np.concatenate([flat, bent[triangles.owners]])
+    order, boundaries = np.argsort(parents, kind="stable"), mesh.boundaries.map(mesh.faces.take)
+    cells = Cells.polygons(loops.take(order))
+    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents[order])
+
+
+def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
+    """A conforming refinement of marked simplices, and the parent of each cell."""
+    # scikit-fem's knows neither surfaces nor sides that must stay alike.
+    own = mesh.surface or "translations" in mesh.findings
+    points, table, boundaries, parents = (bisected if own else _by_skfem)(mesh, marked)
+    keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
+    return descendant(mesh, points, keys, cells, boundaries, parents), parents
+
+
+def _by_skfem(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
+    bare = replace(
+        mesh, boundaries=Tags(), subdomains=Tags(), geometry_map=None, points=_parted(mesh)
+    )
+    finer = _bisect(bare, marked)
+    points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
+    parents = Locator(bare).cells_of(points[table].mean(axis=1))
+    if (parents < 0).any():
+        raise MeshError("the cells have become too small for double precision")
+    if bare.points is not mesh.points:
+        vertices, slots = np.unique(table, return_index=True)
+        cells = parents[slots // table.shape[1]]
+        # They come from a few halvings, so rounding makes them exact.
+        weights = np.round(hats(bare, cells, points[vertices, None]) * 2**20) / 2**20
+        points[vertices] = (weights @ mesh.points[mesh.corners.table(cells)])[:, 0]
+    boundaries = mesh.boundaries.map(
+        lambda faces: _inherited_loops(mesh, faces, points, table, parents)
+    )
+    return points, table, boundaries, parents
+
+
+def hats(mesh: Mesh, cells: Array, points: Array) -> Array:
+    """The barycentric coordinates of points (cells, n, dim) in these simplices."""
+    local = mesh.frames.coordinates(cells, points)
+    return np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+
+
+def _parted(mesh: Mesh) -> Array:
+    """The points, with the lips of a crack drawn apart: in 3D scikit-fem refuses equal ones."""
+    if mesh.dim < 3:
+        return mesh.points
+    _, kinds, counts = np.unique(mesh.points, axis=0, return_inverse=True, return_counts=True)
+    vertices, cells = mesh.corners.values, mesh.corners.owners
+    twins = counts[kinds.ravel()[vertices]] > 1
+    if not twins.any():
+        return mesh.points
+    vertices, cells, points = vertices[twins], cells[twins], mesh.points.copy()
+    points[vertices] += 1e-6 * (mesh.centres[cells] - points[vertices])
+    return points
+
+
+def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
+    coarse = to_skfem(mesh)
+    if mesh.dim < 3:
+        return coarse.refined(marked)
+    # In 3D scikit-fem logs trivia, seeds NumPy's global generator, and breaks ties by noise
+    # of a fixed size, for which the mesh is scaled by a power of two.
+    scale = 2.0 ** np.round(np.log2(mesh.diameters.min()))
+    state, chatter = np.random.get_state(), logging.getLogger("skfem.mesh.mesh")  # noqa: NPY002
+    disabled, chatter.disabled = chatter.disabled, True
+    try:
+        finer = replace(coarse, doflocs=coarse.p / scale).refined(marked)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+        chatter.disabled = disabled
+    return replace(finer, doflocs=finer.p * scale)
+
+
+def _inherited_loops(
+    mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array
+) -> Ragged:
+    """The sides of children that lie in one of these faces of their parents."""
+    tagged = tagged_sides(mesh, faces)[:, : mesh.dim + 1]
+    children = np.flatnonzero(tagged[parents].any(axis=1))
+    weights = hats(mesh, parents[children], points[table[children]])
+    # Side s of a simplex is opposite its corner dim − s.
+    inside = (abs(weights[..., ::-1]) < 1e-3) & tagged[parents[children], None]
+    loops = [
+        table[children[inside[:, side].all(axis=1).any(axis=1)]][:, side]
+        for side in SIDES[SIMPLEX[mesh.dim]]
+    ]
+    return Ragged.from_table(np.vstack(loops))

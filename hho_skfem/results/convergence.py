@@ -1,0 +1,149 @@
+"""`convergence`: errors and observed orders over a sequence of meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Array, real_if_exact
+from ..base.errors import one_of
+from .spectrum import Spectrum, modes_of
+from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMES = {"eigenvalue": "relative eigenvalue error", "h1": "H¹ error", "l2": "L² error"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence:
+    """A row per mesh, and in `errors` a column for each of `modes`."""
+
+    error: str
+    modes: Array
+    #: (measure of the domain / cells)^(1/dim)
+    sizes: Array
+    unknowns: Array
+    errors: Array
+
+    @property
+    def orders(self) -> Array:
+        """The slope of log error against log size, from each mesh to the next."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.diff(np.log(self.errors), axis=0) / np.diff(np.log(self.sizes))[:, None]
+
+    def _table(self) -> Table:
+        columns: dict[str, Any] = {"h": self.sizes, "unknowns": self.unknowns}
+        formats = {"h": ".3g"}
+        for slot, mode in enumerate(self.modes):
+            error, order = f"mode {mode + 1}", "order" + " " * slot
+            columns |= {error: self.errors[:, slot], order: [np.nan, *self.orders[:, slot]]}
+            formats |= {error: ".2e", order: ".2f"}
+        return Table(_NAMES[self.error], columns, formats)
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def plot(self) -> Figure:
+        """Error against mesh size, on logarithmic axes."""
+        from matplotlib import pyplot
+
+        figure, axes = pyplot.subplots(figsize=(5, 3.8), layout="constrained")
+        for mode, errors, orders in zip(self.modes, self.errors.T, self.orders.T):
+            order = f", order {orders[-1]:.2f}" if len(orders) else ""
+            axes.loglog(self.sizes, errors, "o-", label=f"mode {mode + 1}{order}")
+        axes.set(xlabel="mesh size h", ylabel=_NAMES[self.error])
+        axes.grid(alpha=0.3)
+        axes.legend()
+        return figure
+
+
+@runtime_checkable
+class Reference(Protocol):
+    eigenvalues: Array
+
+
+def convergence(
+    spectra: Iterable[Spectrum],
+    reference: Reference | ArrayLike,
+    *,
+    modes: Sequence[int] | None = None,
+    error: Literal["eigenvalue", "h1", "l2"] = "eigenvalue",
+) -> Convergence:
+    """Compare spectra on finer and finer meshes with a reference.
+
+    The reference comes from `hho_skfem.exact`, or is a more accurate `Spectrum`, or a list of
+    eigenvalues. `modes` count from 0. The errors "h1" and "l2" are distances to the nearest
+    function of unit L² norm in the reference's eigenspace, so signs and multiplicity do no harm.
+
+    >>> from hho_skfem import eigensolve, exact, meshes
+    >>> spectra = [eigensolve(meshes.square(n), 1) for n in (16, 32)]
+    >>> print(convergence(spectra, exact.square(1)).orders.round(1))
+    [[4.]]
+    """
+    one_of("error", error, tuple(_NAMES))
+    spectra = list(spectra)
+    values = np.ravel(reference.eigenvalues if isinstance(reference, Reference) else reference)
+    values = values.astype(complex if np.iscomplexobj(values) else float)
+    if not spectra:
+        raise ValueError("there are no spectra to compare")
+    if error != "eigenvalue" and not isinstance(reference, Reference):
+        raise ValueError(f"the {_NAMES[error]} needs a reference with modes, not only eigenvalues")
+    common = min(len(values), *map(len, spectra))
+    chosen = np.arange(common) if modes is None else np.ravel(modes)
+    if (
+        not len(chosen)
+        or chosen.dtype.kind not in "iu"
+        or chosen.min() < 0
+        or chosen.max() >= common
+    ):
+        raise ValueError(f"modes must be integers from 0 to {common - 1}, not {modes!r}")
+    if error == "eigenvalue":
+        scales = np.where(abs(values) > 1e-12 * abs(values).max(), abs(values), 1)[chosen]
+        errors = [abs(each.eigenvalues[chosen] - values[chosen]) / scales for each in spectra]
+    else:
+        spaces = [_eigenspace(reference, mode) for mode in chosen]
+        errors = [
+            np.array(
+                [
+                    _distance(each, mode, space, error)
+                    for mode, space in zip(chosen.tolist(), spaces)
+                ]
+            )
+            for each in spectra
+        ]
+    meshes = [modes_of(each).mesh for each in spectra]
+    sizes = [(m.team.sum(m.measures.sum()) / m.team.sum(m.ncells)) ** (1 / m.dim) for m in meshes]
+    return Convergence(
+        error, chosen, np.array(sizes), np.array([s.unknowns for s in spectra]), np.array(errors)
+    )
+
+
+def _eigenspace(reference: Any, mode: int) -> list[Any]:
+    if not isinstance(reference, Spectrum):
+        return reference.eigenspace(mode)
+    values = reference.eigenvalues
+    return list(reference[np.isclose(values, values[mode], rtol=1e-5, atol=0)])
+
+
+def _distance(spectrum: Spectrum, mode: int, space: list[Any], error: str) -> float:
+    field, modes, moments = (
+        spectrum[mode],
+        modes_of(spectrum[[mode]]),
+        np.zeros(len(space), complex),
+    )
+    for points, weights, values in modes.quadrature(gradient=False):
+        moments += [np.vdot(each(points.T), weights * values[..., 0].T) for each in space]
+    moments = real_if_exact(modes.mesh.team.sum(moments))
+    mix = moments / np.linalg.norm(moments) if moments.any() else np.eye(len(space))[0]
+    if error == "l2":
+        return field.l2_error(lambda x: sum(c * each(x) for c, each in zip(mix, space)))
+    return field.h1_error(lambda x: sum(c * each.grad(x) for c, each in zip(mix, space)))

@@ -1,1 +1,0 @@
-"""Linear algebra on a pencil: two back ends behind one small interface."""

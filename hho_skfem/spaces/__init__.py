@@ -1,0 +1,1 @@
+"""The discrete spaces H¹, H² and H(curl): their unknowns, local operators and constraints."""

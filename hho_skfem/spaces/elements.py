@@ -1,0 +1,113 @@
+"""A batch of like cells as HHO elements: their geometry, with the scalar operators on it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import place
+from ..geometry.curved import pull_back
+from ..geometry.integration import Rule, cell_rule, polytope_traces
+from ..mesh.core import Mesh
+from . import gradient as operators
+from .gradient import Degrees, Reconstruction
+from .simplex import simplex_neumann_problem, simplex_traces
+
+# Well-shaped cells stay below 10 at any degree; a simplex of aspect ratio 35 reaches this.
+_MOST_CANCELLATION = 300
+
+
+class Elements:
+    """If `sampled`, the rule is fine enough for functions that are not polynomials.
+
+    *Samples* have the shape (cells, points, ...), with one point if they are constant in each cell.
+    """
+
+    def __init__(self, mesh: Mesh, degrees: Degrees, cells: Array, sampled: bool) -> None:
+        self.mesh, self.degrees, self.cells, self.sampled = mesh, degrees, cells, sampled
+        self.faces, self.normals = mesh.outward(cells)
+        self.simplex = bool(mesh.is_simplex[cells[0]])
+
+    @cached_property
+    def rule(self) -> Rule:
+        degree = self.degrees.reconstruction
+        order = self.degrees.sampling_order if self.sampled else 2 * degree
+        return cell_rule(self.mesh, self.cells, degree, order)
+
+    @property
+    def change(self) -> Array | None:
+        return None if self.simplex else self.rule.change
+
+    @cached_property
+    def straight(self) -> Array | None:
+        """The rule's points in the straight cells, if these are sampled."""
+        return self.rule.points if self.sampled else None
+
+    @property
+    def physical(self) -> Array | None:
+        return None if self.straight is None else self.mesh.physical(self.cells, self.straight)
+
+    @cached_property
+    def curvature(self) -> tuple[Array, Array] | None:
+        """det J and J⁻¹ at the rule's points, if the cells are curved."""
+        curved = self.mesh.is_curved[self.cells].any()
+        return pull_back(self.mesh, self.cells, self.rule.points) if curved else None
+
+    @cached_property
+    def _ratios(self) -> Array:
+        return self.mesh.face_measures[self.faces] / self.mesh.measures[self.cells, None]
+
+    @cached_property
+    def traces(self) -> Array:
+        if self.change is None:
+            return simplex_traces(self.degrees, self._ratios)
+        return polytope_traces(self.mesh, self.cells, self.faces, self.degrees.face, self.change)
+
+    @cached_property
+    def gradients(self) -> tuple[Array, Array]:
+        """See `operators.gradients`."""
+        return operators.gradients(self.degrees, self.traces, self.normals)
+
+    def reconstruction(self, metric: Array) -> Reconstruction:
+        """R, whose gradient is nearest to G in a symmetric metric (cells, dim, dim)."""
+        mesh, degrees, cells = self.mesh, self.degrees, self.cells
+        if self.simplex:
+            axes = mesh.in_axes(cells, mesh.frames.axes[cells])
+            sides = simplex_neumann_problem(degrees, axes, self._ratios, metric)
+        else:
+            sides = operators.neumann_problem(*self.gradients, metric)
+        try:
+            result = operators.reconstruct(*sides)
+        except np.linalg.LinAlgError:
+            cell = cells[np.argmin(mesh.measures[cells] / mesh.diameters[cells] ** mesh.dim)]
+            raise ValueError(
+                f"the cell at {place(mesh.centres[cell])} is too thin, or the diffusion near it "
+                "too anisotropic, for double precision"
+            ) from None
+        thin = np.flatnonzero(operators.cancellation(sides[0], result) > _MOST_CANCELLATION)
+        if len(thin):
+            slopes = operators.gradients(degrees, self.traces[thin], self.normals[thin])
+            redone = operators.reconstruct_by_qr(*slopes, metric[thin])
+            result.inverse[thin], result.consistency[thin] = redone.inverse, redone.consistency
+        return result
+
+    def mean(self, samples: Array) -> Array:
+        if samples.shape[1] == 1:
+            return samples[:, 0]
+        weights = abs(self.rule.weights)
+        return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), samples)
+
+    def mass(self, samples: Array, tests: int, trials: int) -> Array:
+        """(M_ij φ_b, φ_a) for matrices M, a < tests and b < trials, at ((i, a), (j, b))."""
+        count, points, rows, columns = samples.shape
+        if points == 1:
+            blocks = samples[:, 0, :, None, :, None] * np.eye(tests, trials)[:, None]
+        else:
+            blocks = np.zeros((count, rows, tests, columns, trials), samples.dtype)
+            values, weights = self.rule.values, self.rule.weights
+            for i, j in np.argwhere(samples.any(axis=(0, 1))):
+                weighted = (weights * samples[..., i, j])[..., None] * values[..., :trials]
+                blocks[:, i, :, j] = values[..., :tests].swapaxes(1, 2) @ weighted
+        return blocks.reshape(count, rows * tests, columns * trials)

@@ -1,0 +1,174 @@
+"""Several discrete functions on one mesh: the data behind fields and spectra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..assembly.batch import Batch
+from ..base.arrays import Array, summation
+from ..base.errors import place
+from ..base.machine import in_threads
+from ..equations.equation import Solid
+from ..equations.problem import Problem
+from ..geometry.curved import pull_back
+from ..geometry.integration import cell_batches, cell_points, in_reference_family
+from ..geometry.locate import locate
+from ..mesh.core import Mesh
+from ..parallel import partition
+from ..polynomials.piecewise import Frames, Piecewise
+from .gradient import Degrees
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Unknowns (cells or faces, size, n), and the reconstructions. Methods are collective.
+
+    Column i · components + c of the reconstruction is component c of function i.
+    """
+
+    mesh: Mesh
+    degrees: Degrees
+    cell_values: Array
+    face_values: Array
+    reconstruction: Piecewise
+    components: int = 1
+    #: Of a solid: six columns for each function.
+    stress: Piecewise | None = None
+    #: Whether files for ParaView hold the curl too.
+    has_curl: bool = False
+
+    @staticmethod
+    def from_unknowns(
+        problem: Problem, count: int, dtype: DTypeLike, unknowns: Sequence[tuple[Batch, Array]]
+    ) -> Modes:
+        mesh, degrees, layout = problem.mesh, problem.degrees, problem.layout
+        cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
+        face_values = np.zeros((mesh.nfaces, layout.face_size, count), dtype)
+        shape = mesh.ncells, degrees.reconstruction_size, count * layout.components
+        reconstruction = Piecewise(mesh.frames, degrees.reconstruction, np.empty(shape, dtype))
+        stress, size = None, degrees.gradient_size
+        if isinstance(problem.equation, Solid):
+            stress = Piecewise(
+                mesh.frames, degrees.face, np.empty((mesh.ncells, size, 6 * count), dtype)
+            )
+
+        def fill(part: tuple[Batch, Array]) -> None:
+            batch, local = part
+            cells, reconstructed = batch.cells, problem.equation.reconstruct(problem, batch, local)
+            cell_values[cells] = local[:, : layout.cell_size]
+            on_faces = local[:, layout.cell_size :].reshape(*batch.faces.shape, -1, count)
+            own = mesh.cell_faces.sizes[cells[0]]  # any further faces are borrowed
+            face_values[batch.faces[:, :own]] = on_faces[:, :own]
+            reconstruction.coefficients[cells] = in_reference_family(
+                mesh, cells, batch.change, reconstructed
+            )
+            if stress is not None and isinstance(problem.equation, Solid):
+                change = None if batch.change is None else batch.change[:, :size, :size]
+                moments = problem.equation.stress(problem, batch, local)
+                stress.coefficients[cells] = in_reference_family(mesh, cells, change, moments)
+
+        # A stress may call the user's functions, which need not be thread-safe.
+        in_threads(fill, unknowns if count else (), stress is None)
+        parts = cell_values, face_values, reconstruction
+        return Modes(mesh, degrees, *parts, layout.components, stress, problem.equation.has_curl)
+
+    @property
+    def count(self) -> int:
+        return self.cell_values.shape[2]
+
+    def select(self, which: slice | Array) -> Modes:
+        return replace(
+            self,
+            cell_values=self.cell_values[..., which],
+            face_values=self.face_values[..., which],
+            reconstruction=self.reconstruction.select(which, self.components),
+            stress=self.stress and self.stress.select(which, 6),
+        )
+
+    def gather(self) -> Modes:
+        team = self.mesh.team
+        if team.size == 1:
+            return self
+        mesh, cells, faces = partition.gather(self.mesh)
+        own = self.reconstruction.frames
+        frames = Frames(
+            *(team.gather(each)[cells] for each in (own.origins, own.axes, own.simplex))
+        )
+
+        def whole(part: Piecewise) -> Piecewise:
+            return Piecewise(frames, part.degree, team.gather(part.coefficients)[cells])
+
+        return replace(
+            self,
+            mesh=mesh,
+            cell_values=team.gather(self.cell_values)[cells],
+            face_values=team.gather(self.face_values)[faces],
+            reconstruction=whole(self.reconstruction),
+            stress=self.stress and whole(self.stress),
+        )
+
+    def in_cells(self, cells: Array, straight: Array, gradient: bool) -> Array:
+        """Values (cells, points, columns, 1) or gradients (..., dim). Not collective."""
+        if not gradient:
+            return self.reconstruction(cells, straight)[..., None]
+        slopes = self.reconstruction.gradient(cells, straight).reshape(
+            *straight.shape[:2], self.count * self.components, self.mesh.space
+        )
+        curved = self.mesh.is_curved[cells]
+        if curved.any():
+            inverse = pull_back(self.mesh, cells[curved], straight[curved])[1]
+            slopes[curved] = self.mesh.in_axes(cells[curved], slopes[curved]) @ inverse
+        return slopes
+
+    def at(self, points: Array, gradient: bool = False) -> Array:
+        """As `in_cells`, at points (m, dim) that all ranks share; NaN outside the domain.
+
+        Where cells meet, their values are averaged, so that no numbering has a say.
+        """
+        hits, team = locate(self.mesh, points), self.mesh.team
+        with team.together():
+            values = self.in_cells(hits.cells, hits.straight[:, None], gradient)[:, 0]
+        weights = np.where(hits.sure, 1.0, 1e-30)
+        totals = team.sum(np.bincount(hits.points, weights, len(points)).astype(float))
+        shape = values.shape[1:]
+        sums = summation(hits.points, len(points)) @ (
+            weights[:, None] * values.reshape(-1, shape[0] * shape[1])
+        )
+        shares = 1 / np.where(totals > 0, totals, np.nan)
+        return (team.sum(sums) * shares[:, None]).reshape(len(points), *shape)
+
+    def evaluate(self, x: ArrayLike, gradient: bool) -> Array:
+        """At a user's points (dim, ...), which may differ by rank: (columns, 1 or dim, ...)."""
+        dim, team = self.mesh.space, self.mesh.team
+        with team.together():
+            x = np.asarray(x, dtype=float)
+            x = x[None] if dim == 1 and x.ndim < 2 else x
+            if x.shape[:1] != (dim,):
+                raise ValueError(f"points must have shape ({dim}, n), not {x.shape}")
+        points = team.gather(x.reshape(dim, -1).T)
+        first = team.counts(x[0].size)[: team.rank].sum()
+        values = self.at(points, gradient)
+        outside = np.isnan(values).any(axis=(1, 2))
+        if outside.any():
+            raise ValueError(
+                f"the point {place(points[np.argmax(outside)])} is outside the mesh "
+                f"({outside.sum()} of {len(points)} are)"
+            )
+        own = np.moveaxis(values[first : first + x[0].size], 0, -1)
+        return own.reshape(*own.shape[:2], *x.shape[1:])
+
+    def quadrature(self, gradient: bool) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of physical points (m, dim), weights and `in_cells` values. Not collective."""
+        mesh, order = self.mesh, 2 * self.degrees.reconstruction + 4
+        numbers = self.degrees.reconstruction_size + self.count * self.components
+        for cells in cell_batches(mesh, np.arange(mesh.ncells), numbers, order):
+            points, weights = cell_points(mesh, cells, order)
+            if mesh.is_curved[cells].any():
+                weights = weights * pull_back(mesh, cells, points)[0]
+            values = self.in_cells(cells, points, gradient)
+            physical = mesh.physical(cells, points).reshape(-1, mesh.space)
+            yield physical, weights.ravel(), values.reshape(-1, *values.shape[2:])
