@@ -33,7 +33,7 @@ PATHS = {
         lambda p, n: p.lower_bound,
         ["A", "B", "C"],
     ),
-    "LOBPCG": ("eigen.choice:_SMALL", np.inf, ["24,576 tetrahedra"]),
+    "LOBPCG": ("eigen.lowest:_SMALL", np.inf, ["24,576 tetrahedra"]),
 }
 
 

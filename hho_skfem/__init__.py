@@ -7,7 +7,7 @@ from . import exact, meshes
 from .api.adapt import adapt
 from .api.bands import bands
 from .api.basis import Blocks, HHOBasis, assemble, interpolate
-from .api.eigenproblem import eigensolve
+from .api.eigenproblem import Eigenproblem, eigensolve
 from .api.enclose import Enclosure, enclose
 from .api.inputs import distribute
 from .api.source import solve_source
@@ -32,6 +32,7 @@ __all__ = [
     "Convergence",
     "ConvergenceError",
     "Dirichlet",
+    "Eigenproblem",
     "Elasticity",
     "Enclosure",
     "Field",

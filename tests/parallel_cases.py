@@ -117,7 +117,7 @@ def preconditioned():
     """Shift-invert would be the fallback, so that is taken away."""
     from petsc4py import PETSc
 
-    from hho_skfem.eigen import choice
+    from hho_skfem.eigen import lowest as choice
     from hho_skfem.linalg.petsc import gamg
 
     cubes, solid = meshes.cube(6), {"equation": lame(2), "boundary": Neumann()}

@@ -9,16 +9,15 @@ import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.api.inputs import as_mesh
 from hho_skfem.assembly.condensation import Condensed
-from hho_skfem.assembly.pencil import Pencil
 from hho_skfem.base.dense import signed_root
 from hho_skfem.eigen import lanczos, scipy_backend
 from hho_skfem.eigen.inertia import Inertia
-from hho_skfem.equations.problem import Problem
+from hho_skfem.equations.problem import pose
 from hho_skfem.equations.scalar import Scalar
 from hho_skfem.linalg.factorization.assembly_tree import plan
 from hho_skfem.linalg.factorization.dissection import dissect
 from hho_skfem.linalg.factorization.multifrontal import Multifrontal
-from hho_skfem.spaces.gradient import Degrees
+from hho_skfem.spaces.degrees import Degrees
 
 MESHES = {
     "one cell": (meshes.square(1), 2),
@@ -49,7 +48,7 @@ def libraries_called(monkeypatch):
 def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
     mesh, k = as_mesh(MESHES[name][0]), MESHES[name][1]
     boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
-    pencil = Pencil(Problem(mesh, Degrees(mesh.dim, k, k), Scalar(), boundary=boundary))
+    pencil = pose(mesh, Degrees(mesh.dim, k, k), Scalar(), boundary=boundary).pencil()
     matrix = Condensed(pencil, shift).matrix
     factor = Multifrontal(matrix, plan(pencil.skeleton))
     dense = Condensed(pencil, shift).matrix.assembled().toarray()
@@ -103,7 +102,7 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     second = values(mesh, 2)[1]
     assert not libraries_called
     inertia = Inertia(
-        Pencil(Problem(as_mesh(mesh), Degrees(2, 1, 1), Scalar())), scipy_backend.ScipyBackend()
+        pose(as_mesh(mesh), Degrees(2, 1, 1), Scalar()).pencil(), scipy_backend.ScipyBackend()
     )
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)

@@ -280,8 +280,6 @@ def test_refusals(mesh, options, message):
 def test_other_calls_refuse():
     with pytest.raises(ValueError, match=r"solve_source .* Maxwell"):
         hho.solve_source(meshes.square(2), [1, 0], degree=0, equation=Maxwell())
-    with pytest.raises(ValueError, match=r"assemble .* Maxwell"):
-        hho.assemble(hho.HHOBasis(meshes.square(2), 0), equation=Maxwell())
 
 
 def test_cells_too_small_for_the_null_space():

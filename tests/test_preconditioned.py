@@ -11,7 +11,8 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import Neumann, meshes
-from hho_skfem.eigen import choice, convergence
+from hho_skfem.eigen import convergence
+from hho_skfem.eigen import lowest as choice
 from hho_skfem.linalg.multigrid import aggregation
 
 SHAKEN = jittered(grid("tet", 4), 0.03)

@@ -132,7 +132,6 @@ def test_refusals_and_warnings():
         (lambda: solve(mesh, boundary=Steklov(1j)), "weight is not positive"),
         (lambda: solve(mesh, solver="iterative", **ALONE), "need a factorization"),
         (lambda: hho.solve_source(mesh, 1, boundary=Steklov()), "Robin"),
-        (lambda: hho.assemble(hho.HHOBasis(mesh), boundary=Steklov()), "Steklov"),
         (lambda: hho.enclose(mesh, boundary=Steklov()), "Steklov"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -9,6 +9,7 @@ from ..base.arrays import Array
 from ..base.errors import place
 from ..eigen.pairs import Eigenpairs
 from ..equations.equation import Indicators
+from ..equations.functions import as_modes
 from ..equations.problem import Problem
 from ..geometry.slivers import slivers
 from ..spaces.modes import Modes
@@ -36,7 +37,7 @@ def _indicators(problem: Problem, pencil: Pencil, pairs: Eigenpairs, modes: Mode
         return right
     # Without symmetry, an eigenvalue's error is that of its right mode times that of its left one.
     unknowns = [(batch.adjoint(), local) for batch, local in pencil.solution(*pairs.duals)]
-    duals = Modes.from_unknowns(problem, len(values), pairs.duals[0].dtype, unknowns)
+    duals = as_modes(problem, len(values), pairs.duals[0].dtype, unknowns)
     left = indicators(problem, values, unknowns, duals.reconstruction)
     shares, oscillation = (np.sqrt(one) * np.sqrt(other) for one, other in zip(right[:2], left))
     return right._replace(shares=shares, oscillation=oscillation)
@@ -59,8 +60,8 @@ class Estimate:
             return
         self._own = _indicators(problem, pencil, pairs, modes)
         #: (cells, modes): the parts of `errors` that refinement can lower.
-        self.shares = self._own.shares / self.scales
-        self.hiding = self._own.hiding
+        self.indicators = self._own.shares / self.scales
+        self.resolution_ratio = self._own.hiding
         self.geometry = float(
             pencil.team.max(10 * mesh.geometry_map.error if mesh.geometry_map else 0.0)
         )
@@ -68,18 +69,18 @@ class Estimate:
         self.rounding = 1e-14 + 1e4 * pairs.residuals**2 + 2 * pairs.slack**2
         if pairs.round_off is not None:
             self.rounding = self.rounding + pairs.round_off
-        if pencil.nullity and self._least < pencil.spectral_scale:
-            self.rounding = self.rounding + pencil.null_level / self.scales * (
+        if pencil.null_space and self._least < pencil.spectral_scale:
+            self.rounding = self.rounding + pencil.null_space.level / self.scales * (
                 abs(values) < pencil.spectral_scale
             )
-        total = pencil.team.sum(self.shares.sum(axis=0)) + self.geometry + self.rounding
+        total = pencil.team.sum(self.indicators.sum(axis=0)) + self.geometry + self.rounding
         self.errors = np.nan_to_num(total, nan=_HOPELESS, posinf=_HOPELESS)
 
-    def doubt(self, reach: float | None = None) -> str:
+    def warning(self, reach: float | None = None) -> str:
         """A warning, if any. `reach` is the end of an interval that was searched. Collective."""
         pencil = self.pencil
-        if pencil.nullity and self._least < min(
-            pencil.spectral_scale, pencil.null_level / UNRESOLVED
+        if pencil.null_space and self._least < min(
+            pencil.spectral_scale, pencil.null_space.level / UNRESOLVED
         ):
             return (
                 "the wavevector is so near to zero that round-off hides the lowest band among the "
@@ -87,7 +88,9 @@ class Estimate:
             )
         if not len(self.errors):
             return self._about_range(reach)
-        return self._about_conditioning() or self._about_modes() or self.about_hiding(HIDING)
+        return (
+            self._about_conditioning() or self._about_modes() or self.missing_mode_warning(HIDING)
+        )
 
     def _about_conditioning(self) -> str:
         values, round_off = self.pairs.values, self.pairs.round_off
@@ -98,7 +101,7 @@ class Estimate:
         if self.pencil.hermitian:
             return (
                 f"round-off may have moved eigenvalues by {round_off.max():.1%}: some cells are "
-                "too small or too thin for a problem of fourth order. Use larger ones"
+                "too small or too thin for double precision. Use larger ones"
             )
         poor = values[~(round_off <= UNSTABLE)]
         return (
@@ -122,14 +125,16 @@ class Estimate:
 
     def _about_modes(self) -> str:
         values, mesh, own = self.pairs.values, self.problem.mesh, self._own
-        leaking = mesh.team.sum(self.shares[own.walls].sum(axis=0)) > LEAKING
+        leaking = mesh.team.sum(self.indicators[own.walls].sum(axis=0)) > LEAKING
         poor = (self.errors > UNRESOLVED) | leaking
         if not poor.any():
             return ""
         mode = int(np.argmax(self.errors * poor))
         rough = own.oscillation[:, mode] >= own.shares[:, mode] / 2
         thin = slivers(mesh)
-        where, causes = self._worst(self.shares[:, mode], own.walls, thin, rough, mesh.measures > 0)
+        where, causes = self._worst(
+            self.indicators[:, mode], own.walls, thin, rough, mesh.measures > 0
+        )
         advice = [
             "where the decay into a high potential is too fast: use adapt, or Dirichlet() for a "
             "hard wall",
@@ -145,12 +150,14 @@ class Estimate:
             f"near {where}, {advice}"
         )
 
-    def about_hiding(self, limit: float) -> str:
+    def missing_mode_warning(self, limit: float) -> str:
         """Collective."""
-        if not self.pencil.hermitian or not self.pencil.team.any((self.hiding > limit).any()):
+        if not self.pencil.hermitian or not self.pencil.team.any(
+            (self.resolution_ratio > limit).any()
+        ):
             return ""
         return (
-            f"a mode may be missing: near {self._worst(self.hiding)[0]} the coefficients leave "
+            f"a mode may be missing: near {self._worst(self.resolution_ratio)[0]} the coefficients leave "
             "room for one that is not resolved by this mesh and degree. Refine there, or use adapt"
         )
 
@@ -162,9 +169,8 @@ class Estimate:
             cutoff, _, speed, _ = batch.dispersion
             limit = min(limit, (cutoff + speed * (2 * (k + 1) / sizes[batch.cells]) ** power).min())
             if batch.face_mass:
-                limit = min(
-                    limit, (batch.face_mass.speed * 2 * (k + 1) / sizes[batch.cells, None]).min()
-                )
+                waves = (2 * (k + 1) / sizes[batch.cells]) ** (power - 1)
+                limit = min(limit, (batch.face_mass.speed * waves).min())
         if reach is None or reach <= self.pencil.team.min(limit):
             return ""
         return f"eigenvalues near {reach:.6g} are not resolved by this mesh and degree: {_REFINE}"

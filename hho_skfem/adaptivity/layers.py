@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..base.arrays import Array, Ragged
 from ..mesh.core import Mesh
-from ..spaces.gradient import Degrees
+from ..spaces.degrees import Degrees
 
 # The multiple above, as measured at the L-shape's corner.
 _LAYER = 50

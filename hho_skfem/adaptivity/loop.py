@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..api.eigenproblem import as_spectrum, lowest_pairs, massive_unknowns, require_mass
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError, warn
 from ..base.progress import log
+from ..eigen.lowest import lowest_pairs
 from ..equations.problem import Problem
 from ..geometry.integration import cell_batches, cell_rule
 from ..linalg.shift_invert import Backend
@@ -21,6 +21,7 @@ from .estimate import Estimate
 from .history import History
 from .marking import mended
 from .refiner import TOO_SMALL, Freedom, Refiner, Stop
+from .solution import as_spectrum, finite_eigenvalues, require_modes
 
 # There are more guards while the last is relatively as near as this to the wanted modes.
 _GUARDS, _MOST_GUARDS, _NEAR = 2, 8, 0.03
@@ -55,7 +56,7 @@ class Loop:
             log.info(
                 "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
             )
-            hidden = estimate.about_hiding(1)
+            hidden = estimate.missing_mode_warning(1)
             if best is None or doubt or _supersedes(spectrum[:n], errors, best, estimate.pencil):
                 best, least, doubt = spectrum[:n], errors.max(), hidden
                 best.error_estimates = errors
@@ -104,14 +105,14 @@ class Loop:
             if problem.cell_unknowns > self.budget / 4:
                 break
             problem = problem.refined(*refine_marked(problem.mesh, coarse))
-        pencil = Pencil(problem)
+        pencil = problem.pencil()
         if not pencil.hermitian:
             raise ValueError(
                 "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and "
                 "this one is not: use eigensolve on finer meshes or at higher degrees"
             )
-        require_mass(pencil, 1)
-        if massive_unknowns(pencil) < max(4 * self.n, 2 * count):
+        require_modes(pencil, 1)
+        if finite_eigenvalues(pencil) < max(4 * self.n, 2 * count):
             finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
             return self._solved(problem.refined(*finer))
         start = None
@@ -137,7 +138,7 @@ class Loop:
             clear = (2 * (reach + own[-1] * scales[n - 1]) < gaps).all()
             if gaps[-1] < _NEAR * scales[n - 1] and self.guards < _MOST_GUARDS:
                 self.guards *= 2
-            elif clear and estimate.hiding.max() <= 1:
+            elif clear and estimate.resolution_ratio.max() <= 1:
                 self.guards = 0
         wanted = urgency > min(0.5 * tol, 0.5 * urgency.max())
         return errors, wanted * np.minimum(urgency, max(own.max(), tol)) / estimate.errors

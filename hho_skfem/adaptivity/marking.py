@@ -46,7 +46,7 @@ def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
 def mended(problem: Problem, most: float) -> Problem | None:
     """The problem on at most so many good triangles, if its own mesh has slivers."""
     mesh = problem.mesh
-    if mesh.dim != 2 or mesh.surface or problem.links or not slivers(mesh).any():
+    if mesh.dim != 2 or mesh.surface or problem.periodicity or not slivers(mesh).any():
         return None
     better = remeshed(mesh, interfaces(problem), most)
     return better and problem.refined(*better)

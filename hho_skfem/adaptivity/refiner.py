@@ -6,7 +6,7 @@ cells, so a *base* mesh is bisected, and cut into layers anew for each solve.
 
 from __future__ import annotations
 
-from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..equations.problem import Problem
 from ..mesh.core import Mesh
 from ..refinement.grading import graded
 from ..refinement.ridges import cleared, connected
-from ..spaces.gradient import Degrees
+from ..spaces.degrees import Degrees
 from .estimate import Estimate
 from .layers import Tips, cheapest_degree
 from .marking import bulk, refined
@@ -95,7 +95,7 @@ class Refiner:
         self, estimate: Estimate, error: float, weights: Array
     ) -> tuple[Problem, Array | None]:
         """The next problem, and its cells' parents if the last modes are a good start there."""
-        shares, nested = np.nan_to_num(estimate.shares, posinf=1e30) * weights, self._nested
+        shares, nested = np.nan_to_num(estimate.indicators, posinf=1e30) * weights, self._nested
         degree = self.problem.degrees.face
         # If the budget does not reach to the tolerance, a lesser aim still uses it well.
         for aim in self.tol * 10.0 ** np.arange(max(np.log10(error / self.tol) + 2, 1)):
@@ -128,16 +128,14 @@ class Refiner:
     def _at(self, degree: int) -> Problem:
         if degree == self._base.degrees.face:
             return self._base
-        problem = copy(self._base)
-        if self.freedom.eta:
-            problem.eta = automatic_eta(degree)
-        return problem.at(Degrees(problem.mesh.dim, degree, degree))
+        eta = automatic_eta(degree) if self.freedom.eta else self._base.eta
+        return replace(self._base, eta=eta).at(Degrees(self._base.mesh.dim, degree, degree))
 
     def _lack(self, plan: _Plan) -> str:
         """Why the plan is too large, if it is."""
         last, mesh = self.problem, plan.mesh
-        degrees = last.equation.degrees(Degrees(mesh.dim, plan.degree, plan.degree))
-        layout = last.equation.layout(degrees, last.components)
+        planned = last.at(Degrees(mesh.dim, plan.degree, plan.degree))
+        degrees, layout = planned.degrees, planned.layout
         held = last.fixed[last.mesh.on_boundary]
         fixed = held.sum() / max(len(held), 1) * mesh.on_boundary.sum()
         if mesh.ncells * layout.cell_size + (mesh.nfaces - fixed) * layout.face_size > self.budget:
@@ -199,7 +197,7 @@ class Refiner:
             and not self._decay.errors.any()
         ):
             degree = self._best_degree(estimate, aim, decay, chosen)
-        hiding = estimate.hiding > (degree + 1) / (problem.degrees.face + 1)
+        hiding = estimate.resolution_ratio > (degree + 1) / (problem.degrees.face + 1)
         marked = np.unique(self._owners[hiding])
         if degree == problem.degrees.face and (error > self.tol or not len(marked)):
             marked = np.union1d(marked, self._marked(indicators, error, aim, decay, due))
@@ -284,9 +282,9 @@ def _is_plain(problem: Problem) -> bool:
 def _narrowest(estimate: Estimate) -> float:
     """The width of a cell in which round-off would lift a null space near to the modes."""
     pencil, lowest = estimate.pencil, estimate.pairs.values[0]
-    if not pencil.nullity:
+    if not pencil.null_space:
         return 1e-30
-    return float(pencil.mesh.widths.min() * np.sqrt(_CLEARANCE * pencil.null_level / lowest))
+    return float(pencil.mesh.widths.min() * np.sqrt(_CLEARANCE * pencil.null_space.level / lowest))
 
 
 def _radii(mesh: Mesh, sites: Sites, chosen: Array, tips: Tips, degree: int) -> Ragged:

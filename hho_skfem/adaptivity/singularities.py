@@ -77,7 +77,7 @@ class Sites(NamedTuple):
 def singular_sites(problem: Problem, pencil: Pencil) -> Sites:
     mesh = problem.mesh
     # Layers would cut periodic sides differently.
-    if mesh.dim == 1 or mesh.surface or problem.links:
+    if mesh.dim == 1 or mesh.surface or problem.periodicity:
         return Sites(np.zeros((0, 1), dtype=int), np.zeros(0, dtype=int), *np.zeros((2, 0)))
     jumps = _stiffness_jumps(problem, pencil)
     props = problem.faces_with(Supported)
@@ -117,7 +117,7 @@ def _exponents(problem: Problem, ridges: Array, jumps: Array) -> Array:
     mixed = (clamps > 0) & (clamps < ends)
     exponents = np.pi / angles * np.maximum(ends / 2, 1) / (1 + mixed)
     smooth = (ends == 0) | (abs(exponents - np.round(exponents)) < _FAINT[mesh.dim])
-    if problem.bends:
+    if problem.equation.bends:
         smooth &= (ends == 0) | (mirrors > 0) | (~mixed & (exponents < 1.5))
         exponents = _SYSTEM * exponents
     if problem.layout.derivatives == 2:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import ceil, log10
 
 from ..adaptivity.loop import Loop
@@ -11,9 +12,11 @@ from ..eigen.backends import BackendName, choose_backend
 from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
-from ..equations.problem import Eta, Problem, checked_degrees
-from ..equations.slips import warn_of_slips
+from ..equations.input_warnings import warn_of_input
+from ..equations.problem import Eta, pose
 from ..results.spectrum import Spectrum
+from ..spaces.degrees import checked_degrees
+from .eigenproblem import homogeneous
 from .inputs import MeshLike, as_equation, whole_mesh
 
 SMALLEST_TOLERANCE = 1e-13
@@ -31,7 +34,7 @@ def adapt(
     diffusion: CoefficientLike | None = None,
     potential: CoefficientLike | None = None,
     density: CoefficientLike | None = None,
-    boundary: Boundary = Dirichlet(),  # noqa: B008
+    boundary: Boundary = Dirichlet(),
     max_unknowns: int | None = None,
     max_steps: int = 100,
     backend: BackendName = "auto",
@@ -62,11 +65,10 @@ def adapt(
         core.dim, _degree_for(tol, core.dim) if degree is None else degree, None
     )
     equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
-    problem = Problem(core, degrees, equation, eta=eta, boundary=boundary)
+    problem = homogeneous(pose(core, degrees, equation, eta, boundary=boundary))
     if problem.automatic:
-        problem.eta = automatic_eta(degrees.face)
-    problem.require_zero_boundary_values()
-    warn_of_slips(problem)
+        problem = replace(problem, eta=automatic_eta(degrees.face))
+    warn_of_input(problem)
     problem = problem.refined(*problem.simplices())
     freedom = Freedom(degree is None, problem.automatic)
     return Loop(engine, n, tol, budget, freedom).run(problem, steps)

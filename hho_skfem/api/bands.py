@@ -5,34 +5,37 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..adaptivity.estimate import Estimate
+from ..adaptivity.solution import as_spectrum, require_modes
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import place, warn, whole_number
 from ..base.machine import in_threads, thread_count
 from ..base.progress import show_bar
 from ..base.team import Communicator, Team
+from ..domains.polytopal import wrap
 from ..eigen.backends import BackendName
-from ..eigen.continuation import Sweep
+from ..eigen.continuation import Continuation
 from ..eigen.pairs import Eigenpairs
 from ..eigen.scipy_backend import ScipyBackend
 from ..eigen.substructure import MOST_LINKED, linked_unknowns
-from ..equations.coefficients import CoefficientLike
-from ..equations.conditions import Boundary, Periodic
-from ..equations.equation import Equation
+from ..equations.conditions import Periodic
 from ..equations.periodicity import vectors
-from ..equations.problem import Eta, Problem, Scaling, checked_degrees
+from ..equations.problem import Problem
 from ..mesh.tags import EVERYWHERE
 from ..results.bands import Bands
 from ..results.spectrum import modes_of
-from .eigenproblem import as_spectrum, check_eigenproblem, require_mass
+from .eigenproblem import Eigenproblem, SchemeKeywords, homogeneous, problem_of
 from .gaps import gaps_of
-from .inputs import MeshLike, as_equation, on_every_rank
+from .inputs import MeshLike, on_every_rank
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # With fewer cell unknowns, threads spend their time waiting for the interpreter.
 _THREADED = 5000
@@ -44,24 +47,31 @@ def bands(
     path: Sequence[ArrayLike | tuple[str, ArrayLike]],
     *,
     steps: int = 8,
-    degree: int = 1,
-    cell_degree: int | None = None,
-    eta: Eta = "auto",
-    scaling: Scaling = "cell",
-    equation: Equation | None = None,
-    diffusion: CoefficientLike | None = None,
-    potential: CoefficientLike | None = None,
-    density: CoefficientLike | None = None,
-    boundary: Boundary = Periodic(),  # noqa: B008
     backend: BackendName = "auto",
     comm: Communicator | None = None,
+    **problem: Unpack[SchemeKeywords],
 ) -> Bands:
     """The lowest n eigenvalues of a crystal's cell, along a path of Bloch wavevectors.
 
-    `path` lists Cartesian wavevectors, or (label, wavevector) pairs, and each leg of it has so many
-    `steps`. If `boundary` is a dict with no `Periodic()`, the faces that it does not name are
-    periodic. Other keywords are those of `eigensolve`. Ranks share the points, not the mesh.
+    Under mpirun the ranks share the points of the path, and each has the whole mesh.
 
+    Parameters
+    ----------
+    mesh
+        One cell of the lattice: a scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
+    n
+        The number of bands.
+    path
+        Two or more Cartesian wavevectors, or (label, wavevector) pairs.
+    steps
+        The steps on each leg of the path.
+    backend, comm, **problem
+        The keywords of `Eigenproblem`. The problem must be selfadjoint. `boundary` is `Periodic()`
+        by default. If it is a dict with no `Periodic()`, the faces that it does not name are
+        periodic.
+
+    Examples
+    --------
     >>> from hho_skfem import meshes
     >>> found = bands(meshes.interval(2), 2, [0, np.pi], steps=2, degree=8)
     >>> print((found.eigenvalues / np.pi**2).round(6).tolist())
@@ -73,32 +83,25 @@ def bands(
         labels, corners = _corners(path, core.space)
         along = np.arange(steps * (len(corners) - 1) + 1) / steps
         points = np.column_stack([np.interp(along, range(len(corners)), k) for k in corners.T])
-        problem = Problem(
-            core,
-            checked_degrees(core.dim, degree, cell_degree),
-            as_equation(equation, diffusion=diffusion, potential=potential, density=density),
-            eta=eta,
-            scaling=scaling,
-            boundary=_periodic(boundary),
-        )
-        check_eigenproblem(problem, n)
-        pencil = Pencil(problem)
-        require_mass(pencil, n)
+        problem["boundary"] = _periodic(problem.get("boundary", Periodic()))
+        posed = homogeneous(problem_of(Eigenproblem(wrap(core), backend="scipy", **problem)))
+        pencil = posed.pencil()
+        require_modes(pencil, n)
         if not pencil.hermitian:
             raise ValueError(
                 "bands needs a selfadjoint problem, and this one is not: call eigensolve with "
                 "Periodic(wavevector) for each point"
             )
-        walk = _Path(problem, pencil, n, points, team)
+        walk = _Path(posed, pencil, n, points, team)
         values, errors, doubts = walk.swept(steps)
     values, errors = team.sum(values), team.max(errors)
     doubt = max(team.gather(np.array([*doubts, ""])), key=len)
-    for message in filter(
-        None, (_odd_steps(problem, points), str(doubt)) if team.rank == 0 else ()
-    ):
+    for message in filter(None, (_odd_steps(posed, points), str(doubt)) if team.rank == 0 else ()):
         warn(message)
     gaps = gaps_of(points, values, errors, steps, walk.values_at)
-    waves = problem.equation.vibrates or (equation is None and potential is None)
+    waves = posed.equation.vibrates or all(
+        problem.get(k) is None for k in ("equation", "potential")
+    )
     return Bands(points, values, gaps, dict(zip(range(0, len(points), steps), labels)), waves, team)
 
 
@@ -147,18 +150,19 @@ class _Path:
         self.problem, self.pencil, self.n, self.points, self.team = problem, pencil, n, points, team
         self._own = np.array_split(np.arange(len(points)), team.size)[team.rank]
         aperiodic = np.sqrt([2, 3, 5])[: points.shape[1]] / np.ptp(pencil.mesh.bounds, axis=0)
-        self._nullity = problem.at_wavevector(aperiodic).nullity()
+        self._least_nullity = self._nullity_at(aperiodic)
 
     @cached_property
-    def _sweep(self) -> Sweep:
-        return Sweep(self.pencil, ScipyBackend("direct"), self.n)
+    def _sweep(self) -> Continuation:
+        return Continuation(self.pencil, ScipyBackend("direct"), self.n)
 
-    def values_at(self, point: Array, sweep: Sweep | None = None) -> Array:
-        problem = self.problem.at_wavevector(point)
-        nullity = problem.nullity()
-        values = (sweep or self._sweep).values(problem.link_maps(), nullity)  # type: ignore[arg-type]
+    def values_at(self, point: Array, sweep: Continuation | None = None) -> Array:
+        values = (sweep or self._sweep).values(point)
         # Where a band comes down to zero it joins the null space, but must keep its place.
-        return np.append(np.zeros(nullity - self._nullity), values)[: self.n]
+        return np.append(np.zeros(self._nullity_at(point) - self._least_nullity), values)[: self.n]
+
+    def _nullity_at(self, point: Array) -> int:
+        return self.problem.space.nullity(self.problem.constraints.at(point))
 
     def swept(self, steps: int) -> tuple[Array, Array, list[str]]:
         """The values at this rank's points among zeros; and errors and doubts at its corners."""
@@ -169,7 +173,9 @@ class _Path:
         )
 
         def follow(stretch: Array) -> None:
-            sweep = Sweep(self.pencil, ScipyBackend("direct"), self.n) if large else self._sweep
+            sweep = (
+                Continuation(self.pencil, ScipyBackend("direct"), self.n) if large else self._sweep
+            )
             for point in stretch:
                 values[point] = self.values_at(self.points[point], sweep)
                 if point % steps == 0:
@@ -180,7 +186,7 @@ class _Path:
         in_threads(follow, stretches)
         estimates = [self._estimate(np.array(point), *found) for point, found in corners.items()]
         errors = [each.errors * each.scales for each in estimates]
-        return values, np.max([np.zeros(self.n), *errors], axis=0), [e.doubt() for e in estimates]
+        return values, np.max([np.zeros(self.n), *errors], axis=0), [e.warning() for e in estimates]
 
     def _estimate(self, point: Array, pencil: Pencil, pairs: Eigenpairs) -> Estimate:
         problem = self.problem.at_wavevector(point)

@@ -1,70 +1,72 @@
-"""`eigensolve`."""
+"""`Eigenproblem`, around which the other calls are built, and `eigensolve`."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from ..adaptivity.estimate import Estimate
+from ..adaptivity.solution import as_spectrum, require_modes
 from ..assembly.pencil import Pencil
-from ..base.arrays import Array
-from ..base.errors import complex_number, real_number, warn, whole_number
+from ..base.errors import warn
 from ..base.progress import stage
 from ..base.team import Communicator
-from ..eigen.arnoldi import nearest_pairs
+from ..domains.polytopal import wrap
 from ..eigen.backends import BackendName, SolverName, choose_backend
-from ..eigen.choice import lowest_pairs
-from ..eigen.pairs import Eigenpairs
-from ..eigen.rayleigh_ritz import rayleigh_ritz
-from ..eigen.spectrum_slicing import Slicing
+from ..eigen.selection import checked_selection, selected_pairs
 from ..equations.coefficients import CoefficientLike
-from ..equations.conditions import Boundary, Dirichlet, Steklov
+from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
-from ..equations.problem import Eta, Problem, Scaling, checked_degrees
-from ..equations.second_order.steepness import MASSLESS
-from ..equations.slips import warn_of_slips
-from ..linalg.iterative_refinement import MOST_DRIFT
-from ..linalg.shift_invert import Backend
+from ..equations.input_warnings import warn_of_input
+from ..equations.problem import Eta, Problem, Scaling, pose
 from ..results.spectrum import Spectrum, modes_of
-from ..spaces.modes import Modes
+from ..spaces.degrees import checked_degrees
 from .inputs import MeshLike, as_equation, own_part
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-def eigensolve(
-    mesh: MeshLike,
-    n: int = 6,
-    *,
-    degree: int = 1,
-    cell_degree: int | None = None,
-    eta: Eta = "auto",
-    scaling: Scaling = "cell",
-    target: complex | None = None,
-    interval: tuple[float, float] | None = None,
-    equation: Equation | None = None,
-    diffusion: CoefficientLike | None = None,
-    potential: CoefficientLike | None = None,
-    density: CoefficientLike | None = None,
-    boundary: Boundary = Dirichlet(),  # noqa: B008
-    estimate: bool = False,
-    backend: BackendName = "auto",
-    solver: SolverName = "auto",
-    comm: Communicator | None = None,
-) -> Spectrum:
-    """Eigenvalues and modes of an `equation`, which by default is −div(A∇u) + Vu = λρu.
 
-    >>> from hho_skfem import meshes
-    >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
-    [2. 5. 5.]
+class ProblemKeywords(TypedDict, total=False):
+    """For type checkers: the keywords of `Eigenproblem` that do not concern degrees or ranks."""
+
+    eta: Eta
+    scaling: Scaling
+    equation: Equation | None
+    diffusion: CoefficientLike | None
+    potential: CoefficientLike | None
+    density: CoefficientLike | None
+    boundary: Boundary
+
+
+class SchemeKeywords(ProblemKeywords, total=False):
+    """Those with the degrees."""
+
+    degree: int
+    cell_degree: int | None
+
+
+class Keywords(SchemeKeywords, total=False):
+    """All keywords of `Eigenproblem`."""
+
+    backend: BackendName
+    comm: Communicator | None
+
+
+class Eigenproblem:
+    """The eigenproblem a(u, v) = λ b(u, v) on a mesh; by default −div(A∇u) + Vu = λρu.
+
+    Building one checks the input. Its matrices are computed by the first `solve`, and kept for
+    later ones. It never changes: for other data, call `replace`. Under mpirun, all ranks must build
+    it and call its methods together.
 
     Parameters
     ----------
     mesh
         A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
-    n, target, interval
-        The lowest n eigenvalues; the n nearest to `target`; or all from a to b, whatever n is.
-        If the problem is not selfadjoint, the target may be complex, and by default is the lowest
-        eigenvalue of the Hermitian part.
     degree, cell_degree
         The degree k on faces, and on cells k − 1, k (the default) or k + 1.
     eta, scaling
@@ -77,133 +79,176 @@ def eigensolve(
     boundary
         `Dirichlet()`, `Neumann()`, `Robin(alpha)`, `Sliding()`, `Periodic()`, `Steklov()`,
         `Supported()`, or a dict of them by boundary name or number. Unnamed faces are Dirichlet.
-    estimate
-        Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
-        over 4 % draws a warning in any case.
-    backend, solver, comm
-        "scipy" or "slepc"; "direct" for shift-invert or "iterative" for LOBPCG with multigrid, by
-        default the one likely to be faster; and the mpi4py communicator, by default all ranks that
-        mpirun started.
+    backend, comm
+        "scipy" or "slepc", by default the second under mpirun; and the mpi4py communicator, by
+        default all ranks that mpirun started. They decide which ranks share the mesh.
+
+    Examples
+    --------
+    >>> from hho_skfem import meshes
+    >>> problem = Eigenproblem(meshes.square(8), degree=3)
+    >>> print((problem.solve(3).eigenvalues / np.pi**2).round(6))
+    [2. 5. 5.]
+    >>> print((problem.replace(density=2).solve(1, target=40).eigenvalues / np.pi**2).round(6))
+    [4.]
     """
-    n = whole_number("n", n, 1)
-    if target is not None and interval is not None:
-        raise ValueError("give a target or an interval, not both")
-    target = None if target is None else complex_number("target", target)
-    interval = None if interval is None else _checked_interval(interval)
-    if target is not None or interval is not None:
-        if solver == "iterative":
-            raise ValueError('target and interval need a factorization: use solver="direct"')
-        solver = "direct" if solver == "auto" else solver
-    core = own_part(mesh, backend, comm)
-    engine = choose_backend(backend, solver, core.team)
-    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
-    degrees = checked_degrees(core.dim, degree, cell_degree)
-    problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
-    check_eigenproblem(problem, n if interval is None else 1)
-    pencil = Pencil(problem)
-    require_mass(pencil, n if interval is None else 1)
-    if not pencil.hermitian:
-        pairs = _not_selfadjoint(pencil, engine, n, target, interval)
-    elif interval is not None:
-        pairs = _within(pencil, engine, *interval)
-    elif target is not None:
-        pairs = _nearest(pencil, engine, n, target.real)
-    else:
-        pairs = lowest_pairs(pencil, engine, n)
-    with stage("modes"):
-        spectrum = as_spectrum(problem, pencil, pairs)
-    with stage("estimate"):
-        errors = Estimate(problem, pencil, pairs, modes_of(spectrum))
-    if (doubt := errors.doubt(interval and interval[1])) and core.team.rank == 0:
-        warn(doubt)
-    spectrum.error_estimates = errors.errors if estimate else None
-    return spectrum
 
+    def __init__(
+        self,
+        mesh: MeshLike,
+        *,
+        degree: int = 1,
+        cell_degree: int | None = None,
+        eta: Eta = "auto",
+        scaling: Scaling = "cell",
+        equation: Equation | None = None,
+        diffusion: CoefficientLike | None = None,
+        potential: CoefficientLike | None = None,
+        density: CoefficientLike | None = None,
+        boundary: Boundary = Dirichlet(),
+        backend: BackendName = "auto",
+        comm: Communicator | None = None,
+    ) -> None:
+        boundary = dict(boundary) if isinstance(boundary, Mapping) else boundary  # type: ignore[assignment]
+        #: The arguments by name, for `replace`.
+        self._arguments: dict[str, Any] = {k: v for k, v in locals().items() if k != "self"}
+        self._part = own_part(mesh, backend, comm)
+        equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
+        degrees = checked_degrees(self._part.dim, degree, cell_degree)
+        self._problem = pose(self._part, degrees, equation, eta, scaling, boundary)
+        warn_of_input(self._problem)
 
-def _checked_interval(interval: Any) -> tuple[float, float]:
-    if np.shape(interval) != (2,):
-        raise ValueError(f"interval must be a pair (a, b), not {interval!r}")
-    low = -np.inf if interval[0] == -np.inf else real_number("the interval's start", interval[0])
-    high = real_number("the interval's end", interval[1])
-    if low >= high:
-        raise ValueError(f"interval (a, b) must have a < b, not {interval!r}")
-    return low, high
+    def __repr__(self) -> str:
+        name, degree = type(self._problem.equation).__name__, self._problem.degrees.face
+        return f"<Eigenproblem: {name}, degree {degree}, {self._part.ncells} cells>"
 
+    def replace(self, *, mesh: MeshLike | None = None, **changes: Unpack[Keywords]) -> Eigenproblem:
+        """A new problem with some arguments changed. This one stays as it is.
 
-def check_eigenproblem(problem: Problem, n: int) -> None:
-    problem.require_zero_boundary_values()
-    if n > problem.cell_unknowns and not problem.has(Steklov):
-        raise ValueError(
-            f"n = {n} modes were asked for, but there are only {problem.cell_unknowns} cell "
-            "unknowns: refine the mesh or raise the degree"
-        )
-    warn_of_slips(problem)
+        The mesh is not read, measured or distributed again, unless it or the ranks change.
 
+        Parameters
+        ----------
+        mesh, **changes
+            Any arguments of `Eigenproblem`. To change from the scalar equation to another, give
+            None for those of `diffusion`, `potential` and `density` that were set.
 
-def require_mass(pencil: Pencil, n: int) -> None:
-    if pencil.nullity and pencil.eigenvalue_count < n:
-        raise ValueError(
-            f"n = {n} modes were asked for, but there are only {pencil.eigenvalue_count} outside "
-            "the null space: refine the mesh or raise the degree"
-        )
-    if (count := massive_unknowns(pencil)) < n:
-        raise ValueError(
-            f"n = {n} modes were asked for, but only {count} unknowns have a mass: the density is "
-            + (
-                "zero in the other cells. Refine the mesh or raise the degree"
-                if count
-                else "zero, and must be positive somewhere"
+        Examples
+        --------
+        >>> from hho_skfem import Neumann, meshes
+        >>> free = Eigenproblem(meshes.interval(2), degree=8).replace(boundary=Neumann())
+        >>> print((free.solve(3).eigenvalues / np.pi**2).round(6))
+        [0. 1. 4.]
+        """
+        arguments: Any = self._arguments | changes | ({} if mesh is None else {"mesh": mesh})
+        if mesh is not None or any(arguments[k] != self._arguments[k] for k in ("backend", "comm")):
+            return Eigenproblem(**arguments)
+        other = Eigenproblem(**arguments | {"mesh": wrap(self._part)})
+        other._arguments = arguments  # A later change of the ranks needs the whole mesh.
+        return other
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return homogeneous(self._problem).pencil()
+
+    def solve(
+        self,
+        n: int = 6,
+        *,
+        target: complex | None = None,
+        interval: tuple[float, float] | None = None,
+        estimate: bool = False,
+        solver: SolverName = "auto",
+        backend: BackendName | None = None,
+        comm: Communicator | None = None,
+    ) -> Spectrum:
+        """Eigenvalues with their modes.
+
+        Parameters
+        ----------
+        n, target, interval
+            The lowest n eigenvalues; the n nearest to `target`; or all from a to b, whatever n is.
+            If the problem is not selfadjoint, the target may be complex, and by default is the
+            lowest eigenvalue of the Hermitian part.
+        estimate
+            Whether to keep each eigenvalue's estimated relative error in `.error_estimates`. One of
+            over 4 % draws a warning in any case.
+        solver
+            "direct" for shift-invert or "iterative" for LOBPCG with multigrid. By default it is the
+            one that is likely to be faster.
+        backend, comm
+            If given, they take the place of the problem's own for this solve.
+
+        Examples
+        --------
+        >>> from hho_skfem import meshes
+        >>> spectrum = Eigenproblem(meshes.interval(4), degree=8).solve(interval=(20, 100))
+        >>> print((spectrum.eigenvalues / np.pi**2).round(6))
+        [4. 9.]
+        """
+        given: Any = {k: v for k, v in (("backend", backend), ("comm", comm)) if v is not None}
+        if any(value != self._arguments[name] for name, value in given.items()):
+            other = self.replace(**given)
+            return other.solve(
+                n, target=target, interval=interval, estimate=estimate, solver=solver
             )
-        )
+        wanted, problem = checked_selection(n, target, interval), self._problem
+        engine = choose_backend(self._arguments["backend"], wanted.solver(solver), problem.team)
+        require_modes(self._pencil, wanted.count)
+        pairs = selected_pairs(self._pencil, engine, wanted)
+        with stage("modes"):
+            spectrum = as_spectrum(problem, self._pencil, pairs)
+        with stage("estimate"):
+            errors = Estimate(problem, self._pencil, pairs, modes_of(spectrum))
+        if (
+            message := errors.warning(wanted.interval and wanted.interval[1])
+        ) and problem.team.rank == 0:
+            warn(message)
+        spectrum.error_estimates = errors.errors if estimate else None
+        return spectrum
 
 
-def massive_unknowns(pencil: Pencil) -> int:
-    cells = sum(np.sum(each.dispersion.speed < 1e-10 / MASSLESS) for each in pencil.batches)
-    on_faces = pencil.total - int(pencil.team.sum(pencil.mesh.ncells)) * pencil.layout.cell_size
-    return int(pencil.team.sum(cells)) * pencil.layout.cell_size + on_faces - pencil.nullity
+def problem_of(eigenproblem: Eigenproblem) -> Problem:
+    """The discrete problem behind the public one."""
+    return eigenproblem._problem
 
 
-def _nearest(pencil: Pencil, backend: Backend, n: int, target: float) -> Eigenpairs:
-    def select(values: Array) -> Array:
-        distances = abs(values - np.clip(target, values[0], values[-1]))
-        return np.sort(np.argsort(distances, kind="stable")[:n])
-
-    return rayleigh_ritz(pencil, Slicing(pencil, backend).nearest(n, target), select)
-
-
-def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Eigenpairs:
-    def select(values: Array) -> Array:
-        slack = 1e-10 * np.maximum(abs(values), pencil.spectral_scale)
-        return np.flatnonzero((values >= low - slack) & (values <= high + slack))
-
-    # At fourth order, inertia counts eigenvalues that round-off has moved. A pair shows how far.
-    more = MOST_DRIFT * float(pencil.scale(high)) * (pencil.layout.derivatives > 1)
-    found = Slicing(pencil, backend).within(low - more, high + more)
-    if more and not len(found.values):
-        found = Slicing(pencil, backend).nearest(1, high)
-    return rayleigh_ritz(pencil, found, select)
+def homogeneous(problem: Problem) -> Problem:
+    """The same problem, once it is clear that no condition has data, as only a source's may."""
+    for condition, _ in problem.conditions:
+        if callable(condition.value) or np.any(condition.value):
+            raise ValueError(f"an eigenproblem has no boundary data, but got {condition!r}")
+    return problem
 
 
-def _not_selfadjoint(
-    pencil: Pencil, backend: Backend, n: int, target: complex | None, interval: object
-) -> Eigenpairs:
-    if interval is not None:
-        raise ValueError(
-            "an interval needs a selfadjoint problem, whose form is Hermitian at each point, and "
-            "this one is not: give n and a target"
-        )
-    if target is None and not pencil.coercive:
-        raise ValueError(
-            "this problem is not selfadjoint, and its Hermitian part has no lowest eigenvalue: "
-            "give a target"
-        )
-    if target is None:
-        target = float(lowest_pairs(pencil.hermitian_part(), backend, 1).values[0])
-    return nearest_pairs(pencil, backend, n, target)
+def eigensolve(
+    mesh: MeshLike,
+    n: int = 6,
+    *,
+    target: complex | None = None,
+    interval: tuple[float, float] | None = None,
+    estimate: bool = False,
+    solver: SolverName = "auto",
+    **problem: Unpack[Keywords],
+) -> Spectrum:
+    """Eigenvalues and modes in one call: `Eigenproblem(mesh, **problem).solve(n, ...)`.
 
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
+    n, target, interval, estimate, solver
+        As for `Eigenproblem.solve`. By default it finds the lowest six eigenvalues.
+    **problem
+        The keywords of `Eigenproblem`: `degree`, `cell_degree`, `eta`, `scaling`, `equation`,
+        `diffusion`, `potential`, `density`, `boundary`, `backend` and `comm`. With none, the
+        problem is the Dirichlet Laplacian at degree 1.
 
-def as_spectrum(problem: Problem, pencil: Pencil, pairs: Eigenpairs) -> Spectrum:
-    unknowns = pencil.solution(pairs.cells, pairs.faces)
-    modes = Modes.from_unknowns(problem, len(pairs.values), pairs.cells.dtype, unknowns)
-    total = pencil.total + pencil.skeleton.total
-    return Spectrum(pairs.values, modes, total, vibrates=problem.equation.vibrates)
+    Examples
+    --------
+    >>> from hho_skfem import meshes
+    >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
+    [2. 5. 5.]
+    """
+    posed = Eigenproblem(mesh, **problem)
+    return posed.solve(n, target=target, interval=interval, estimate=estimate, solver=solver)

@@ -10,26 +10,30 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import eigh
 
+from ..adaptivity.solution import as_spectrum
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array, dot, length, summation, unique_rows
 from ..base.errors import ConvergenceError, whole_number
 from ..eigen.backends import BackendName, choose_backend
 from ..eigen.inertia import Inertia
+from ..eigen.lowest import lowest_pairs
 from ..eigen.pairs import Eigenpairs
 from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet, Periodic, Robin, Steklov
-from ..equations.problem import Problem, checked_degrees
+from ..equations.input_warnings import warn_of_input
+from ..equations.problem import Problem, pose
 from ..equations.scalar import Scalar
-from ..equations.slips import warn_of_slips
 from ..linalg.shift_invert import Backend
+from ..mesh.core import Mesh
 from ..polynomials.orthonormal import reference_polynomials
 from ..refinement.refine import into_simplices, refine_marked
 from ..results.spectrum import modes_of
 from ..results.tables import Table
+from ..spaces.degrees import checked_degrees
 from ..spaces.elements import Elements
 from ..spaces.gradient import Reconstruction, face_differences
 from ..spaces.modes import Modes
-from .eigenproblem import as_spectrum, lowest_pairs
+from .eigenproblem import homogeneous
 from .inputs import MeshLike, whole_mesh
 
 ALPHA = 0.5
@@ -73,7 +77,7 @@ def enclose(
     diffusion: CoefficientLike = 1.0,
     potential: CoefficientLike = 0.0,
     density: CoefficientLike = 1.0,
-    boundary: Boundary = Dirichlet(),  # noqa: B008
+    boundary: Boundary = Dirichlet(),
     backend: BackendName = "auto",
 ) -> Enclosure:
     """Bounds on the lowest n exact eigenvalues, whose distance falls as h^(2 degree + 2).
@@ -91,11 +95,10 @@ def enclose(
         raise ValueError("enclose has no bounds on a surface: use adapt for an estimate")
     engine = choose_backend(backend, "direct", core.team)
     degrees = checked_degrees(core.dim, degree, whole_number("degree", degree, 0) + 1)
-    problem = Problem(core, degrees, _Bounding(diffusion, potential, density), boundary=boundary)
+    problem = pose(core, degrees, _Bounding(diffusion, potential, density), boundary=boundary)
     _refuse_what_is_not_proved(problem)
-    problem = problem.refined(*into_simplices(core))
-    problem.require_zero_boundary_values()
-    warn_of_slips(problem)
+    problem = homogeneous(problem).refined(*into_simplices(core))
+    warn_of_input(problem)
     if degrees.face > _TRIAL_DEGREE:
         # Cells too large for λ_n have a crowd of false modes, as many as they have unknowns.
         problem = problem.at(checked_degrees(core.dim, _TRIAL_DEGREE, _TRIAL_DEGREE + 1))
@@ -127,7 +130,7 @@ def _solved_where_sharp(
     while problem.cell_unknowns < 2 * n:
         problem = problem.refined(*refine_marked(problem.mesh, np.arange(problem.mesh.ncells)))
     for left in reversed(range(_MOST_REFINEMENTS + 1)):
-        pencil = Pencil(problem)
+        pencil = problem.pencil()
         pairs = lowest_pairs(pencil, engine, n)
         upper = _rayleigh_ritz(
             problem, _averaged(problem, modes_of(as_spectrum(problem, pencil, pairs)))
@@ -146,9 +149,6 @@ def _solved_where_sharp(
 def _refuse_what_is_not_proved(problem: Problem) -> None:
     if problem.mesh.geometry_map:
         raise ValueError("enclose does not cover curved cells")
-    for kind in Robin, Periodic, Steklov:
-        if problem.faces_with(kind).any():
-            raise ValueError(f"enclose does not cover {kind.__name__} conditions")
     for coefficient in problem.coefficients.values():
         if coefficient.constants.imag.any():
             raise ValueError(f"enclose does not cover a complex {coefficient.name}")
@@ -161,6 +161,12 @@ def _refuse_what_is_not_proved(problem: Problem) -> None:
 
 class _Bounding(Scalar):
     """The scalar equation with the stabilization that the proof needs."""
+
+    def refusals(self, mesh: Mesh) -> dict[type, str]:
+        unproved = dict.fromkeys(
+            (Robin, Periodic, Steklov), "is refused: enclose does not cover it"
+        )
+        return super().refusals(mesh) | unproved
 
     def safeguards(self, *_: object) -> Iterator[Array]:
         return iter(())

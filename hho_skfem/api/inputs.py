@@ -85,7 +85,19 @@ def on_every_rank(mesh: MeshLike, backend: str, comm: Communicator | None) -> tu
 def distribute(mesh: MeshLike, comm: Communicator | None = None) -> PolytopalMesh:
     """Deal rank 0's mesh out to all ranks, and return this rank's part.
 
-    Only rank 0 looks at `mesh`, or reads it if it is a path. The part's `refined` then works in
-    place, so that the fine mesh never exists whole.
+    The part's `refined` then works in place, so that the fine mesh never exists whole.
+
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file. Only rank 0 looks at it.
+    comm
+        An mpi4py communicator; by default all ranks that mpirun started.
+
+    Examples
+    --------
+    >>> from hho_skfem import meshes
+    >>> distribute(meshes.square(2)).refined().nelements  # on one process, all of them
+    16
     """
     return wrap(own_part(mesh, "auto", comm))

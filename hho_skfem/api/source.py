@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +13,19 @@ from ..assembly.condensation import SingularShift
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array, dot, squared
 from ..base.errors import ILL_CONDITIONED, ConvergenceError
-from ..base.team import Communicator
-from ..eigen.backends import BackendName, SolverName, choose_backend
+from ..eigen.backends import SolverName, choose_backend
 from ..equations.coefficients import Coefficient, CoefficientLike, Datum, sample
-from ..equations.conditions import Boundary, Dirichlet, Steklov
-from ..equations.equation import Equation
-from ..equations.problem import Eta, Problem, Scaling, checked_degrees
-from ..equations.projections import cell_moments, face_moments
-from ..equations.slips import warn_of_slips
+from ..equations.conditions import Dirichlet, Steklov
+from ..equations.functions import as_modes
+from ..equations.natural_conditions import flux_loads
+from ..equations.problem import Problem
 from ..linalg.shift_invert import ShiftInvert
 from ..results.field import Field
-from ..spaces.modes import Modes
-from .inputs import MeshLike, as_equation, own_part
+from .eigenproblem import Eigenproblem, Keywords, problem_of
+from .inputs import MeshLike
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _SINGULAR = (
     "the source problem is singular: 0 is an eigenvalue, as when part of the domain has only "
@@ -32,46 +34,43 @@ _SINGULAR = (
 
 
 def solve_source(
-    mesh: MeshLike,
-    f: CoefficientLike,
-    *,
-    degree: int = 1,
-    cell_degree: int | None = None,
-    eta: Eta = "auto",
-    scaling: Scaling = "cell",
-    equation: Equation | None = None,
-    diffusion: CoefficientLike | None = None,
-    potential: CoefficientLike | None = None,
-    density: CoefficientLike | None = None,
-    boundary: Boundary = Dirichlet(),  # noqa: B008
-    backend: BackendName = "auto",
-    solver: SolverName = "auto",
-    comm: Communicator | None = None,
+    mesh: MeshLike, f: CoefficientLike, *, solver: SolverName = "auto", **problem: Unpack[Keywords]
 ) -> Field:
     """The solution of −div(A∇u) + Vu = ρf; for an `equation`, of a(u, v) = b(f, v).
 
-    `f` takes any form that a coefficient does, and has the shape of u. The keywords are those of
-    `eigensolve`. Conditions carry their data: `Dirichlet(value)`, `Neumann(value)`,
-    `Robin(alpha, value)`.
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file.
+    f
+        The source. It takes any form that a coefficient does, and has the shape of u.
+    solver
+        "direct" for a factorization, or "iterative" for conjugate gradients with multigrid.
+    **problem
+        The keywords of `Eigenproblem`. Here conditions may carry data: `Dirichlet(value)`,
+        `Neumann(value)` and `Robin(alpha, value)`.
 
+    Examples
+    --------
     >>> from hho_skfem import meshes
     >>> u = solve_source(meshes.interval(4), 2.0)  # u = x (1 − x)
     >>> print(u([0.5]).round(12))
     [0.25]
     """
-    core = own_part(mesh, backend, comm)
-    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
-    degrees = checked_degrees(core.dim, degree, cell_degree)
-    problem = Problem(core, degrees, equation, eta=eta, scaling=scaling, boundary=boundary)
-    problem.require_plain_faces("solve_source")
-    if problem.has(Steklov):
+    posed = problem_of(Eigenproblem(mesh, **problem))
+    if posed.has(Steklov):
         raise ValueError("Steklov() holds the eigenvalue: for a source problem, give Robin(alpha)")
-    warn_of_slips(problem)
-    pencil = Pencil(problem)
-    engine = choose_backend(
-        backend, "direct" if solver == "auto" and pencil.lower_bound < 0 else solver, core.team
+    pencil = posed.pencil()
+    if pencil.null_space:
+        name = type(posed.equation).__name__
+        raise ValueError(
+            f"solve_source is not available for {name}, whose null space makes it singular"
+        )
+    solver = "direct" if solver == "auto" and pencil.lower_bound < 0 else solver
+    engine, source = (
+        choose_backend(problem.get("backend", "auto"), solver, posed.team),
+        _Source(posed, pencil, f),
     )
-    source = _Source(problem, pencil, f)
     try:
         with ShiftInvert(pencil, engine, 0.0, nudge=0.0) as inverse:
             _check_regular(inverse)
@@ -79,7 +78,7 @@ def solve_source(
     except SingularShift:
         raise ValueError(_SINGULAR) from None
     unknowns = list(source.lifted(pencil.solution(cells, faces)))
-    return Field(Modes.from_unknowns(problem, 1, source.dtype, unknowns))
+    return Field(as_modes(posed, 1, source.dtype, unknowns))
 
 
 class _Source:
@@ -87,23 +86,25 @@ class _Source:
 
     def __init__(self, problem: Problem, pencil: Pencil, f: CoefficientLike) -> None:
         self.pencil = pencil
-        mesh, degrees, components = problem.mesh, problem.degrees, problem.components
-        boundary = np.zeros((2, mesh.nfaces, pencil.layout.face_size), complex)
+        mesh, space, components = problem.mesh, problem.space, problem.components
+        shape, total = (components,) * (components > 1), mesh.team.sum(mesh.ncells)
+        lift, fluxes = np.zeros((2, mesh.nfaces, pencil.layout.face_size), complex)
         with pencil.team.together():
-            source = Coefficient("f", Datum(f, 0.0, problem.shape), mesh, problem.total_cells)
+            source = Coefficient("f", Datum(f, 0.0, shape), mesh, total)
 
             def load(cells: Array, x: Array) -> Array:
                 values = source(cells, x).reshape(len(cells), -1, 1, components)
                 return dot(problem.equation.mass(problem, cells, x), values)
 
-            self.loads = cell_moments(mesh, degrees, load, components, load=True)
-            for condition, faces in problem.conditions:
-                natural = not isinstance(condition, Dirichlet)
+            self.loads = space.cell_loads(load)
+            for condition, faces in (each for each in problem.conditions if len(each[1])):
                 name = f"the {type(condition).__name__} value"
-                value = partial(sample, name, condition.value, shape=problem.shape)
-                boundary[int(natural), faces] = face_moments(
-                    mesh, degrees, faces, value, components, natural
-                )
+                value = partial(sample, name, condition.value, shape=shape)
+                if isinstance(condition, Dirichlet):
+                    lift[faces] = space.face_values(faces, value)
+                else:
+                    fluxes[faces] = flux_loads(problem, faces, value)
+        boundary = np.array([space.lifting(lift, problem.supports), fluxes])
         imaginary = pencil.team.any(boundary.imag.any() or np.iscomplexobj(self.loads))
         self.dtype = np.dtype(complex) if imaginary else pencil.dtype
         self.lift, self.fluxes = boundary if imaginary else boundary.real.copy()
@@ -117,14 +118,13 @@ class _Source:
             yield batch, local
 
     def residual(self, cells: Array, faces: Array) -> tuple[Array, Array]:
-        pencil, size = self.pencil, self.pencil.layout.cell_size
-        on_cells, (room, sides) = np.empty_like(cells), pencil.skeleton.side_views(1, self.dtype)
-        parts = zip(self.lifted(pencil.unknowns(cells, faces)), pencil.cell_views(on_cells), sides)
-        for (batch, local), own, on_sides in parts:
-            forces = batch.apply(local)
-            own[...] = batch.weighted_load(self.loads[batch.cells, :, None] - forces[:, :size])
-            on_sides[...] = self.fluxes[batch.faces].reshape(on_sides.shape) - forces[:, size:]
-        return on_cells, pencil.skeleton.add_sides(room)
+        """The loads less the stiffness times a solution, as right sides for a correction."""
+        forces = (
+            np.hstack([self.loads[batch.cells], *self.fluxes[batch.faces.T]])[..., None]
+            - batch.apply(local)
+            for batch, local in self.lifted(self.pencil.solution(cells, faces))
+        )
+        return self.pencil.loads(forces, cells)
 
     def solve(self, inverse: ShiftInvert) -> tuple[Array, Array]:
         """Iterative refinement: at high contrast the residual keeps digits that S has lost."""

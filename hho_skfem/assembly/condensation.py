@@ -1,17 +1,28 @@
-"""Static condensation at a shift σ.
+"""Static condensation of a pencil at a shift σ.
 
-With D = A_KK − σB (block diagonal), W = D⁻¹A_KF and the sparse face matrix S = A_FF − A_FK W,
-the cell Schur complement K = A_KK − A_KF A_FF⁻¹ A_FK, which is dense, has
+Let M = A − σB + Σ fᵢ(σ)Aᵢ, in blocks on the cells' own unknowns K and on the faces F. Its block
+D = M_KK is block diagonal, so each cell can eliminate its own unknowns:
 
-    (K − σB)⁻¹ = D⁻¹ + W S⁻¹ A_FK D⁻¹.
+    W = D⁻¹ M_KF,        S = M_FF − M_FK W.
 
-A Hermitian pencil has A_FK D⁻¹ = Wᴴ, and as many eigenvalues below σ as D and S together have
-below zero.
+The *face matrix* S is sparse. A solve with M then takes three steps:
+
+1. Each cell passes its load on to its faces, as −M_FK D⁻¹ load.
+2. A solver for S gives the face unknowns.
+3. Each cell recovers its own unknowns, as D⁻¹ load − W faces.
+
+Loads and results are cell vectors, so D⁻¹ and −W are kept as G_K D⁻¹ G_Kᴴ and G_F − G_K W, with the
+factor G = [G_K, G_F] of the mass that `pencil.py` describes.
+
+If the pencil is Hermitian, M has as many negative eigenvalues as D and S together (Haynsworth,
+"Determination of the inertia of a partitioned Hermitian matrix", 1968). For A − σB, that is the
+number of eigenvalues below σ.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -19,28 +30,28 @@ from scipy import sparse
 from ..base.arrays import Array, adjoint, end_to_end, in_block_columns, squared, transposed
 from ..base.dense import gram, inverse_cholesky, signed_root
 from ..base.machine import in_threads
+from . import constants
 from .face_matrix import FaceMatrix
 from .pencil import Pencil
-
-# A solve with fewer numbers than this is slower in threads.
-_MANY = 1_000_000
 
 
 class SingularShift(ArithmeticError):
     """The shift is too close to an eigenvalue, of the problem or of a cell's block."""
 
 
-def _signed_roots(blocks: Array, margin: float, indefinite: bool) -> tuple[Array, Array | None]:
+def _signed_roots(blocks: Array, margin: float) -> tuple[Array, Array | None]:
     """X and signs s with D⁻¹ = Xᴴ diag(s) X; no signs if D is positive definite.
 
-    Real blocks that are likely to be `indefinite` go faster without pivoting, if X stays small.
+    Elimination without pivoting is tried first, as it is much the faster. It is kept if X stays
+    small. Raises `SingularShift` if D has an eigenvalue within `margin` of zero.
     """
-    try:
-        root, signs = signed_root(blocks) if indefinite else (inverse_cholesky(blocks), None)
-        if (squared("cij->c", root) * margin < (1 if signs is None else 1e-2)).all():
+    with suppress(np.linalg.LinAlgError):
+        root, signs = (
+            signed_root(blocks) if blocks.dtype == float else (inverse_cholesky(blocks), None)
+        )
+        clearance = 1 if signs is None else constants.UNPIVOTED_CLEARANCE
+        if (squared("cij->c", root) * margin * clearance < 1).all():
             return root, signs
-    except np.linalg.LinAlgError:
-        pass
     values, vectors = np.linalg.eigh(blocks)
     if (abs(values) <= margin).any():
         raise SingularShift
@@ -48,28 +59,18 @@ def _signed_roots(blocks: Array, margin: float, indefinite: bool) -> tuple[Array
 
 
 def _inverses(blocks: Array, margin: float) -> Array:
-    try:
+    """D⁻¹, of blocks that are not Hermitian. Raises as `_signed_roots` does."""
+    with suppress(np.linalg.LinAlgError):
         inverses = np.linalg.inv(blocks)
-    except np.linalg.LinAlgError:
-        raise SingularShift from None
-    if not (abs(inverses).max(axis=(1, 2)) * margin < 1).all():
-        raise SingularShift
-    return inverses
-
-
-def _solved(local: Array, size: int, shifted: Array) -> tuple[Array, Array]:
-    """W and (A_FK D⁻¹)ᴴ. If D is nearly singular, products with its inverse lose their digits."""
-    blocks = local[:, :size, :size] - shifted
-    return (
-        np.linalg.solve(blocks, local[:, :size, size:]),
-        np.linalg.solve(adjoint(blocks), adjoint(local[:, size:, :size])),
-    )
+        if (abs(inverses).max(axis=(1, 2)) * margin < 1).all():
+            return inverses
+    raise SingularShift
 
 
 class Condensed:
-    """D⁻¹, −W and S in the coordinates of cell vectors. Collective.
+    """D⁻¹, −W and S of each batch, in the coordinates of cell vectors.
 
-    The shift of a Hermitian pencil is real.
+    The shift of a Hermitian pencil must be real. Building one is collective, as is `solve`.
     """
 
     def __init__(self, pencil: Pencil, shift: complex) -> None:
@@ -80,7 +81,7 @@ class Condensed:
         inverses, self.inverses = end_to_end([(cells, n, n) for cells, _, n in sizes], dtype=dtype)
         shapes = [(cells, n, on_faces) for cells, on_faces, n in sizes]
         self._numbers, self.couplings = end_to_end(shapes, dtype=dtype)
-        # The adjoints of −A_FK D⁻¹.
+        # The adjoints of −M_FK D⁻¹, which in a Hermitian pencil are the couplings −W again.
         self._left = self.couplings if pencil.hermitian else end_to_end(shapes, dtype=dtype)[1]
         try:
             negatives = in_threads(self._condense, range(len(pencil.batches)))
@@ -88,10 +89,10 @@ class Condensed:
             negatives = []
         if pencil.team.any(len(negatives) < len(pencil.batches)):
             raise SingularShift
+        #: How many eigenvalues of D are negative, if the pencil is Hermitian.
         self.negatives = int(pencil.team.sum(sum(negatives)))
-        # With blocks this small, one sparse product is twice as fast as one for each cell.
         self._sparse = None
-        small = size <= 4 and set(pencil.own_sizes) == {size}
+        small = size <= constants.SPARSE_BLOCK and set(pencil.own_sizes) == {size}
         if small and pencil.hermitian and self.dtype == float:
             owners = np.arange(pencil.size) // size
             diagonal = in_block_columns(inverses.reshape(-1, size), owners, pencil.mesh.ncells)
@@ -105,45 +106,39 @@ class Condensed:
 
     def _condense(self, number: int) -> int:
         """Fills in a batch's matrices. Returns the count of negative eigenvalues of its D."""
-        batch, size = self.pencil.batches[number], self.pencil.own_sizes[number]
-        local, mass_root, schur = batch.stiffness(), batch.mass_root, self.matrix.local[number]
-        blocks, margin = (
-            local[:, :size, :size] - self.shift * batch.mass(size),
-            1e-7 * abs(self.shift),
-        )
+        batch, size = self.pencil.batches[number], self.pencil.layout.cell_size
+        local, mass_root = batch.shifted(self.shift, size), batch.mass_root
+        inverse, schur = self.inverses[number][:, :size, :size], self.matrix.local[number]
+        coupling, left = self.couplings[number], self._left[number]
+        if batch.face_mass:
+            coupling[:, size:] = left[:, size:] = batch.face_mass.factor
+        blocks, margin = local[:, :size, :size], constants.SINGULAR_MARGIN * abs(self.shift)
         # With a mass of unit diagonal, the margin holds whatever the components' units.
-        scales = None if mass_root is None else squared("cij->ci", mass_root)[:, None] ** -0.5
-        if scales is not None and batch.face_mass:
-            # Beside a face's mass, a cell that has none would swamp the block.
-            roots = np.sqrt(abs(np.einsum("cii->ci", local[:, :size, :size])))[:, None]
-            scales = np.minimum(scales, (scales * roots)[..., -1:] / roots)
-        if scales is not None:
-            blocks *= scales * transposed(scales)
+        scales = (
+            np.ones((1, 1, 1))
+            if mass_root is None
+            else squared("cij->ci", mass_root)[:, None] ** -0.5
+        )
+        scaled = blocks if mass_root is None else blocks * (scales * transposed(scales))
         if not self.pencil.hermitian:
-            inverse = _inverses(blocks, margin)
-            if scales is not None:
-                inverse *= scales * transposed(scales)
-            loaded = inverse if mass_root is None else inverse @ mass_root
-            if self.pencil.nullity:
-                coupling, left = _solved(local, size, self.shift * batch.mass(size))
-                left = batch.weighted(left)
-            else:
-                coupling = inverse @ local[:, :size, size:]
-                left = adjoint(local[:, size:, :size] @ loaded)
-            self.inverses[number][...] = batch.weighted(loaded)
-            self.couplings[number][...] = -batch.weighted(coupling)
-            self._left[number][...] = -left
-            np.subtract(local[:, size:, size:], local[:, size:, :size] @ coupling, out=schur)
+            whole = _inverses(scaled, margin) * (scales * transposed(scales))
+            inverse[...] = batch.weighted(whole if mass_root is None else whole @ mass_root)
+            # If D is nearly singular, products with its inverse lose their digits, but solves do
+            # not.
+            right = np.linalg.solve(blocks, local[:, :size, size:])
+            coupling[:, :size] = -batch.weighted(right)
+            back = np.linalg.solve(adjoint(blocks), adjoint(local[:, size:, :size]))
+            left[:, :size] = -batch.weighted(back)
+            np.subtract(local[:, size:, size:], local[:, size:, :size] @ right, out=schur)
             return 0
-        indefinite = self.pencil.nullity > 0 and blocks.dtype == float
-        root, signs = _signed_roots(blocks, margin, indefinite)
-        if scales is not None:
-            root *= scales
+        root, signs = _signed_roots(scaled, margin)
+        root = root if mass_root is None else root * scales
         half = root @ local[:, :size, size:]
         weighted = root if mass_root is None else root @ mass_root
-        gram(weighted, signs, out=self.inverses[number])
-        negated = -half if signs is None else -signs * half
-        np.matmul(adjoint(weighted), negated, out=self.couplings[number])
+        gram(weighted, signs, out=inverse)
+        np.matmul(
+            adjoint(weighted), -half if signs is None else -signs * half, out=coupling[:, :size]
+        )
         np.subtract(local[:, size:, size:], gram(half, signs), out=schur)
         return 0 if signs is None else int((signs < 0).sum())
 
@@ -159,7 +154,7 @@ class Condensed:
         return sparse.csr_matrix((self._numbers, columns, np.append(0, np.cumsum(sizes))), shape)
 
     def _on_faces(self, loads: Array) -> Array:
-        """−A_FK D⁻¹ loads, as rows of the face system."""
+        """−M_FK D⁻¹ loads, as rows of the face system."""
         skeleton, count = self.skeleton, loads.shape[1]
         if self._sparse is not None:
             local = (self._sparse[1].T @ loads).reshape(skeleton.numbering.local + 1, -1)
@@ -169,7 +164,7 @@ class Condensed:
         def scatter(n: int) -> None:
             np.matmul(adjoint(self._left[n]), given[n], out=sides[n])
 
-        in_threads(scatter, range(len(given)), loads.size > _MANY)
+        in_threads(scatter, range(len(given)), loads.size > constants.THREADED_SOLVE)
         return skeleton.add_sides(room)
 
     def _on_cells(self, loads: Array, faces: Array) -> Array:
@@ -185,13 +180,13 @@ class Condensed:
             np.matmul(self.inverses[n], given[n], out=found[n])
             found[n] += self.couplings[n] @ self.skeleton.on_sides(n, faces)
 
-        in_threads(recover, range(len(given)), loads.size > _MANY)
+        in_threads(recover, range(len(given)), loads.size > constants.THREADED_SOLVE)
         return cells
 
     def solve(
         self, loads: Array, solve_faces: Callable[[Array], Array], face_loads: Array | None = None
     ) -> tuple[Array, Array]:
-        """Cell and face vectors that solve (A − σB) u = loads, given a solver for S."""
+        """Cell and face vectors that solve M u = loads, given a solver for S."""
         loads = np.ascontiguousarray(loads)
         if np.iscomplexobj(loads) and self.dtype == float:
             # Real and imaginary parts are then so many more right sides.

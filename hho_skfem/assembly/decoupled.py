@@ -31,7 +31,10 @@ class Decoupled:
         self.pencil, self.shift, self.skeleton = pencil, shift, pencil.skeleton
         self.size = pencil.layout.cell_size
         self.rows = 2 * pencil.size + (self.skeleton.numbering.local + 1) * self.skeleton.width
-        shapes = [(len(each.rows), *[each.rows.shape[2]] * 2) for each in pencil.batches]
+        shapes = [
+            (len(each.stiffness_factor), *[each.stiffness_factor.shape[2]] * 2)
+            for each in pencil.batches
+        ]
         self.dtype: np.dtype = pencil.dtype
         self._shapes, self._numbers = shapes, range(len(shapes))
         self._maps = end_to_end(shapes, dtype=self.dtype)[1]

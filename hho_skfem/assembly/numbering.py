@@ -6,41 +6,39 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from ..geometry.periodic import PeriodicPairs
 from ..mesh.core import Mesh
-from ..spaces.vertex_ties import Loans
+from ..spaces.constraints import ConstraintMap
 
 
 class FaceNumbering:
-    """Each free face has a local slot: first those that this rank owns, then its ghosts.
+    """Each block of the face system has a *slot* on every rank that uses it.
 
-    Fixed faces all get the slot `local`, one past the last, and linked faces share one. Global
-    numbers run rank by rank. Building one is collective, as is every method.
+    The slots of the blocks that this rank owns come first, and then those of its *ghosts*, which
+    other ranks own. The two faces of a periodic pair share a slot. Fixed faces all get the slot
+    `local`, one past the last, and so does the block −1. Global numbers run rank by rank.
+    Building a numbering is collective, as is every method.
     """
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        fixed: Array,
-        links: PeriodicPairs | None = None,
-        loans: Loans | None = None,
-    ) -> None:
+    def __init__(self, mesh: Mesh, constraints: ConstraintMap) -> None:
         self.team = team = mesh.team
+        fixed, cells = constraints.fixed, mesh.face_cells[:, 0]
         shared, partners = (each[~fixed[mesh.shared_faces[0]]] for each in mesh.shared_faces)
         originals = images = shared[:0]
-        if links:
-            shared, partners = map(np.concatenate, zip((shared, partners), links.shared_faces()))
-            originals, images = links.within_rank()
-        cells = mesh.face_cells[:, 0]
-        if loans:
-            shared, partners = map(np.concatenate, zip((shared, partners), loans.shared_faces))
-            cells = np.append(cells, loans.borrowers)
-            fixed = np.pad(fixed, (0, len(loans.borrowers)))
+        if constraints.periodicity:
+            pairs = constraints.periodicity.pairs
+            shared, partners = map(np.concatenate, zip((shared, partners), pairs.shared_faces()))
+            originals, images = pairs.within_rank()
+        faces_in_common = len(shared)
+        if ties := constraints.ties:
+            shared, partners = np.append(shared, ties.shared), np.append(partners, ties.ranks)
+            cells, fixed = np.append(cells, ties.borrowers), np.pad(fixed, (0, len(ties.borrowers)))
         order = np.argsort(partners, kind="stable")
         shared, partners = shared[order], partners[order]
-        # Both ranks list their common faces in the same order, and own them by turns.
+        # Both ranks list their common faces in the same order, and own them by turns. A block that
+        # is only borrowed stays with the rank that has its face.
         turn = np.arange(len(shared)) - np.searchsorted(partners, partners)
-        mine = (turn % 2 == 0) == (team.rank < partners)
+        by_turns = (turn % 2 == 0) == (team.rank < partners)
+        mine = np.where(order < faces_in_common, by_turns, shared < mesh.nfaces)
         owned = ~fixed
         owned[shared[~mine]] = owned[images] = False
         # Following the cells keeps a batch's faces close together in memory.
@@ -48,7 +46,7 @@ class FaceNumbering:
         faces = faces[np.argsort(cells[faces], kind="stable")]
         self.faces = np.concatenate([faces, shared[~mine]])
         self.owned, self.local = len(faces), len(self.faces)
-        self.slots = np.full(len(fixed), self.local)
+        self.slots = np.full(len(fixed) + 1, self.local)
         self.slots[self.faces] = np.arange(self.local)
         self.slots[images] = self.slots[originals]
         self._lent = self.slots[shared[mine]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
@@ -133,6 +135,17 @@ def gram(rows: Array, signs: Array | None = None, out: Array | None = None) -> A
         return np.matmul(adjoint(rows), signs * rows, out=out)
     # Without the copy NumPy calls syrk, which is several times slower on small matrices.
     return np.matmul(adjoint(rows), rows.copy() if rows.shape[-1] < 48 else rows, out=out)
+
+
+def padded_sum(stacks: Sequence[Array | None]) -> Array | None:
+    """The sum of stacks of square matrices, each padded with zeros to the largest. None is zero."""
+    given = [each for each in stacks if each is not None]
+    if len(given) < 2:
+        return given[0] if given else None
+    total = np.zeros(max(each.shape for each in given), np.result_type(*given))
+    for each in given:
+        total[:, : each.shape[1], : each.shape[1]] += each
+    return total
 
 
 def determinant(matrices: Array) -> Array:

@@ -61,7 +61,7 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> R
     # A null space would do the same to a shift near zero.
     shift = (
         -pencil.spectral_scale
-        if pencil.nullity and abs(target) < pencil.spectral_scale
+        if pencil.null_space and abs(target) < pencil.spectral_scale
         else target - offset
     )
     with (
@@ -87,14 +87,14 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> R
 
 
 def _small_shift(pencil: Pencil) -> float:
-    return max(1e-4 * pencil.spectral_scale, 100 * pencil.null_level)
+    return max(1e-4 * pencil.spectral_scale, 100 * pencil.null_space.level)
 
 
 @contextmanager
 def _without_null_space(inverse: ShiftInvert) -> Iterator[Callable[[Array], Array]]:
     """T times λ/(λ + s), which for a small s is 0 on the null space, and nearly 1 elsewhere."""
     pencil = inverse.pencil
-    if not pencil.nullity:
+    if not pencil.null_space:
         yield inverse
         return
     if (small := _small_shift(pencil)) > 0.1 * pencil.spectral_scale:
@@ -141,14 +141,14 @@ def _invariant_subspace(
         more = more @ (axes[:, squares > 0.01] / np.sqrt(squares[squares > 0.01]))
         new_images = inverse(more)
         unseen = abs(eigenpairs(more, new_images)[0] - inverse.shift).min(initial=np.inf)
-        if pencil.nullity:
+        if pencil.null_space:
             # The factor that takes it out may have put the order off by this much.
             unseen *= 1 - 2 * _small_shift(pencil) / pencil.spectral_scale
         unseen -= abs(inverse.shift - target)
         complete = len(values) >= count and _is_complete(pencil, values, count, target, unseen)
         basis, images = np.hstack([basis, more]), np.hstack([images, new_images])
         values, mix = eigenpairs(basis, images)
-        if pencil.nullity and abs(values).min() < pencil.null_level:
+        if pencil.null_space and abs(values).min() < pencil.null_space.level:
             raise ConvergenceError(NEAR_NULL)
         if complete:
             return basis, values, mix
@@ -156,7 +156,7 @@ def _invariant_subspace(
     _require_room(pencil, count, 6 * pencil.total)
     basis = np.eye(pencil.size, pencil.total, team.counts(pencil.size)[: team.rank].sum())
     values, mix = eigenpairs(basis, inverse(basis))
-    kept = np.sort(np.argsort(abs(values))[pencil.nullity :])
+    kept = np.sort(np.argsort(abs(values))[pencil.null_space.dimension :])
     return basis, values[kept], mix[:, kept]
 
 

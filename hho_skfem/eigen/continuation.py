@@ -7,25 +7,28 @@ import numpy as np
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..linalg.shift_invert import Backend
-from .choice import lowest_pairs
 from .inertia import Inertia
+from .lowest import lowest_pairs
 from .pairs import Eigenpairs
 from .substructure import Substructure
 
 
-class Sweep:
+class Continuation:
     """For one process."""
 
     def __init__(self, pencil: Pencil, backend: Backend, count: int) -> None:
         self.pencil, self.backend, self.count = pencil, backend, count
-        self._small = None if pencil.nullity else Substructure.of(pencil, backend, count)
+        self._small = None if pencil.null_space else Substructure.of(pencil, backend, count)
         self._last: tuple[Pencil, Eigenpairs] | None = None
 
-    def values(self, maps: Array, nullity: int = 0) -> Array:
-        if self._small and (values := self._small.values(maps)) is not None:
+    def values(self, wavevector: Array) -> Array:
+        constraints = self.pencil.forms.constraints.at(wavevector)
+        if self._small and (values := self._small.values(constraints.pair_maps)) is not None:
             return values
-        self._small, pencil = None, self.pencil.relinked(maps, nullity)
-        pairs = self._continued(pencil, self._last[1]) if self._last and not nullity else None
+        self._small, pencil = None, self.pencil.constrained_by(constraints)
+        pairs = (
+            self._continued(pencil, self._last[1]) if self._last and not pencil.null_space else None
+        )
         self._last = pencil, pairs or lowest_pairs(pencil, self.backend, self.count)
         return self._last[1].values
 

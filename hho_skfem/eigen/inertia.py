@@ -43,13 +43,13 @@ class Inertia:
         return max(abs(value), self.pencil.spectral_scale)
 
     def inverse(self, shift: float, direction: int = -1) -> ShiftInvert:
-        if self.pencil.nullity:
-            shift = max(shift, 4 * self.pencil.null_level)
+        if self.pencil.null_space:
+            shift = max(shift, 4 * self.pencil.null_space.level)
         return ShiftInvert(self.pencil, self.backend, shift, direction * 3e-7 * self.scale(shift))
 
     def cut(self, value: float, direction: int) -> SturmCount:
         """At this value, unless it had to move in `direction`."""
-        if self.pencil.nullity and value <= 4 * self.pencil.null_level:
+        if self.pencil.null_space and value <= 4 * self.pencil.null_space.level:
             return SturmCount(0, value)
         if (value, direction) not in self._cuts:
             with self.inverse(value, direction) as inverse:

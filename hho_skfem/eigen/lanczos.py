@@ -58,10 +58,10 @@ def dense(inverse: ShiftInvert) -> RitzPairs:
     matrix = team.gather(inverse(np.eye(pencil.size, pencil.total, first)))
     theta, vectors = map(team.broadcast, np.linalg.eigh(hermitian_part(matrix)))
     order = np.argsort(-abs(theta))
-    if pencil.nullity:
+    if pencil.null_space:
         # θ ascends from the eigenvalues below the shift to the null space, and on to those above.
         below = known(inverse.below)
-        order = order[(order < below) | (order >= below + pencil.nullity)]
+        order = order[(order < below) | (order >= below + pencil.null_space.dimension)]
     return as_ritz(inverse, theta[order], vectors[first : first + pencil.size, order], True, np.inf)
 
 
@@ -141,11 +141,11 @@ def lanczos(
     below = inverse.below if lowest else None
     goal = Goal(count, below, inverse.shift, tolerance(pencil, count), capacity, restarts)
     goal = replace(goal, impatient=inverse.below == 0 and restarts <= PATIENCE)
-    if pencil.nullity:
+    if pencil.null_space:
         # T + 1/σ maps the null space to zero. What round-off brings back is one more Ritz value.
-        block = block / inverse.shift + inverse(block)
+        block = pencil.null_space.project(block, inverse, inverse.shift)
         block /= np.sqrt(pencil.team.sum(squared("ij->j", block)))
-        goal = replace(goal, least=pencil.null_level)
+        goal = replace(goal, least=pencil.null_space.level)
     return as_ritz(inverse, *block_lanczos(inverse, pencil.team, block, locked, goal, rng), randoms)
 
 

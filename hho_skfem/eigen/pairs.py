@@ -105,12 +105,16 @@ def _residuals(pencil: Pencil, values: Array, cells: Array, faces: Array) -> Arr
 
     def measure(n: int) -> Array:
         (batch, unknowns), weighted, on_sides = parts[n], masses[n], sides[n]
-        size = weighted.shape[1]
-        misses, diagonal = batch.apply(unknowns), squared("cri->ci", batch.rows).copy()
-        if batch.extra is not None:
-            diagonal[:, : batch.extra.shape[1]] += abs(np.einsum("cii->ci", batch.extra))
+        size = pencil.layout.cell_size
+        misses, diagonal = batch.apply(unknowns), squared("cri->ci", batch.stiffness_factor).copy()
+        if batch.remainder is not None:
+            diagonal[:, : batch.remainder.shape[1]] += abs(np.einsum("cii->ci", batch.remainder))
         root = batch.mass_root
-        misses[:, :size] -= values * (weighted if root is None else root @ weighted)
+        misses[:, :size] -= values * (
+            weighted[:, :size] if root is None else root @ weighted[:, :size]
+        )
+        if batch.face_mass:
+            misses[:, size:] -= values * (adjoint(batch.face_mass.factor) @ weighted[:, size:])
         on_sides[..., :count], on_sides[..., count] = misses[:, size:], diagonal[:, size:]
         squares = (1 / diagonal[:, :size]).ravel() @ _squares(misses[:, :size]).reshape(-1, count)
         return np.array([squares, diagonal.ravel() @ _squares(unknowns).reshape(-1, count)])

@@ -43,7 +43,9 @@ def lowest(
 
 def local_numbers(pencil: Pencil) -> int:
     """In this rank's cells' matrices."""
-    return sum(len(each.rows) * each.rows.shape[2] ** 2 for each in pencil.batches)
+    return sum(
+        len(each.stiffness_factor) * each.stiffness_factor.shape[2] ** 2 for each in pencil.batches
+    )
 
 
 def _memory_needed(pencil: Pencil, count: int) -> float:

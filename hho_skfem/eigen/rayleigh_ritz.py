@@ -37,7 +37,7 @@ def rayleigh_ritz(
 
 def _round_off(pencil: Pencil, found: RefinedPairs, values: Array, chosen: Array) -> Array | None:
     """What is left in the quotients of the factorization's drift from them: about its square."""
-    if pencil.layout.derivatives == 1:
+    if not pencil.ill_conditioned:
         return None
     # The projection has undone any mixing among these modes, but not that with the others.
     drift, gap = abs(np.sort(found.values) - values).max(), pencil.scale(values).max()
@@ -51,11 +51,11 @@ def _projected(pencil: Pencil, found: RefinedPairs) -> tuple[Array, Array]:
 
     def energy_in(part: tuple[Batch, Array]) -> Array:
         batch, unknowns = part
-        rows = batch.rows @ unknowns
-        if batch.extra is None:
+        rows = batch.stiffness_factor @ unknowns
+        if batch.remainder is None:
             return inner(rows, rows)
-        leading = unknowns[:, : batch.extra.shape[1]]
-        return inner(rows, rows) + inner(leading, batch.extra @ leading)
+        leading = unknowns[:, : batch.remainder.shape[1]]
+        return inner(rows, rows) + inner(leading, batch.remainder @ leading)
 
     parts = in_threads(energy_in, pencil.unknowns(found.cells, found.faces))
     energy = team.sum(sum(parts, np.zeros((count, count), found.cells.dtype)))

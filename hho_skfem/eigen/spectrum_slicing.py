@@ -50,7 +50,7 @@ class Slicing:
         with stage("iteration"):
             if self._is_dense(count + locked.shape[1]):
                 return dense(inverse)
-            if self.pencil.nullity:
+            if self.pencil.null_space:
                 return lanczos(inverse, count, locked, start, restarts)
             return self.backend.iterate(inverse, count, locked, start, restarts)
 
@@ -59,14 +59,14 @@ class Slicing:
     ) -> RefinedPairs:
         """At least the lowest `count` pairs. `near` is likely to be just below them."""
         self._require_room(count)
-        if self.pencil.nullity:
+        if self.pencil.null_space:
             return self._above_null_space(count)
         if self.backend.shifts_inside and start is None and not self._is_dense(3 * count + 8):
             inverse = self.inertia.inverse(guess_among_lowest(self.pencil, count))
             with inverse:
                 if found := self._from_guess(inverse, count):
                     return found
-        pencil, (cause, remedy) = self.pencil, self.pencil.indefiniteness
+        pencil, (cause, remedy) = self.pencil, self.pencil.forms.indefiniteness
         floor = pencil.lower_bound if pencil.has_lower_bound else -np.inf
         for shift in shifts_downward(pencil, near):
             inverse = self.inertia.inverse(shift)
@@ -88,7 +88,7 @@ class Slicing:
         """No shift below the spectrum is of use, so inertia must count from one inside it."""
         pencil, shift = self.pencil, guess_among_lowest(self.pencil, count)
         while True:
-            if shift < 30 * pencil.null_level:
+            if shift < 30 * pencil.null_space.level:
                 raise ConvergenceError(NEAR_NULL)
             inverse = self.inertia.inverse(shift)
             if (below := known(inverse.below)) <= 2 * count + 8:
@@ -126,7 +126,7 @@ class Slicing:
     def nearest(self, count: int, target: float) -> RefinedPairs:
         """At least the `count` pairs nearest to `target`."""
         self._require_room(count)
-        if self.pencil.nullity and target < self.pencil.spectral_scale:
+        if self.pencil.null_space and target < self.pencil.spectral_scale:
             # So near to the null space, a shift would drown the modes.
             below = self.inertia.cut(target, +1).below
             return self.lowest(min(count + below, self.pencil.eigenvalue_count))

@@ -31,28 +31,34 @@ _STEPS, _ROUNDS = 4, 30
 
 
 def linked_unknowns(pencil: Pencil) -> int:
-    return 2 * len(pencil.links.faces) * pencil.layout.face_size if pencil.links else 0
+    periodicity = pencil.forms.constraints.periodicity
+    return len(periodicity.faces) * pencil.layout.face_size if periodicity else 0
 
 
 class Substructure:
     @staticmethod
     def of(pencil: Pencil, backend: Backend, count: int) -> Substructure | None:
         small = linked_unknowns(pencil) <= MOST_LINKED and pencil.total > 2 * count + 8
-        if not (small and pencil.has_lower_bound):
+        cut = pencil.forms.constraints.cut()
+        if not (small and cut and pencil.has_lower_bound) or pencil.ill_conditioned:
             return None
         shift = (
             pencil.lower_bound
             - pencil.spectral_scale
             - 0.3 * (weyl_level(pencil, count) - pencil.lower_bound)
         )
-        inverse = Inertia(pencil.unlinked(), backend).inverse(shift)
+        inverse = Inertia(pencil.constrained_by(cut), backend).inverse(shift)
         return Substructure(pencil, inverse, count) if inverse.below == 0 else None
 
     def __init__(self, pencil: Pencil, inverse: ShiftInvert, count: int) -> None:
         self.inverse, self.count, self.rng = inverse, count, np.random.default_rng(0)
-        cut, links, width = inverse.pencil, pencil.links, pencil.layout.face_size
-        assert links is not None
-        slots = cut.skeleton.numbering.slots[np.concatenate(links.within_rank())]
+        cut, periodicity, width = (
+            inverse.pencil,
+            pencil.forms.constraints.periodicity,
+            pencil.layout.face_size,
+        )
+        assert periodicity is not None
+        slots = cut.skeleton.numbering.slots[np.concatenate(periodicity.pairs.within_rank())]
         self._rows = (width * slots[:, None] + np.arange(width)).ravel()
         self._responses, faces = self._solve(
             np.zeros((cut.size, len(self._rows))), np.eye(len(self._rows))

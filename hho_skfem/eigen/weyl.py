@@ -20,16 +20,12 @@ def weyl_level(pencil: Pencil, count: float) -> float:
 
 
 def _along_faces(pencil: Pencil, count: float) -> float:
-    mesh, dim = pencil.mesh, pencil.mesh.dim - 1
+    dim = pencil.mesh.dim - 1
     if dim == 0:
         return count * pencil.spectral_scale
-    measure = sum(
-        np.sum(mesh.face_measures[np.take_along_axis(each.faces, mass.sides, 1)] / mass.speed**dim)
-        for each in pencil.batches
-        if (mass := each.face_mass)
-    )
-    room = _room(count / pencil.layout.components, dim)
-    return float(room / pencil.team.sum(float(measure))) ** (1 / dim)
+    measure = sum(each.face_mass.slow_measure.sum() for each in pencil.batches if each.face_mass)
+    room, power = _room(count / pencil.layout.components, dim), 2 * pencil.layout.derivatives - 1
+    return float(room / pencil.team.sum(float(measure))) ** (power / dim)
 
 
 def _room(count: float, dim: int) -> float:

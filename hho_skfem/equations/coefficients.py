@@ -15,6 +15,7 @@ from ..base.arrays import Array, real_if_exact
 from ..base.errors import place, warn
 from ..mesh.core import Mesh
 from ..mesh.tags import EVERYWHERE, ByTag
+from .constants import LONGEST_AXIS
 
 #: A constant, or a function of points (dim, n).
 FunctionLike: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
@@ -23,9 +24,6 @@ CoefficientLike: TypeAlias = FunctionLike | ByTag[FunctionLike]
 #: Of rows of values: which are faulty, with what they fail to be.
 Check: TypeAlias = Callable[[Array], Iterator[tuple[Array, str]]]
 Shape: TypeAlias = tuple[int, ...]
-
-# An axis of a constant is no longer than this, the side of a 3D elasticity tensor as a matrix.
-_LONGEST_AXIS = 9
 
 
 def not_negative(values: Array) -> Iterator[tuple[Array, str]]:
@@ -177,7 +175,7 @@ class Coefficient:
         if callable(value) and not isinstance(value, Form):
             centres = self.mesh.centres[cells]
             centres = centres if len(centres) else self.mesh.centres
-            points = np.resize(centres, (_LONGEST_AXIS + 2, self.mesh.space))
+            points = np.resize(centres, (LONGEST_AXIS + 2, self.mesh.space))
             with np.errstate(all="ignore"):
                 shape = _call(self.name, value, points).shape
             return shape[:-1] if shape[-1:] == (len(points),) else shape
@@ -189,9 +187,9 @@ class Coefficient:
             )
         if shape[-1:] == (total,):
             return shape[:-1]
-        if max(shape, default=0) <= _LONGEST_AXIS:
+        if max(shape, default=0) <= LONGEST_AXIS:
             return shape
-        return shape[1:] if len(shape) == 3 and shape[0] > _LONGEST_AXIS else shape[:-1]
+        return shape[1:] if len(shape) == 3 and shape[0] > LONGEST_AXIS else shape[:-1]
 
     def _assign(self, cells: Array | slice, value: Any, total: int) -> None:
         if isinstance(value, Form):

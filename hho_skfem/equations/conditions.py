@@ -117,26 +117,30 @@ def is_clamp(condition: Condition) -> bool:
     return isinstance(condition, Dirichlet) and not callable(value) and not np.any(value)
 
 
-def _checked(condition: object) -> Condition:
-    if not isinstance(condition, Condition):
-        raise TypeError(
-            "a boundary condition is Dirichlet(), Neumann(), Robin(alpha), Sliding(), "
-            f"Supported(), Periodic() or Steklov(), not {condition!r}"
-        )
-    return condition
+def check_conditions(boundary: Boundary, refusals: dict[type, str]) -> None:
+    """Raise for anything that is not a condition, or that is one of `Equation.refusals`."""
+    for condition in boundary.values() if isinstance(boundary, Mapping) else [boundary]:
+        if not isinstance(condition, Condition):
+            raise TypeError(
+                "a boundary condition is Dirichlet(), Neumann(), Robin(alpha), Sliding(), "
+                f"Supported(), Periodic() or Steklov(), not {condition!r}"
+            )
+        for kind, reason in refusals.items():
+            if isinstance(condition, kind):
+                raise ValueError(f"{kind.__name__}() {reason}")
 
 
 def assign_conditions(mesh: Mesh, boundary: Boundary, outer: Array) -> Assigned:
     """Each condition with its faces. Unnamed faces are Dirichlet; a later name overrides."""
     if not isinstance(boundary, Mapping):
-        return [(_checked(boundary), np.flatnonzero(outer))]
+        return [(boundary, np.flatnonzero(outer))]
     conditions: list[Condition] = [Dirichlet()]
     chosen = np.where(outer, 0, -1)
     for key, condition in boundary.items():
         faces = (
             np.flatnonzero(outer) if key is EVERYWHERE else mesh.boundaries.find(key, "boundary")
         )
-        if not isinstance(_checked(condition), (Dirichlet, Supported)) and not outer[faces].all():
+        if not isinstance(condition, (Dirichlet, Supported)) and not outer[faces].all():
             centre = mesh.face_centres[faces[np.argmin(outer[faces])]]
             raise ValueError(
                 f"boundary {key!r} has an interior face at {place(centre)}, where only Dirichlet() "

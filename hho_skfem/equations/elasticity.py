@@ -11,6 +11,8 @@ import numpy as np
 from ..assembly.batch import Batch
 from ..base.arrays import Array, transposed
 from ..base.errors import one_of
+from ..mesh.core import Mesh
+from ..spaces.degrees import Degrees
 from ..spaces.elements import Elements
 from .coefficients import CoefficientLike, Datum, collapsed, not_negative
 from .equation import Solid
@@ -67,16 +69,16 @@ class Elasticity(SecondOrder, Solid):
         if self.plane == "strain":
             yield ratios.real == 0.5, "below 0.5 (for an incompressible solid give 0.4999999)"
 
-    def check(self, problem: Problem) -> None:
-        if problem.mesh.surface:
+    def check(self, mesh: Mesh, asked: Degrees) -> None:
+        if mesh.surface:
             raise ValueError("Elasticity is not for a surface, as it has no model of a shell")
-        if problem.mesh.dim == 1:
+        if mesh.dim == 1:
             raise ValueError(
                 "Elasticity needs a 2D or 3D mesh: for a rod, give Young's modulus as diffusion="
             )
-        if problem.mesh.dim == 3 and self.plane == "stress":
+        if mesh.dim == 3 and self.plane == "stress":
             raise ValueError('plane="stress" needs a 2D mesh')
-        if problem.degrees.face == 0:
+        if asked.face == 0:
             raise ValueError("Elasticity needs degree 1 or higher: degree 0 has false modes")
 
     def _moduli(self, problem: Problem, cells: Array, points: Array | None) -> tuple[Array, ...]:

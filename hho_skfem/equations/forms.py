@@ -13,14 +13,12 @@ from ..base.arrays import Array, real_if_exact
 from ..base.errors import whole_number
 from ..geometry.integration import cell_points
 from .coefficients import CoefficientLike, Datum, collapsed
+from .constants import TRIAL_CELLS, TRIAL_POINTS
 from .integrand import Integrand, Parameters
 from .problem import Problem
 from .second_order.ellipticity import require_elliptic, require_mass
 from .second_order.equation import SecondOrder
 from .second_order.terms import Terms
-
-# A trial on this many cells and points shows up a form whose axes are mixed up.
-_TRIAL_CELLS, _TRIAL_POINTS = 13, 11
 
 
 class Forms(SecondOrder):
@@ -53,7 +51,6 @@ class Forms(SecondOrder):
         self._stiffness = Integrand("the stiffness form", stiffness, self._components)
         self._mass = None if mass is None else Integrand("the mass form", mass, self._components)
         self._parameters = parameters
-        self._unread: list[str] = []
         for name, value in parameters.items():
             if isinstance(value, skfem.DiscreteField):
                 raise TypeError(
@@ -70,11 +67,19 @@ class Forms(SecondOrder):
     def data(self, dim: int) -> dict[str, Datum]:
         return {name: Datum(value, shape=None) for name, value in self._parameters.items()}
 
-    def varies(self, problem: Problem) -> Array:
-        """Everywhere, if a form reads `w.x`."""
-        mesh, varies = problem.mesh, super().varies(problem)
-        if not mesh.ncells:
-            return varies
+    def reads_x(self, problem: Problem) -> bool:
+        return "x" in self._names_read(problem)
+
+    def input_warnings(self, problem: Problem) -> list[str]:
+        read = self._names_read(problem) if self._parameters else set()
+        unread = [name for name in self._parameters if name not in read]
+        messages = [f"no form reads w.{name}, so {name}= has no effect" for name in unread]
+        return super().input_warnings(problem) + messages
+
+    def _names_read(self, problem: Problem) -> set[str]:
+        """The entries of `w` that the forms read in a trial. It checks that they are local."""
+        if not problem.mesh.ncells:
+            return set(self._parameters)
         w, cells, points = self._trial(problem)
         for form in filter(None, (self._stiffness, self._mass)):
             together = form.tensor(w, points)[[0, -1], [0, -1]]
@@ -86,19 +91,14 @@ class Forms(SecondOrder):
                         f"{form.name} reduces over its points, as np.sum(w.x) or w.x[0].max() do, "
                         "but gets a few cells at a time: reduce with axis=0, or give a parameter"
                     )
-        self._unread = [name for name in self._parameters if name not in w.read]
-        return varies | ("x" in w.read)
-
-    def slips(self, problem: Problem) -> list[str]:
-        unread = [f"no form reads w.{name}, so {name}= has no effect" for name in self._unread]
-        return super().slips(problem) + unread
+        return w.read
 
     def _trial(self, problem: Problem) -> tuple[Parameters, Array, Array]:
         """`w` at some points of cells from all over the mesh."""
         mesh, order = problem.mesh, problem.degrees.sampling_order
-        cells = np.linspace(0, mesh.ncells - 1, _TRIAL_CELLS).astype(int)
+        cells = np.linspace(0, mesh.ncells - 1, TRIAL_CELLS).astype(int)
         inside = [cell_points(mesh, cell, order)[0] for cell in cells[:, None]]
-        points = np.array([np.resize(each, (_TRIAL_POINTS, mesh.space)) for each in inside])
+        points = np.array([np.resize(each, (TRIAL_POINTS, mesh.space)) for each in inside])
         points = mesh.physical(cells, points)
         return self._w(problem, cells, points), cells, points
 

@@ -3,53 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, dot, real_if_exact
+from ..base.arrays import Array
 from ..base.errors import MeshError, place
-from ..geometry.periodic import PeriodicPairs, link
+from ..geometry.periodic import Periodicity, PeriodicPairs, bloch_phases, link
 from ..mesh.core import Mesh
 from ..mesh.lattice import Sides, described, find_lattice, independent, is_independent, translations
 from ..mesh.tags import EVERYWHERE
 from ..refinement.matching import with_matching_sides
 from .conditions import Assigned, Boundary, Dirichlet, Periodic, assign_conditions
-
-# Files round coordinates to about the first part of the largest, and people to the second.
-_PRECISIONS = 3e-6, 2e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Periodicity:
-    """On each image, u is its phase times u on the face. Every rank has all of it."""
-
-    links: PeriodicPairs
-    lattice: Array
-    phases: Array
-    #: The measure of the faces left over, if any touches a periodic one; and a warning of them.
-    exposed: float
-    doubt: str
-
-    def at(self, wavevector: Array) -> Periodicity:
-        return replace(self, phases=_phases(wavevector, self.links.shifts))
-
-    def jumps(self, moments: Array, degree: int) -> Array:
-        """Traces (faces, polynomials, n), less those from the other side. Collective."""
-        links, result = self.links, moments.astype(np.result_type(moments, self.phases))
-        sides = links.local(np.arange(len(links.sides.faces)))[1]
-        every = links.sides.mesh.team.gather(moments[sides])
-        carried = self.phases[:, None, None] * (links.transfers(degree) @ every[links.faces])
-        for positions in links.faces, links.images:
-            pairs, faces = links.local(positions)
-            result[faces] = (every[links.images] - carried)[pairs]
-        return result
-
-
-def _phases(wavevectors: Array, shifts: Array) -> Array:
-    """Those of ±1 are exact, so that the problem stays real."""
-    phases = np.exp(1j * dot(wavevectors, shifts))
-    return real_if_exact(np.where(abs(phases.imag) < 1e-13, np.sign(phases.real), phases))
+from .constants import PRECISIONS
 
 
 def vectors(name: str, given: object, dim: int) -> Array:
@@ -67,11 +32,9 @@ def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity |
         if mesh.findings.get("unfolded"):
             raise MeshError("a periodic mesh of scikit-fem's needs boundary=Periodic()")
         return mesh, conditions, None
-    if mesh.surface:
-        raise ValueError("Periodic() is not available on a surface")
     results: list[tuple[Mesh, Assigned, Periodicity]] = []
     errors = []
-    for precision in _PRECISIONS:
+    for precision in PRECISIONS:
         try:
             results.append(_joined(mesh, boundary, conditions, precision))
         except MeshError as error:
@@ -94,17 +57,17 @@ def _joined(
     if split is not mesh:
         mesh, conditions = split, _assigned(split, boundary)
         sides, kinds = _sides(mesh, conditions, precision)
-    links, left = link(mesh, sides, lattice)
+    pairs, left = link(mesh, sides, lattice)
     # What is said of the whole boundary need not hold for the walls of a hole.
     if len(needed := left[np.array([each is not general for each in periodic])[kinds[left]]]):
         raise MeshError(
             f"the periodic face at {place(sides.mesh.face_centres[needed[0]])} has no opposite "
             f"one on the lattice {described(lattice)}: both sides need Periodic()"
         )
-    walls = links.local(left)[1]
+    walls = pairs.local(left)[1]
     conditions = [(each, np.setdiff1d(faces, walls)) for each, faces in conditions]
-    exposed = _touching(links, left)
-    doubt = (
+    exposed = _touching(pairs, left)
+    warning = (
         ""
         if given or not len(exposed)
         else (
@@ -115,7 +78,7 @@ def _joined(
     )
     measure = float(sides.mesh.face_measures[left].sum()) * bool(len(exposed))
     periodicity = Periodicity(
-        links, lattice, _agreed_phases(links, periodic, kinds), measure, doubt
+        mesh, pairs, lattice, _agreed_phases(pairs, periodic, kinds), measure, warning
     )
     return mesh, [*conditions, (Dirichlet(), walls)], periodicity
 
@@ -131,14 +94,14 @@ def _matching(mesh: Mesh, boundary: Boundary, sides: Sides, shifts: Array) -> Me
     return with_matching_sides(mesh, sides, shifts, rounded=True)
 
 
-def _agreed_phases(links: PeriodicPairs, conditions: list[Periodic], kinds: Array) -> Array:
-    mesh = links.sides.mesh
+def _agreed_phases(pairs: PeriodicPairs, conditions: list[Periodic], kinds: Array) -> Array:
+    mesh = pairs.sides.mesh
     given = [[0] * mesh.dim if each.wavevector is None else each.wavevector for each in conditions]
     waves = np.vstack([vectors("a wavevector", each, mesh.dim) for each in given])[kinds]
-    phases, back = (_phases(waves[own], links.shifts) for own in (links.faces, links.images))
+    phases, back = (bloch_phases(waves[own], pairs.shifts) for own in (pairs.faces, pairs.images))
     if (differ := abs(phases - back) > 1e-9).any():
         raise ValueError(
-            f"the face at {place(mesh.face_centres[links.faces[np.argmax(differ)]])} and its "
+            f"the face at {place(mesh.face_centres[pairs.faces[np.argmax(differ)]])} and its "
             "opposite one have different wavevectors"
         )
     return phases
@@ -180,10 +143,10 @@ def _lattice(
     return independent(np.vstack([*rows, found])), False
 
 
-def _touching(links: PeriodicPairs, left: Array) -> Array:
+def _touching(pairs: PeriodicPairs, left: Array) -> Array:
     """Those that touch a periodic face, as the walls of a hole inside the cell do not."""
     from scipy.spatial import cKDTree
 
-    mesh, loops = links.sides.mesh, links.sides.mesh.faces.take(left)
-    joined = mesh.points[mesh.faces.take(np.append(links.faces, links.images)).values]
+    mesh, loops = pairs.sides.mesh, pairs.sides.mesh.faces.take(left)
+    joined = mesh.points[mesh.faces.take(np.append(pairs.faces, pairs.images)).values]
     return left[loops.owners[cKDTree(joined).query(mesh.points[loops.values])[0] == 0]]

@@ -15,7 +15,7 @@ from ..mesh.frames import polygon_coordinates
 from ..polynomials.orthonormal import dimension, orthonormalize, reference_polynomials
 from ..polynomials.piecewise import Piecewise
 from ..polynomials.quadrature import simplex_rule, simplex_values
-from ..spaces.simplex import reference_traces
+from ..polynomials.traces import reference_traces
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from ..base.machine import require_memory
 from ..base.team import Parcel
 from ..mesh.packing import pack_mesh, pack_piecewise, unpack_mesh, unpack_piecewise
 from ..polynomials.piecewise import Piecewise
-from ..spaces.gradient import Degrees
+from ..spaces.degrees import Degrees
 from ..spaces.modes import Modes
 
 FORMAT, VERSION = "hho_skfem spectrum", 4

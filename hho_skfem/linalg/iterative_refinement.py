@@ -21,8 +21,8 @@ Solve = Callable[[Array, "Array | None"], tuple[Array, Array]]
 #: Round-off may move an eigenvalue of the factorization by this part of itself, and no more.
 MOST_DRIFT = 0.02
 DRIFTED = (
-    "round-off moves the eigenvalues: some cells are too small or too thin for a problem of "
-    "fourth order in double precision. Use larger ones"
+    "round-off moves the eigenvalues: some cells are too small or too thin for double "
+    "precision, or the coefficients differ too much. Use larger cells"
 )
 # An eigenvalue errs by about the square of a solve's relative error.
 _ACCURATE = 1e-6
@@ -31,29 +31,25 @@ _ACCURATE = 1e-6
 def correction(
     pencil: Pencil, shift: float, solve: Solve, loads: Array, cells: Array, faces: Array
 ) -> tuple[Array, Array]:
-    """To a solution of (A − σB) u = loads, for a Hermitian pencil. Collective."""
-    on_cells = np.ascontiguousarray(loads + shift * cells)
-    room, sides = pencil.skeleton.side_views(cells.shape[1], cells.dtype)
-    parts = zip(pencil.unknowns(cells, faces), pencil.cell_views(on_cells), sides)
-    for (batch, local), own, on_sides in parts:
-        forces = batch.apply(local)
-        own -= batch.weighted_load(forces[:, : own.shape[1]])
-        on_sides[...] = -forces[:, own.shape[1] :]
-    return solve(on_cells, pencil.skeleton.add_sides(room))
+    """To a solution of (A − σB) u = loads. Collective."""
+    forces = (-batch.at(shift).apply(local) for batch, local in pencil.solution(cells, faces))
+    on_cells, on_faces = pencil.loads(forces, cells)
+    return solve(on_cells + loads + shift * pencil.times_mass(cells), on_faces)
 
 
 def steps_needed(pencil: Pencil, shift: float, solve: Solve) -> int:
     """Zero also if they would converge slowly, as a shift next to an eigenvalue makes them."""
-    if pencil.layout.derivatives == 1:
+    if not pencil.ill_conditioned:
         return 0
     loads = np.random.default_rng(pencil.team.rank).standard_normal((pencil.size, 2))
+    loads = loads.astype(np.result_type(pencil.dtype, shift))
     cells, faces = solve(loads, None)
     step = correction(pencil, shift, solve, loads, cells, faces)[0]
     change, size, work = pencil.team.sum(
         np.array([np.vdot(step, step), np.vdot(cells, cells), np.vdot(loads, step)])
     )
     # The quotient is how far the eigenvalues next to the shift have drifted.
-    if not abs(work) / size < pencil.scale(shift):
+    if not abs(work / size) < pencil.scale(shift):
         raise ConvergenceError(DRIFTED)
-    error = np.sqrt(change / size)
+    error = np.sqrt(abs(change / size))
     return ceil(log(_ACCURATE) / log(error)) - 1 if _ACCURATE < error < MOST_DRIFT else 0

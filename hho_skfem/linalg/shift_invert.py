@@ -117,8 +117,8 @@ class ShiftInvert(AbstractContextManager):
         negatives = self.faces.negatives
         #: The number of eigenvalues below the shift, if known, apart from a null space.
         self.below = None if negatives is None else negatives + self.condensed.negatives
-        if self.below is not None and pencil.nullity and self.shift.real > 0:
-            self.below -= pencil.nullity
+        if self.below is not None:
+            self.below -= pencil.null_space.count_below(self.shift)
             if self.below < 0:
                 self.faces.close()
                 raise ConvergenceError(NEAR_NULL)
@@ -149,13 +149,8 @@ def face_solver(pencil: Pencil, backend: Backend, matrix: FaceMatrix) -> FaceSol
         raise ValueError(
             'a problem that is not selfadjoint needs a factorization: use solver="direct"'
         )
-    if backend.solver == "iterative" and pencil.nullity:
-        raise ValueError('a problem with a null space needs a factorization: use solver="direct"')
-    if backend.solver == "iterative" and not pencil.has_coarse_space:
-        raise ValueError(
-            "periodic sides, a mass on the boundary, or a stiffness of fourth order need a "
-            'factorization: use solver="direct"'
-        )
+    if backend.solver == "iterative" and pencil.forms.needs_factorization:
+        raise ValueError(f'{pencil.forms.needs_factorization}: use solver="direct"')
     return backend.face_solver(pencil, matrix) if matrix.size else _NoFaces(pencil.hermitian)
 
 

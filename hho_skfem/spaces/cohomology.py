@@ -18,10 +18,10 @@ from ..mesh.core import Mesh
 
 
 def curl_free_fields(
-    mesh: Mesh, degree: int, fixed: Array, links: PeriodicPairs | None, phases: Array | None
+    mesh: Mesh, degree: int, fixed: Array, periodic: PeriodicPairs | None, phases: Array | None
 ) -> int:
-    """Of this degree, and normal to `fixed` faces, with `phases` on links. Collective."""
-    cells = _Complex(mesh, fixed, links)
+    """Of this degree, and normal to `fixed` faces, with `phases` on periodic. Collective."""
+    cells = _Complex(mesh, fixed, periodic)
     (vertices, held_vertices), (edges, held_edges) = cells.parts(1), cells.parts(2)
     vertex_classes = _classes(*cells.pairs(1)[:2], held_vertices)
     edge_classes = _classes(*cells.pairs(2)[:2], held_edges)
@@ -32,7 +32,7 @@ def curl_free_fields(
     known[tree] = True
     lowest = len(tree) + _solutions(cells.circulations(edges, phases), known)
     # The rest are gradients of the bubbles of one degree more on edges, faces and cells.
-    faces = cells.fixed.size - cells.fixed.sum() - (len(links.faces) if links else 0)
+    faces = cells.fixed.size - cells.fixed.sum() - (len(periodic.faces) if periodic else 0)
     counts = [edge_classes.max(), *[faces] * (mesh.dim - 2), len(edges)]
     return lowest + sum(int(count) * comb(degree, 1 + n) for n, count in enumerate(counts))
 
@@ -57,16 +57,16 @@ def _classes(left: Array, right: Array, held: Array) -> Array:
 class _Complex:
     """The simplices of all ranks. Two share a vertex or an edge only by way of their faces."""
 
-    def __init__(self, mesh: Mesh, fixed: Array, links: PeriodicPairs | None) -> None:
-        gather, self.dim, self.links = mesh.team.gather, mesh.dim, links
+    def __init__(self, mesh: Mesh, fixed: Array, periodic: PeriodicPairs | None) -> None:
+        gather, self.dim, self.periodic = mesh.team.gather, mesh.dim, periodic
         keys = gather(mesh.vertex_keys[mesh.faces.values])
         names = np.unique(keys, return_inverse=True)[1].reshape(-1, mesh.dim)
         first, numbers = unique_rows(names)
         numbers = numbers[mesh.team.counts(mesh.nfaces)[: mesh.team.rank].sum() :]
         self.fixed = gather(fixed)[first]
         self.faces = gather(numbers[mesh.cell_faces.values]).reshape(-1, mesh.dim + 1)
-        if links:
-            self.sides = gather(numbers[links.local(np.arange(len(links.sides.faces)))[1]])
+        if periodic:
+            self.sides = gather(numbers[periodic.local(np.arange(len(periodic.sides.faces)))[1]])
         self._on_faces: dict[int, Array] = {}
 
     def parts(self, size: int) -> tuple[Array, Array]:
@@ -83,17 +83,21 @@ class _Complex:
         return numbers[in_cells], held
 
     def pairs(self, size: int) -> tuple[Array, Array, Array]:
-        """Each (links, n): such parts of the faces, their images, and −1 for a reversed edge."""
-        if not (links := self.links):
+        """Each (periodic, n): such parts of the faces, their images, and −1 for a reversed edge."""
+        if not (periodic := self.periodic):
             none = np.zeros((0, 1), dtype=int)
             return none, none, none
-        mesh, subsets = links.sides.mesh, _subsets(self.dim, size)
-        here, there = (mesh.points[mesh.faces.table(own)] for own in (links.faces, links.images))
-        moved = length((here + links.shifts[:, None])[:, :, None] - there[:, None]).argmin(axis=2)
+        mesh, subsets = periodic.sides.mesh, _subsets(self.dim, size)
+        here, there = (
+            mesh.points[mesh.faces.table(own)] for own in (periodic.faces, periodic.images)
+        )
+        moved = length((here + periodic.shifts[:, None])[:, :, None] - there[:, None]).argmin(
+            axis=2
+        )
         moved, on_faces = moved[:, subsets], self._on_faces[size]
         slots = (np.sort(moved)[:, :, None] == subsets).all(axis=3).argmax(axis=2)
-        images = np.take_along_axis(on_faces[self.sides[links.images]], slots, axis=1)
-        return on_faces[self.sides[links.faces]], images, np.sign(moved[..., -1] - moved[..., 0])
+        images = np.take_along_axis(on_faces[self.sides[periodic.images]], slots, axis=1)
+        return on_faces[self.sides[periodic.faces]], images, np.sign(moved[..., -1] - moved[..., 0])
 
     def circulations(self, edges: Array, phases: Array | None) -> sparse.csr_matrix:
         """Rows that vanish on the integrals along the edges of a field with no curl."""

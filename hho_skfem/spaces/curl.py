@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import Array, length, transposed
 from ..polynomials.orthonormal import dimension
 from ..polynomials.piecewise import differentiation
-from .simplex import reference_traces
+from ..polynomials.traces import reference_traces
 
 
 def permutation_symbol(dim: int) -> Array:

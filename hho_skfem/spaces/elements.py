@@ -6,27 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, adjoint, hermitian_part, real_if_exact
+from ..base.dense import inverse_cholesky, is_hermitian
 from ..base.errors import place
 from ..geometry.curved import pull_back
 from ..geometry.integration import Rule, cell_rule, polytope_traces
 from ..mesh.core import Mesh
 from . import gradient as operators
-from .gradient import Degrees, Reconstruction
+from .constants import MOST_CANCELLATION
+from .degrees import Degrees
+from .gradient import Reconstruction
 from .simplex import simplex_neumann_problem, simplex_traces
-
-# Well-shaped cells stay below 10 at any degree; a simplex of aspect ratio 35 reaches this.
-_MOST_CANCELLATION = 300
 
 
 class Elements:
-    """If `sampled`, the rule is fine enough for functions that are not polynomials.
+    """Cells that are alike in shape, and are all curved or all straight.
 
-    *Samples* have the shape (cells, points, ...), with one point if they are constant in each cell.
+    They are *sampled* if they are curved, or if the equation `varies` inside them. Their rule is
+    then fine enough for functions that are not polynomials. *Samples* have the shape
+    (cells, points, ...), with one point if they are constant in each cell.
     """
 
-    def __init__(self, mesh: Mesh, degrees: Degrees, cells: Array, sampled: bool) -> None:
-        self.mesh, self.degrees, self.cells, self.sampled = mesh, degrees, cells, sampled
+    def __init__(self, mesh: Mesh, degrees: Degrees, cells: Array, varies: bool = False) -> None:
+        self.mesh, self.degrees, self.cells = mesh, degrees, cells
+        self.sampled = bool(varies or mesh.is_curved[cells[0]])
         self.faces, self.normals = mesh.outward(cells)
         self.simplex = bool(mesh.is_simplex[cells[0]])
 
@@ -86,7 +89,7 @@ class Elements:
                 f"the cell at {place(mesh.centres[cell])} is too thin, or the diffusion near it "
                 "too anisotropic, for double precision"
             ) from None
-        thin = np.flatnonzero(operators.cancellation(sides[0], result) > _MOST_CANCELLATION)
+        thin = np.flatnonzero(operators.cancellation(sides[0], result) > MOST_CANCELLATION)
         if len(thin):
             slopes = operators.gradients(degrees, self.traces[thin], self.normals[thin])
             redone = operators.reconstruct_by_qr(*slopes, metric[thin])
@@ -111,3 +114,45 @@ class Elements:
                 weighted = (weights * samples[..., i, j])[..., None] * values[..., :trials]
                 blocks[:, i, :, j] = values[..., :tests].swapaxes(1, 2) @ weighted
         return blocks.reshape(count, rows * tests, columns * trials)
+
+    def factors(
+        self, samples: Array, size: int, positive: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """Z and J such that Z J Zᴴ is `mass(samples, size, size)`, with Z lower triangular.
+
+        Z Zᴴ is the mass of the `positive` samples, by default the Hermitian part, and J is None if
+        that is all. For constant samples these are the small factors of the samples themselves,
+        which `times` applies.
+        """
+
+        def matrices(of: Array) -> Array:
+            return of[:, 0] if of.shape[1] == 1 else self.mass(of, size, size)
+
+        if is_hermitian(samples).all():
+            return np.linalg.cholesky(matrices(samples)), None
+        definite = matrices(
+            real_if_exact(hermitian_part(samples) if positive is None else positive)
+        )
+        inverse = inverse_cholesky(definite)
+        return np.linalg.cholesky(definite), inverse @ matrices(samples) @ adjoint(inverse)
+
+    def mass_factors(
+        self, samples: Array, positive: Array | None = None
+    ) -> tuple[Array | None, Array | None]:
+        """The `mass_root` and `mass_factor` of a `Batch`, for samples of the density."""
+        if (samples == np.eye(samples.shape[-1])).all():
+            return None, None
+        size = self.degrees.cell_size
+        root, factor = self.factors(samples, size, positive)
+        if samples.shape[1] > 1:
+            return root, factor
+        return self.mass(root[:, None], size, size), None if factor is None else self.mass(
+            factor[:, None], size, size
+        )
+
+
+def times(factors: Array, rows: Array) -> Array:
+    """Either kind of `Elements.factors` times an operator (cells, components · size, unknowns)."""
+    return (factors @ rows.reshape(len(rows), factors.shape[2], -1)).reshape(
+        len(rows), -1, rows.shape[-1]
+    )

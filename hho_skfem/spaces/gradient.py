@@ -17,43 +17,8 @@ import numpy as np
 
 from ..base.arrays import Array, transposed
 from ..base.dense import dual_rows, inverse_cholesky, square_root
-from ..polynomials.orthonormal import dimension, exponents
-
-
-@dataclass(frozen=True)
-class Degrees:
-    """The face degree k and the cell degree, with the sizes that follow from them."""
-
-    dim: int
-    face: int
-    cell: int
-    #: By how much the reconstruction's degree exceeds k.
-    gain: int = 1
-
-    @property
-    def reconstruction(self) -> int:
-        return self.face + self.gain
-
-    @property
-    def face_size(self) -> int:
-        return dimension(self.dim - 1, self.face)
-
-    @property
-    def cell_size(self) -> int:
-        return dimension(self.dim, self.cell)
-
-    @property
-    def gradient_size(self) -> int:
-        return dimension(self.dim, self.face)
-
-    @property
-    def reconstruction_size(self) -> int:
-        return dimension(self.dim, self.reconstruction)
-
-    @property
-    def sampling_order(self) -> int:
-        """The quadrature order for anything that is not a polynomial."""
-        return 2 * self.reconstruction + 2
+from ..polynomials.orthonormal import exponents
+from .degrees import Degrees
 
 
 def gradients(degrees: Degrees, traces: Array, normals: Array) -> tuple[Array, Array]:

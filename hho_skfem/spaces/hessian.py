@@ -53,6 +53,19 @@ class Edge(NamedTuple):
     roughness: Array
 
 
+def deflection_basis(barycentric: Array, k: int) -> Array:
+    """(points, functions): the basis of v_F, at barycentric points of a face.
+
+    It has the hat function of each vertex, and on an edge k bubbles. Bubble m is the integral of
+    Legendre's polynomial m.
+    """
+    if barycentric.shape[1] == 1:
+        return barycentric
+    legendre, m = reference_polynomials(barycentric[:, 1:], k + 1, False), np.arange(1, k + 1)
+    bubbles = legendre[:, m + 1] / np.sqrt(2 * m + 3) - legendre[:, m - 1] / np.sqrt(2 * m - 1)
+    return np.hstack([barycentric, bubbles / (2 * np.sqrt(2 * m + 1))])
+
+
 @cache
 def reference_edge(dim: int, k: int, points: int) -> Edge:
     if dim == 1:
@@ -62,11 +75,9 @@ def reference_edge(dim: int, k: int, points: int) -> Edge:
     s, weights = np.append(s, [0, 1]), np.append(weights, [0, 0])
     legendre, m = reference_polynomials(s[:, None], k + 2, False), np.arange(1, k + 1)
     barycentric = np.column_stack([1 - s, s])
-    # Bubble m is the integral of Legendre's polynomial m.
-    bubbles = legendre[:, m + 1] / np.sqrt(2 * m + 3) - legendre[:, m - 1] / np.sqrt(2 * m - 1)
-    deflections = np.hstack([barycentric, bubbles / (2 * np.sqrt(2 * m + 1))])
+    deflections = deflection_basis(barycentric, k)
     rates = np.hstack([np.outer(np.ones(len(s)), [-1, 1]), legendre[:, m]])
-    # So its coefficient is that moment of ∂ₛv, here by parts.
+    # The coefficient of bubble m is moment m of ∂ₛv, which is found here by parts.
     moments = -(legendre[:, : k + 2] @ differentiation(1, k + 2, False)[0])[:, m].T * weights
     moments[:, -2:] = legendre[-2:, m].T * [-1, 1]
     interpolant = np.vstack([np.eye(len(s))[-2:], moments])

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
-from ..assembly.batch import Batch
 from ..base.arrays import Array, summation
 from ..base.errors import place
-from ..base.machine import in_threads
-from ..equations.equation import Solid
-from ..equations.problem import Problem
 from ..geometry.curved import pull_back
-from ..geometry.integration import cell_batches, cell_points, in_reference_family
+from ..geometry.integration import cell_batches, cell_points
 from ..geometry.locate import locate
 from ..mesh.core import Mesh
 from ..parallel import partition
 from ..polynomials.piecewise import Frames, Piecewise
-from .gradient import Degrees
+from .degrees import Degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,41 +36,6 @@ class Modes:
     stress: Piecewise | None = None
     #: Whether files for ParaView hold the curl too.
     has_curl: bool = False
-
-    @staticmethod
-    def from_unknowns(
-        problem: Problem, count: int, dtype: DTypeLike, unknowns: Sequence[tuple[Batch, Array]]
-    ) -> Modes:
-        mesh, degrees, layout = problem.mesh, problem.degrees, problem.layout
-        cell_values = np.empty((mesh.ncells, layout.cell_size, count), dtype)
-        face_values = np.zeros((mesh.nfaces, layout.face_size, count), dtype)
-        shape = mesh.ncells, degrees.reconstruction_size, count * layout.components
-        reconstruction = Piecewise(mesh.frames, degrees.reconstruction, np.empty(shape, dtype))
-        stress, size = None, degrees.gradient_size
-        if isinstance(problem.equation, Solid):
-            stress = Piecewise(
-                mesh.frames, degrees.face, np.empty((mesh.ncells, size, 6 * count), dtype)
-            )
-
-        def fill(part: tuple[Batch, Array]) -> None:
-            batch, local = part
-            cells, reconstructed = batch.cells, problem.equation.reconstruct(problem, batch, local)
-            cell_values[cells] = local[:, : layout.cell_size]
-            on_faces = local[:, layout.cell_size :].reshape(*batch.faces.shape, -1, count)
-            own = mesh.cell_faces.sizes[cells[0]]  # any further faces are borrowed
-            face_values[batch.faces[:, :own]] = on_faces[:, :own]
-            reconstruction.coefficients[cells] = in_reference_family(
-                mesh, cells, batch.change, reconstructed
-            )
-            if stress is not None and isinstance(problem.equation, Solid):
-                change = None if batch.change is None else batch.change[:, :size, :size]
-                moments = problem.equation.stress(problem, batch, local)
-                stress.coefficients[cells] = in_reference_family(mesh, cells, change, moments)
-
-        # A stress may call the user's functions, which need not be thread-safe.
-        in_threads(fill, unknowns if count else (), stress is None)
-        parts = cell_values, face_values, reconstruction
-        return Modes(mesh, degrees, *parts, layout.components, stress, problem.equation.has_curl)
 
     @property
     def count(self) -> int:

@@ -7,24 +7,13 @@ its faces' bases as the reference simplex does.
 from __future__ import annotations
 
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 
 from ..base.arrays import Array, transposed
-from ..polynomials.orthonormal import reference_polynomials
-from ..polynomials.quadrature import simplex_rule, simplex_values
-from .gradient import Degrees, gradients
-
-
-@cache
-def reference_traces(dim: int, degree: int) -> Array:
-    """The traces of a simplex whose measure, and whose faces' measures, count as 1."""
-    order = 2 * degree + 1
-    barycentric, weights = simplex_rule(dim - 1, order)
-    tested = simplex_values(dim - 1, degree, order).T * weights
-    faces = np.eye(dim + 1)[:, 1:][np.array(list(combinations(range(dim + 1), dim)))]
-    return tested @ reference_polynomials(barycentric @ faces, degree + 1, simplex=True)
+from ..polynomials.traces import reference_traces
+from .degrees import Degrees
+from .gradient import gradients
 
 
 @cache

@@ -1,64 +1,57 @@
-"""Values at the vertices of a 2D boundary, kept among the unknowns of its edges.
+"""Values at the vertices of a 2D boundary, which the two edges that meet there must share.
 
-Going round the boundary, each edge runs from its *tail* to its *head*. It holds the value at its
-tail, and its cell borrows that at its head from the next edge, which it lists as one more face. A
-boundary edge has only one cell of its own, so no face is then listed by more than two.
+The face system has unknowns on faces only, so the value at a vertex is kept in an edge's block.
+Going round the boundary, each edge runs from its *tail* to its *head*. It keeps the value at its
+tail, and takes the value at its head from the next edge. Its cell *borrows* the next edge's block
+for that. A boundary edge has only one cell of its own, so no block is then used by more than two
+cells, as the factorization and the multigrid require. The construction is our own.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import MeshError, place
+from ..geometry.periodic import vertex_classes
 from ..mesh.core import Mesh
+from .constraints import Supports, VertexTies
 
 
-class Loans(NamedTuple):
-    """An *end* is 0 or 1: the place of a vertex in its edge."""
+def boundary_ties(mesh: Mesh, supports: Supports, width: int) -> tuple[Array, VertexTies]:
+    """The ties along the *loose* edges: those of the boundary whose deflection is not held.
 
-    #: (faces, 2): whether the value at each end of a loose edge is zero.
-    pinned: Array
-    #: For each face: the end that is its head, the edge that lends it or else −1, and that edge's
-    #: tail. The edges of other ranks are numbered after this rank's faces.
-    heads: Array
-    lenders: Array
-    tails: Array
-    #: The cell that borrows from each of those edges.
-    borrowers: Array
-    #: As `Mesh.shared_faces`, for the edges that are lent to other ranks or borrowed from them.
-    shared_faces: tuple[Array, Array]
-
-
-def loans(mesh: Mesh, loose: Array, held: Array) -> Loans:
-    """For masks of the boundary edges that move, and of any edges that do not. Collective."""
-    team, heads = mesh.team, np.zeros(mesh.nfaces, dtype=int)
+    An edge's first two unknowns, of `width`, are its end values. Also returns a mask (faces, 2) of
+    the ends of loose edges that lie on a held edge, and so are pinned to it. Collective.
+    """
+    team, held, outer = mesh.team, supports.fixed | supports.supported, mesh.on_boundary.copy()
+    if supports.periodicity:
+        outer[supports.periodicity.faces] = False
+    heads = np.zeros(mesh.nfaces, dtype=int)
     heads[mesh.cell_faces.values] = mesh.signs > 0
-    faces, ends = np.nonzero(np.column_stack([loose | held] * 2))
-    vertices = mesh.faces.values.reshape(-1, 2)[faces, ends]
-    keys = mesh.vertex_keys[vertices]
-    head, tail = loose[faces] & (ends == heads[faces]), loose[faces] & (ends != heads[faces])
-    facts = [mesh.on_boundary[faces], held[faces], head * team.rank]
-    facts += [tail * each for each in (team.rank, faces, ends)]
-    meeting, holding, head_rank, tail_rank, tail_face, tail_end = team.by_key(
-        np.add, keys, np.column_stack(facts)
-    ).T
+
+    # Each end of a loose or a held edge reports to its vertex, which may be on several ranks.
+    faces, ends = np.nonzero(np.column_stack([outer | held] * 2))
+    vertices, loose = mesh.faces.values.reshape(-1, 2)[faces, ends], ~held[faces]
+    keys, unknowns = vertex_classes(mesh, supports.periodicity)[0][vertices], width * faces + ends
+    head, tail = loose & (ends == heads[faces]), loose & (ends != heads[faces])
+    reports = [outer[faces], held[faces], head * team.rank, tail * team.rank, tail * unknowns]
+    totals = team.by_key(np.add, keys, np.column_stack(reports))
+    meeting, holding, head_rank, tail_rank, sources = totals.T
     with team.together():
-        if (pinched := loose[faces] & (meeting > 2)).any():
+        if (pinched := loose & (meeting > 2)).any():
             raise MeshError(
                 f"a free boundary touches itself at {place(mesh.points[vertices[pinched][0]])}: "
                 "give each side a vertex of its own there, or join them by a cell"
             )
-    pinned = np.zeros((mesh.nfaces, 2), dtype=bool)
-    pinned[faces, ends] = loose[faces] & (holding > 0)
-    head, tail = head & (holding == 0), tail & (holding == 0)
-    apart = np.flatnonzero((head | tail) & (head_rank != tail_rank))
+    pinned, tied = np.zeros((mesh.nfaces, 2), dtype=bool), loose & (holding == 0)
+    pinned[faces, ends] = loose & ~tied
+
+    # Where the two edges are on different ranks, the head's rank gets a copy of the tail's block.
+    apart = np.flatnonzero(tied & (head_rank != tail_rank))
     apart = apart[np.argsort(keys[apart])]
     borrowed = apart[head[apart]]
-    tail_face[borrowed] = mesh.nfaces + np.arange(len(borrowed))
-    lenders, tails = np.full((2, mesh.nfaces), -1)
-    lenders[faces[head]], tails[faces[head]] = tail_face[head], tail_end[head]
-    shared_faces = tail_face[apart], np.where(head, tail_rank, head_rank)[apart]
-    return Loans(pinned, heads, lenders, tails, mesh.face_cells[faces[borrowed], 0], shared_faces)
+    sources[borrowed] = width * (mesh.nfaces + np.arange(len(borrowed))) + sources[borrowed] % width
+    borrowers, ranks = mesh.face_cells[faces[borrowed], 0], np.where(head, tail_rank, head_rank)
+    ties = vertices[tied], unknowns[tied], sources[tied]
+    return pinned, VertexTies(*ties, borrowers, sources[apart] // width, ranks[apart])

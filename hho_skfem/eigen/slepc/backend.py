@@ -65,7 +65,7 @@ class SlepcBackend:
         small = pencil.mesh.dim < 3 or matrix.size <= _DIRECT_LIMIT
         # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
         easy = pencil.hermitian and pencil.has_lower_bound and pencil.layout.components == 1
-        easy = easy and pencil.has_coarse_space
+        easy = easy and not pencil.forms.needs_factorization
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
         if chosen := given_options("st_pc_type").get("st_pc_type"):
             direct = chosen in ("lu", "cholesky")

@@ -94,7 +94,7 @@ def _on_faces(problem: Problem, fluxes: Array, heights: Array, epsilons: Array) 
     jumps = jumps.reshape(mesh.nfaces, width, count)
     if periodicity:
         # The two sides have opposite normals, so that their sum is the jump.
-        jumps[periodicity.links.local(periodicity.links.images)[1]] *= -1
+        jumps[periodicity.pairs.local(periodicity.pairs.images)[1]] *= -1
         jumps = periodicity.jumps(jumps, problem.degrees.cell)
     # The smaller cell, and the one of larger ε, takes up a charge at less cost.
     capacities = (epsilons[:, None] / heights).ravel()

@@ -17,10 +17,11 @@ import numpy as np
 
 from ...assembly.batch import Batch
 from ...base.arrays import Array, squared, summation, transposed
+from ...spaces.h2_elements import H2Elements
 from ..conditions import Sliding, Supported
 from ..equation import Indicators
 from ..problem import Problem
-from .cells import Cells
+from .scheme import materials
 
 # The constants are not proved: they put the estimate at a few times the true error for smooth and
 # corner modes at all degrees tried.
@@ -43,13 +44,16 @@ def indicators(
     weight = _RESIDUAL * max(problem.eta / (2 * problem.degrees.face + 3), 1)
     with problem.team.together():
         for batch, local in unknowns:
-            cells, own = Cells(problem, batch.cells), local[:, : problem.layout.cell_size]
+            cells, own = (
+                H2Elements(mesh, problem.degrees, batch.cells, problem.varies[batch.cells[0]]),
+                local[:, : problem.layout.cell_size],
+            )
             shares[batch.cells] = weight * squared("crn->cn", batch.stabilizing @ local)
-            rigidities[batch.cells] = cells.mean(cells.rigidity)
+            rigidities[batch.cells] = batch.weakest(problem.layout)[:, 0]
             speeds[batch.cells] = batch.dispersion.speed
             if problem.varies[batch.cells[0]]:
-                rough[batch.cells] = _OSCILLATION * _oscillation(cells, eigenvalues, own)
-            sides, places = cells.sides, mesh.cell_faces.positions(batch.cells)
+                rough[batch.cells] = _OSCILLATION * _oscillation(problem, cells, eigenvalues, own)
+            sides, places = cells.sides(), mesh.cell_faces.positions(batch.cells)
             tests = sides.edge.legendre.T * sides.edge.weights
             slopes = cells.signs[..., None, None] * sides.normal_slopes
             for moments, basis in zip(traces, (sides.values, slopes)):
@@ -85,19 +89,22 @@ def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> A
     return weights[:, None] * sizes
 
 
-def _oscillation(cells: Cells, eigenvalues: Array, own: Array) -> Array:
+def _oscillation(problem: Problem, cells: H2Elements, eigenvalues: Array, own: Array) -> Array:
     """The energy in the parts of the moments and of the load that the polynomials miss."""
-    degrees, weights = cells.degrees, abs(cells.weights)[..., None]
+    degrees, weights = cells.degrees, abs(cells.rule.weights)[..., None]
 
     def missed(samples: Array, size: int) -> Array:
-        basis = cells.values[..., :size]
-        return (samples - basis @ (transposed(basis) @ (cells.weights[..., None] * samples))) ** 2
+        basis = cells.rule.values[..., :size]
+        return (
+            samples - basis @ (transposed(basis) @ (cells.rule.weights[..., None] * samples))
+        ) ** 2
 
+    _, density, moduli = materials(problem, cells)
     size, total = degrees.gradient_size, 0
-    for modulus, curvature in zip(cells.moduli, cells.curvatures.swapaxes(0, 1)):
-        moments = modulus[..., None] * (cells.values[..., :size] @ (curvature @ own))
+    for modulus, curvature in zip(moduli, cells.curvatures.swapaxes(0, 1)):
+        moments = modulus[..., None] * (cells.rule.values[..., :size] @ (curvature @ own))
         total += (weights * missed(moments, size) / modulus[..., None]).sum(axis=1)
     # A density that polynomials miss is integrated wrongly, which errs at first order.
-    deflections = cells.values @ own
-    loads = missed(cells.density[..., None] * deflections, degrees.cell_size)
-    return total + eigenvalues * (weights * loads / cells.density[..., None]).sum(axis=1)
+    deflections = cells.rule.values @ own
+    loads = missed(density[..., None] * deflections, degrees.cell_size)
+    return total + eigenvalues * (weights * loads / density[..., None]).sum(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Array, length, summation
 from ...base.dense import cross_product
+from ...geometry.periodic import vertex_classes
 from ..problem import Problem
 
 # A function is sampled at this relative depth beside a face, and must differ by more than that.
@@ -26,8 +27,13 @@ def twists(problem: Problem) -> Array | None:
         )
     moduli = rigidity * (1 - poisson)
     sums = summation(faces, mesh.nfaces) @ np.hstack([mesh.signs[:, None] * moduli, moduli])
-    jumps, sizes = abs(mesh.across_ranks(sums))[faces].T
-    seams = np.flatnonzero((jumps > _JUMP * sizes) & ~mesh.on_boundary[faces])
+    sums, inner = abs(mesh.across_ranks(sums)), ~mesh.on_boundary
+    if periodicity := problem.periodicity:
+        here, there = periodicity.on_both_sides(sums[:, 1])
+        sums = periodicity.replaced(sums, np.column_stack([abs(here - there), here + there]))
+        inner[periodicity.faces] = True
+    jumps, sizes = sums[faces].T
+    seams = np.flatnonzero((jumps > _JUMP * sizes) & inner[faces])
     if not team.any(len(seams)):
         return None
     vertices = mesh.faces.values.reshape(-1, 2)[faces[seams]]
@@ -39,5 +45,5 @@ def twists(problem: Problem) -> Array | None:
         products, [(0, 0), (0, 1)], constant_values=1
     )
     totals = summation(vertices.ravel(), len(mesh.points)) @ weighted
-    totals = team.by_key(np.add, mesh.vertex_keys, totals)
+    totals = team.by_key(np.add, vertex_classes(mesh, periodicity)[0], totals)
     return (totals[:, :4] / np.where(totals[:, 4:] > 0, totals[:, 4:], 1)).reshape(-1, 2, 2)

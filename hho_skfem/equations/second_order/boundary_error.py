@@ -10,8 +10,8 @@ from ...polynomials.piecewise import Piecewise
 from ...polynomials.quadrature import simplex_rule
 from ...polynomials.rim_samples import rim_probes
 from ..conditions import Robin, Steklov
+from ..natural_conditions import robin_alpha
 from ..problem import Problem
-from .boundary import robin_alpha
 
 # By dimension: how much finer than the kernels' is the rule that checks a function α.
 _FINER = {1: 0, 2: 80, 3: 12}

@@ -9,22 +9,25 @@ from dataclasses import replace
 import numpy as np
 
 from ...assembly.batch import Batch, Dispersion
-from ...base.arrays import Array, adjoint, dot, hermitian_part, real_if_exact
-from ...base.dense import determinant, inverse_cholesky, is_hermitian
+from ...base.arrays import Array, dot, groups, hermitian_part
+from ...base.dense import determinant
 from ...geometry.curved import pull_back
+from ...geometry.slivers import grazing_caps
+from ...mesh.core import Mesh
 from ...mesh.surface import Surface
 from ...polynomials.piecewise import Piecewise
 from ...spaces import gradient as operators
 from ...spaces.elements import Elements
 from ...spaces.gradient import Reconstruction
-from ..conditions import Robin, Sliding
+from ..conditions import Robin, Sliding, is_clamp
 from ..equation import Equation, Indicators
+from ..natural_conditions import robin_alpha
 from ..problem import Problem
-from . import boundary, estimator, steepness, stiffness
+from . import estimator, steepness, stiffness
 from .boundary_error import RobinFaces
+from .degeneracy import differs, faceted_sliding, without_capacity
 from .ellipticity import least_degree
 from .oscillation import Sampler
-from .slips import differs, faceted_sliding, without_capacity
 from .stiffness import Part
 from .terms import Terms, is_positive, relative_eigenvalues
 
@@ -39,15 +42,27 @@ class SecondOrder(Equation):
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
         """At physical points (cells, n, dim); None is given for cells where nothing varies."""
 
-    def check(self, problem: Problem) -> None:
-        dim = problem.mesh.dim
-        if problem.has(Sliding) and problem.mesh.surface:
-            raise ValueError("Sliding() is not for a surface: a plane of symmetry is Neumann()")
-        if problem.has(Sliding) and (problem.components != dim or dim == 1):
-            raise ValueError(
-                "Sliding() needs a vector with a component for each axis, in 2D or 3D: for any "
-                "other unknown, a plane of symmetry is Neumann()"
+    @property
+    def bends(self) -> bool:
+        return self.components(3) > 1
+
+    def refusals(self, mesh: Mesh) -> dict[type, str]:
+        refused = super().refusals(mesh)
+        if mesh.surface:
+            refused[Sliding] = "is not for a surface: a plane of symmetry is Neumann()"
+        elif self.components(mesh.dim) != mesh.dim or mesh.dim == 1:
+            refused[Sliding] = (
+                "needs a vector with a component for each axis, in 2D or 3D: for any other "
+                "unknown, a plane of symmetry is Neumann()"
             )
+        return refused
+
+    def surroundings(self, problem: Problem) -> Array:
+        """Whether each cell is a long cap along faces where u = 0; see `stiffness.flattening`."""
+        clamped = np.zeros(problem.mesh.nfaces, dtype=bool)
+        for condition, faces in problem.conditions:
+            clamped[faces] = problem.automatic and is_clamp(condition)
+        return grazing_caps(problem.mesh, clamped)
 
     def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
         return self.terms(problem, cells, points).mass
@@ -65,14 +80,14 @@ class SecondOrder(Equation):
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         elements = problem.elements(cells)
         terms = steepness.tempered(elements, self.straight_terms(problem, cells, elements.straight))
-        plain = terms.is_diffusion()
-        if plain.any() and not plain.all():
-            # Each cell's scheme must not depend on which others share its batch.
-            return [
-                self._batch(problem, problem.elements(cells[own]), terms.take(own), kind)
-                for kind, own in ((True, plain), (False, ~plain))
-            ]
-        return [self._batch(problem, elements, terms, bool(plain[0]))]
+        # Each cell's scheme must not depend on which others share its batch.
+        kinds = list(groups(terms.is_diffusion() + 2 * problem.surroundings[cells]))
+        if len(kinds) == 1:
+            return [self._batch(problem, elements, terms, kinds[0][0] % 2 == 1)]
+        return [
+            self._batch(problem, problem.elements(cells[own]), terms.take(own), kind % 2 == 1)
+            for kind, own in kinds
+        ]
 
     def _batch(self, problem: Problem, elements: Elements, terms: Terms, plain: bool) -> Batch:
         if plain:
@@ -90,13 +105,7 @@ class SecondOrder(Equation):
         ]
         parts += map(Part, guards)
         parts += stiffness.lower_order(problem.layout, elements, terms)
-        hermitian, constrained = terms.is_hermitian(), problem.constrained[elements.faces].any()
-        if constrained:
-            springs, symmetric = boundary.robin(problem, elements.faces)
-            parts, hermitian = [*parts, springs], hermitian and symmetric
-        whole = stiffness.joined(parts)
-        if constrained and problem.has(Sliding):
-            whole = boundary.with_sliding(problem, elements.faces, whole)
+        hermitian, whole = terms.is_hermitian(), stiffness.joined(parts)
         assert whole.rows is not None
         if parts[0].rows is reconstruction.consistency:
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
@@ -104,25 +113,20 @@ class SecondOrder(Equation):
         cutoffs, sure = terms.cutoffs(abs(weakest[:, 0, 0]))
         masses = steepness.sizes(weight)
         mean_cutoff = elements.mean(cutoffs * masses) / elements.mean(masses)
+        slow_measure = problem.mesh.measures[elements.cells] * slowness
         return Batch(
             elements.cells,
             elements.faces,
             whole.rows,
-            whole.extra,
-            *_mass_factors(elements, terms.mass, weight),
             sum(rows.shape[1] for rows in (stabilizing, *guards)),
-            reconstruction,
-            elements.change,
-            Dispersion(
-                cutoffs.min(axis=1),
-                mean_cutoff,
-                speed,
-                problem.mesh.measures[elements.cells] * slowness,
-            ),
-            hermitian,
-            hermitian or _is_coercive(problem, terms),
-            sure and whole.above_cutoff,
-            boundary.steklov(problem, elements.faces, abs(weakest[:, 0, 0])),
+            Dispersion(cutoffs.min(axis=1), mean_cutoff, speed, slow_measure),
+            whole.remainder,
+            *elements.mass_factors(terms.mass, weight),
+            reconstruction=reconstruction,
+            basis_transform=elements.change,
+            hermitian=hermitian,
+            coercive=hermitian or _is_coercive(problem, terms),
+            above_cutoff=sure and whole.above_cutoff,
         )
 
     def safeguards(
@@ -130,7 +134,7 @@ class SecondOrder(Equation):
     ) -> Iterator[Array | None]:
         """Scalar rows of further stabilization, for cells that would have false low modes."""
         yield steepness.steep_rows(elements, terms, reconstruction)
-        if problem.grazing[elements.cells[0]]:
+        if problem.surroundings[elements.cells[0]]:
             yield stiffness.flattening(elements, reconstruction, problem.eta)
 
     def _diffusion(
@@ -214,7 +218,7 @@ class SecondOrder(Equation):
     def differs(self, problem: Problem, faces: Array) -> Array:
         return differs(problem, self.terms, faces)
 
-    def slips(self, problem: Problem) -> list[str]:
+    def input_warnings(self, problem: Problem) -> list[str]:
         return [faceted_sliding(problem)] if problem.has(Sliding) else []
 
     def too_coarse(self, problem: Problem) -> Array:
@@ -224,7 +228,7 @@ class SecondOrder(Equation):
             if isinstance(condition, Robin) and len(faces):
                 cells = mesh.face_cells[faces, 0]
                 points = mesh.physical(cells, mesh.face_centres[faces, None])
-                alpha = hermitian_part(boundary.robin_alpha(problem, condition, points)[:, 0])
+                alpha = hermitian_part(robin_alpha(problem, condition, points)[:, 0])
                 centres = mesh.physical(cells, mesh.centres[cells, None])
                 terms = steepness.with_some_mass(self.terms(problem, cells, centres))
                 normals = (mesh.face_vectors[faces] / mesh.face_measures[faces, None])[:, None]
@@ -233,21 +237,6 @@ class SecondOrder(Equation):
                 pull = -relative_eigenvalues(alpha, mass)[:, 0]
                 found.append(cells[pull * mesh.diameters[cells] > speed * problem.eta / 2])
         return np.unique(np.concatenate(found))
-
-
-def _mass_factors(
-    elements: Elements, mass: Array, weight: Array
-) -> tuple[Array | None, Array | None]:
-    """Z and J of a `Batch`."""
-    size = elements.degrees.cell_size
-    if (mass == np.eye(mass.shape[-1])).all():
-        return None, None
-    positive = elements.mass(real_if_exact(weight), size, size)
-    if is_hermitian(mass).all():
-        return np.linalg.cholesky(positive), None
-    inverse = inverse_cholesky(positive)
-    factor = inverse @ elements.mass(mass, size, size) @ adjoint(inverse)
-    return np.linalg.cholesky(positive), factor
 
 
 def _is_coercive(problem: Problem, terms: Terms) -> bool:

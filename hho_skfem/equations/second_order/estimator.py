@@ -55,6 +55,7 @@ def residual_shares(
         cells, (least, cutoff, speed, _) = batch.cells, batch.dispersion
         weakest[cells] = speed[:, None] * batch.mean_mass(layout)
         wavenumbers[cells] = (eigenvalues.real.max() - least) / speed
+        assert batch.reconstruction is not None
         rough = batch.reconstruction.beyond(min(degrees.cell_size, degrees.gradient_size))
         missed = squared("crn->cn", rough @ layout.by_component(local))
         missed = np.einsum(

@@ -7,35 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...assembly.batch import Layout
 from ...base.arrays import Array, adjoint, hermitian_part, transposed
-from ...base.dense import equilibrated, is_hermitian
+from ...base.dense import equilibrated, is_hermitian, padded_sum
+from ...polynomials.traces import reference_traces
 from ...spaces import gradient as operators
-from ...spaces.elements import Elements
+from ...spaces.degrees import Layout
+from ...spaces.elements import Elements, times
 from ...spaces.gradient import Reconstruction
-from ...spaces.simplex import reference_traces
 from .terms import SINGULAR, Terms, acoustic, relative_to
 
 
 class Part(NamedTuple):
-    """|rows v|² + vᴴ extra v, where `extra` covers the leading unknowns."""
+    """|rows v|² + vᴴ remainder v, where `remainder` covers the leading unknowns."""
 
     rows: Array | None = None
-    extra: Array | None = None
+    remainder: Array | None = None
     #: False if the Hermitian part may be more negative than the cutoff allows for.
     above_cutoff: bool = True
 
 
 def joined(parts: Sequence[Part]) -> Part:
     rows = np.concatenate([part.rows for part in parts if part.rows is not None], axis=1)
-    extras = [part.extra for part in parts if part.extra is not None]
-    extra = extras[0] if extras else None
-    if len(extras) > 1:
-        size = max(each.shape[1] for each in extras)
-        extra = np.zeros((len(rows), size, size), np.result_type(*extras))
-        for each in extras:
-            extra[:, : each.shape[1], : each.shape[1]] += each
-    return Part(rows, extra, all(part.above_cutoff for part in parts))
+    remainder = padded_sum([part.remainder for part in parts])
+    return Part(rows, remainder, all(part.above_cutoff for part in parts))
 
 
 def on_components(layout: Layout, faces: int, operator: Array) -> Array:
@@ -55,16 +49,12 @@ def gradient(layout: Layout, elements: Elements) -> Array:
 
 def weighted_square(elements: Elements, weights: Array, operator: Array) -> Part:
     """(W L v, L v)_K, for samples of W and an operator L onto polynomials of degree k."""
-    count, size = len(operator), elements.degrees.gradient_size
-    matrices = weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
-
-    def times(factor: Array) -> Array:
-        product = factor @ operator.reshape(count, factor.shape[-1], -1)
-        return product.reshape(count, -1, operator.shape[-1])
-
-    root, rest, positive = _positive_root(matrices)
-    extra = None if rest is None else adjoint(operator) @ times(rest)
-    return Part(times(adjoint(root)), extra, positive)
+    size = elements.degrees.gradient_size
+    root, rest, positive = _positive_root(
+        weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
+    )
+    remainder = None if rest is None else adjoint(operator) @ times(rest, operator)
+    return Part(times(adjoint(root), operator), remainder, positive)
 
 
 def _positive_root(matrices: Array) -> tuple[Array, Array | None, bool]:
@@ -106,14 +96,14 @@ def lower_order(layout: Layout, elements: Elements, terms: Terms) -> list[Part]:
     """The terms with v_K for the value and G v for the gradient."""
     own, slopes, parts = elements.degrees.cell_size, elements.degrees.gradient_size, []
     if terms.reaction.any():
-        parts.append(Part(extra=elements.mass(terms.reaction, own, own)))
+        parts.append(Part(remainder=elements.mass(terms.reaction, own, own)))
     if terms.drift is not None and terms.convection is not None:
         discrete, size = gradient(layout, elements), layout.cell_size
         dtype = np.result_type(terms.drift, terms.convection)
-        extra = np.zeros((len(discrete), *[discrete.shape[-1]] * 2), dtype)
-        extra[:, :size] = elements.mass(terms.convection, own, slopes) @ discrete
-        extra[..., :size] += transposed(discrete) @ elements.mass(terms.drift, slopes, own)
-        parts.append(Part(extra=extra))
+        remainder = np.zeros((len(discrete), *[discrete.shape[-1]] * 2), dtype)
+        remainder[:, :size] = elements.mass(terms.convection, own, slopes) @ discrete
+        remainder[..., :size] += transposed(discrete) @ elements.mass(terms.drift, slopes, own)
+        parts.append(Part(remainder=remainder))
     return parts
 
 

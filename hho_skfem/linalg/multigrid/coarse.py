@@ -29,7 +29,7 @@ class CoarseSpace:
         used[mesh.faces.take(numbering.faces).values] = True
         self.vertices, self._numbers = np.flatnonzero(used), np.cumsum(used) - 1
         self._used, self.size = used, components * len(self.vertices)
-        rows = pencil.coarse_space(numbering.faces)
+        rows = pencil.forms.space.coarse_space(numbering.faces)
         columns = (components * self._numbers[:, None] + np.arange(components)).ravel()
         # The fixed faces' slot gets empty rows.
         offsets = np.pad(rows.indptr, (0, self.skeleton.width), "edge")

@@ -24,7 +24,9 @@ class ConditionEstimate:
             """Sums, and maxima."""
             cells, speed = batch.cells, batch.dispersion.speed
             soft = speed[:, None] * batch.mean_mass(layout)
-            constants = batch.rows[:, :, layout.cell_size :: layout.face_size // components]
+            constants = batch.stiffness_factor[
+                :, :, layout.cell_size :: layout.face_size // components
+            ]
             diagonal = squared("cri->ci", constants)
             # The energy of a unit step on one face, as a squared wavenumber of the slowest wave.
             steps = (diagonal.reshape(*batch.faces.shape, -1) / soft[:, None]).max(axis=2)

@@ -55,7 +55,7 @@ def _interpolation(pencil: Pencil) -> Any:
     vertices = np.unique(mesh.faces.take(faces).values)
     numbers = np.zeros(len(mesh.points), dtype=np.int64)
     numbers[vertices], own, total = vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
-    local = pencil.coarse_space(faces)
+    local = pencil.forms.space.coarse_space(faces)
     columns = (components * numbers[:, None] + np.arange(components)).ravel()[local.indices]
     rows = sparse.csr_matrix(
         (local.data, columns, local.indptr), (local.shape[0], components * total)

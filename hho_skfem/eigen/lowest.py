@@ -49,7 +49,9 @@ def lowest_pairs(
 def _patience(pencil: Pencil, backend: Backend, count: int) -> int:
     """How many steps of LOBPCG cost as much as shift-invert would. None, if it cannot be used."""
     # Without inertia, only the floor is known to be below the spectrum.
-    usable = backend.may_precondition and pencil.has_lower_bound and pencil.has_coarse_space
+    usable = (
+        backend.may_precondition and pencil.has_lower_bound and not pencil.forms.needs_factorization
+    )
     if not usable or min(pencil.total, pencil.skeleton.total) < 12 * count + 100:
         return 0
     if backend.solver == "iterative":

@@ -13,11 +13,15 @@ from .conditions import is_clamp
 from .problem import Problem
 
 
-def warn_of_slips(problem: Problem) -> None:
+def warn_of_input(problem: Problem) -> None:
     """Collective."""
     team = problem.team
     with team.together():
-        own = [each for each in (*problem.equation.slips(problem), _void_faces(problem)) if each]
+        own = [
+            each
+            for each in (*problem.equation.input_warnings(problem), _void_faces(problem))
+            if each
+        ]
     local = dict.fromkeys(team.gather(np.array(own, dtype=str)).tolist())
     messages = [hidden_walls(problem.mesh), *local, *_empty_tags(problem), _all_clamped(problem)]
     messages.append(_unjoined(problem))
@@ -38,7 +42,7 @@ def _empty_tags(problem: Problem) -> Iterator[str]:
 def _unjoined(problem: Problem) -> str:
     if problem.periodicity:
         held = problem.components > 1 and problem.team.any(len(problem.conditions[-1][1]))
-        return problem.periodicity.doubt or held * (
+        return problem.periodicity.warning or held * (
             "the faces that have no opposite one are clamped: to leave the walls of a hole free, "
             "tag them and give them Neumann()"
         )
@@ -60,7 +64,7 @@ def _void_faces(problem: Problem) -> str:
 def _all_clamped(problem: Problem) -> str:
     """Other programs leave a solid free where nothing is said."""
     named, (default, *given) = problem.boundary, problem.conditions
-    if not problem.bends or not isinstance(named, Mapping) or not given:
+    if not problem.equation.bends or not isinstance(named, Mapping) or not given:
         return ""
     if not all(is_clamp(condition) for condition, _ in given):
         return ""

@@ -11,18 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, batches, dot, length, real_if_exact, transposed
+from ..base.arrays import Array, batches, dot, real_if_exact, transposed
 from ..geometry.curved import pull_back
 from ..geometry.integration import Rule, cell_batches, cell_rule, face_rules
 from ..mesh.core import Mesh
 from ..polynomials.quadrature import simplex_rule
-from ..spaces.gradient import Degrees
+from .degrees import Degrees
 
 #: Samples (faces, points, ...) at physical points.
 Sampler = Callable[[Array], Array]
 
 
 class FaceQuadrature(NamedTuple):
+    """A rule on some like faces of a list."""
+
+    #: Their positions in the list.
     rows: Array
     rule: Rule
     points: Array
@@ -51,14 +54,21 @@ def _moments(rule: Rule, samples: Array) -> Array:
     )
 
 
+def face_mass(rule: Rule, basis: Array, samples: Array) -> Array:
+    """(M_ij ψ_b, ψ_a) on straight faces at ((i, a), (j, b)), for a basis ψ (faces, points, t)."""
+    weighted = np.einsum("fq,fqij,fqb->fqijb", rule.weights, samples, basis)
+    blocks = transposed(basis) @ weighted.reshape(*rule.weights.shape, -1)
+    blocks = blocks.reshape(len(blocks), -1, *weighted.shape[2:]).swapaxes(1, 2)
+    return blocks.reshape(len(blocks), samples.shape[2] * basis.shape[2], -1)
+
+
 def face_moments(
-    mesh: Mesh, degrees: Degrees, faces: Array, function: Sampler, components: int, load: bool
+    mesh: Mesh, degrees: Degrees, faces: Array, function: Sampler, components: int
 ) -> Array:
-    """Π_F of a function on each face; or, for a `load`, its integral against ψ."""
+    """Π_F of a function on each face."""
     moments = np.empty((len(faces), components * degrees.face_size), complex)
-    for rows, rule, points, areas in face_quadratures(mesh, degrees, faces):
-        values = function(points).reshape(*rule.weights.shape, components)
-        moments[rows] = _moments(rule, values * length(areas)[..., None] if load else values)
+    for rows, rule, points, _ in face_quadratures(mesh, degrees, faces):
+        moments[rows] = _moments(rule, function(points).reshape(*rule.weights.shape, components))
     return real_if_exact(moments)
 
 
