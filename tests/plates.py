@@ -59,11 +59,38 @@ def stepped():
     return roots(mismatch, 300, 1500)[0]
 
 
+def beam_mismatch(value, wavenumber, bottom, top, poisson=0.3):
+    """It is zero if a unit plate has a mode exp(iκx) u(y) with these conditions at y = 0 and 1."""
+    q = wavenumber**2
+
+    def rows(condition, outward):
+        # They act on u and its first three derivatives. The shear force is Kirchhoff's.
+        u, slope = np.eye(4)[:2]
+        moment, shear = np.array([[-poisson * q, 0, 1, 0], [0, (2 - poisson) * q, 0, -1]])
+        spring = getattr(condition, "alpha", 0) - value * getattr(condition, "weight", 0)
+        held = {hho.Dirichlet: (u, slope), hho.Supported: (u, moment), hho.Sliding: (slope, shear)}
+        return np.array(held.get(type(condition), (moment, outward * shear + spring * u)))
+
+    system = np.vstack([np.eye(4)[1:], [value - q**2, 0, 2 * q, 0]])
+    return np.linalg.det(np.vstack([rows(bottom, -1), rows(top, 1) @ expm(system)]))
+
+
+def levy(wavenumber, bottom, top):
+    """The lowest λ of such modes."""
+    return roots(lambda x: beam_mismatch(x**4, wavenumber, bottom, top), 0.5, 6)[0] ** 4
+
+
 def on_plates():
     """Under mpirun. A free edge borrows the value at its end from an edge of another rank."""
     for whole, rigidity, boundary in (
         (hho.meshes.interval(1), 1, hho.Neumann()),  # which leaves ranks with no cell
         (hho.meshes.disk(0), 1, hho.Neumann()),
+        (hho.meshes.square(3), 1, BUT_LEFT | {"top": hho.Steklov(2), "right": hho.Robin(9)}),
+        (
+            hho.meshes.square(3),
+            lambda x: 1 + (x[0] < 1 / 3),
+            BUT_LEFT | dict.fromkeys(["left", "right"], hho.Periodic([np.pi, 0])),
+        ),
         (
             hho.meshes.square(4),
             lambda x: 1 + x[1] + (x[0] < 0.5),
@@ -76,5 +103,16 @@ def on_plates():
         shared = hho.eigensolve(hho.distribute(whole).refined(), 5, **options)
         assert_allclose(shared.eigenvalues, alone.eigenvalues, rtol=1e-9, atol=1e-9)
         assert_allclose(shared.error_estimates, alone.error_estimates, rtol=0.02, atol=1e-12)
+    held = {
+        "equation": hho.Plate(),
+        "boundary": BUT_LEFT | {"left": hho.Dirichlet(0.1)},
+        "degree": 3,
+    }
+    whole, parts = whole.refined(), hho.distribute(whole).refined()
+    one, all_ranks = (
+        hho.solve_source(whole, 1, backend="scipy", **held),
+        hho.solve_source(parts, 1, **held),
+    )
+    assert_allclose(all_ranks(whole.p), one(whole.p), atol=1e-10)
     shared.save("plate.npz")
     assert_allclose(hho.load_spectrum("plate.npz")[1](whole.p), alone[1](whole.p), atol=1e-6)

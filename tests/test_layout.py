@@ -95,3 +95,19 @@ def test_public_arguments_have_real_types():
         ]
     for function in filter(inspect.isfunction, public):
         assert "Any" not in str(function.__annotations__), function
+
+
+@pytest.mark.parametrize("name", [*hho.__all__, *hho.meshes.__all__, *hho.exact.__all__])
+def test_a_public_name_describes_its_parameters_and_has_an_example(name):
+    for module in (each for each in (hho, hho.meshes, hho.exact) if name in each.__all__):
+        public = getattr(module, name)
+        text = inspect.getdoc(public)
+        if inspect.ismodule(public):
+            assert text
+            continue
+        assert ">>>" in text
+        if "Attributes\n---" in text or (inspect.isclass(public) and issubclass(public, Exception)):
+            continue
+        described = text.partition("Parameters\n---")[2].partition("Examples\n---")[0]
+        for parameter in inspect.signature(public).parameters:
+            assert re.search(rf"(?m)^(\S.*)?\b{parameter}\b", described), parameter

@@ -142,7 +142,7 @@ def assemble(
     if one_of("backend", backend, ("auto", "scipy", "slepc", "petsc")) == "scipy" and team.size > 1:
         raise ValueError('a distributed mesh cannot use backend="scipy"')
     # That back end leaves the mesh as the basis has it, whole or distributed.
-    degrees = {"degree": basis.degree, "cell_degree": basis.cell_degree}
+    degrees = {"degree": basis.degree, "cell_degree": basis.cell_degree, "comm": None}
     posed = problem_of(Eigenproblem(basis.mesh, backend="scipy", **degrees, **problem))  # type: ignore[arg-type]
     if posed.mesh is not basis._mesh and not posed.space.simplicial:
         raise ValueError(

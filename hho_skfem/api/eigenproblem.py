@@ -109,13 +109,17 @@ class Eigenproblem:
         backend: BackendName = "auto",
         comm: Communicator | None = None,
     ) -> None:
-        boundary = dict(boundary) if isinstance(boundary, Mapping) else boundary  # type: ignore[assignment]
         #: The arguments by name, for `replace`.
-        self._arguments: dict[str, Any] = {k: v for k, v in locals().items() if k != "self"}
+        self._arguments: Any = {k: _snapshot(v) for k, v in locals().items() if k != "self"}
+        data = {name: self._arguments[name] for name in ("diffusion", "potential", "density")}
         self._part = own_part(mesh, backend, comm)
-        equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
-        degrees = checked_degrees(self._part.dim, degree, cell_degree)
-        self._problem = pose(self._part, degrees, equation, eta, scaling, boundary)
+        equation, degrees = (
+            as_equation(equation, **data),
+            checked_degrees(self._part.dim, degree, cell_degree),
+        )
+        self._problem = pose(
+            self._part, degrees, equation, eta, scaling, self._arguments["boundary"]
+        )
         warn_of_input(self._problem)
 
     def __repr__(self) -> str:
@@ -144,7 +148,7 @@ class Eigenproblem:
         if mesh is not None or any(arguments[k] != self._arguments[k] for k in ("backend", "comm")):
             return Eigenproblem(**arguments)
         other = Eigenproblem(**arguments | {"mesh": wrap(self._part)})
-        other._arguments = arguments  # A later change of the ranks needs the whole mesh.
+        other._arguments["mesh"] = arguments["mesh"]  # A later change of ranks needs it whole.
         return other
 
     @cached_property
@@ -206,6 +210,13 @@ class Eigenproblem:
             warn(message)
         spectrum.error_estimates = errors.errors if estimate else None
         return spectrum
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy of a dict or an array, so that what the caller does to it later changes nothing."""
+    if isinstance(value, Mapping):
+        return {key: _snapshot(each) for key, each in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def problem_of(eigenproblem: Eigenproblem) -> Problem:
