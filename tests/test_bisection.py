@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from support import grid, jittered
+from support import grid, jittered, slit_square
 
 from hho_skfem.api.inputs import as_mesh
-from hho_skfem.refinement.refine import refine_marked
+from hho_skfem.domains.adapters import to_skfem
+from hho_skfem.refinement.refine import into_simplices, refine_marked
 
 
 @pytest.mark.parametrize("kind", ["tri", "tet"])
 def test_the_mesh_stays_conforming_tagged_and_well_shaped(kind):
     mesh = as_mesh(jittered(grid(kind, 2), 0.05).with_boundaries({"west": lambda x: x[0] == 0}))
-    mesh.findings["translations"] = []
     aspect = (mesh.diameters / mesh.widths).max()
     for _ in range(14):
         marked = np.argsort(np.linalg.norm(mesh.centres - [0, 0.3, 0.4][: mesh.dim], axis=1))[:3]
@@ -22,3 +22,14 @@ def test_the_mesh_stays_conforming_tagged_and_well_shaped(kind):
     assert mesh.face_measures[mesh.on_boundary].sum() == pytest.approx(2 * mesh.dim)
     assert mesh.face_measures[mesh.boundaries.members["west"]].sum() == pytest.approx(1)
     assert (mesh.diameters / mesh.widths).max() < 4 * aspect
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_slit_stays_open(dim):
+    flat = as_mesh(slit_square(1))
+    mesh = flat if dim == 2 else into_simplices(as_mesh(to_skfem(flat) * grid("line", 1)))[0]
+    walls = mesh.face_measures[mesh.on_boundary].sum()
+    for _ in range(3):
+        mesh = refine_marked(mesh, np.arange(0, mesh.ncells, 2))[0]
+    assert len(np.unique(mesh.points, axis=0)) < len(mesh.points)
+    assert mesh.face_measures[mesh.on_boundary].sum() == pytest.approx(walls)

@@ -108,6 +108,11 @@ class Mesh:
     def is_simplex(self) -> Array:
         return self.shapes == SIMPLEX[self.dim]
 
+    @property
+    def simplices(self) -> Array:
+        """The ascending corners (cells, dim + 1) of a mesh whose cells are all simplices."""
+        return self.corners.values.reshape(self.ncells, self.dim + 1)
+
     @cached_property
     def is_curved(self) -> Array:
         return (

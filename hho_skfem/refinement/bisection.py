@@ -1,7 +1,21 @@
-"""Conforming bisection of simplices that needs only the lengths of edges, so works in any space.
+"""Conforming refinement of simplices by bisecting edges, longest first.
 
-Every simplex halves its chosen edges in one order, longest first. Two that share a face therefore
-cut it alike, and so do two whose faces are translates of each other.
+This is the longest-edge refinement of Rivara, "Algorithms for refining triangular grids suitable
+for adaptive or multigrid techniques" (1984), arranged as in Plaza and Carey, "Local refinement of
+simplicial grids based on the skeleton" (2000): first the edges are chosen, then each cell is cut.
+
+1. Rank all edges by length. Edges that are periodic images of each other share a rank.
+2. Choose the three edges of a marked triangle, or the longest edge of any other marked simplex.
+3. While a cell has a chosen edge but its longest edge is not chosen, choose that one too. This
+   closure keeps the cells well shaped. In 2D the least angle then stays bounded below under
+   repeated refinement; in 3D that is observed, and not proved.
+4. Put a vertex in the middle of each chosen edge. Cut each simplex in two at its chosen edge of
+   highest rank, and the halves likewise, until no chosen edge is whole.
+
+How a face is cut depends only on the ranks of its own edges. So the two cells that share it cut it
+alike, and so do the two at a periodic pair of faces, and step 4 applied to tagged faces gives their
+children. Vertices are told apart by number, never by position, so a slit stays open. Only lengths
+are measured, so the mesh may be a surface in 3D.
 """
 
 from __future__ import annotations
@@ -16,34 +30,44 @@ from ..mesh.core import Mesh
 from ..mesh.tags import Tags
 
 
-def bisected(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
-    """Points, simplices, tagged loops and parents. A marked triangle is cut in four."""
-    table = mesh.corners.values.reshape(mesh.ncells, -1)
-    ends = table[:, _pairs(table)].reshape(-1, 2)
-    first, of_cells = unique_rows(ends)
-    edges = ends[first]
+def edges_of(mesh: Mesh) -> tuple[Array, Array]:
+    """The edges (n, 2) of a mesh of simplices in lexicographic order, and each cell's numbers."""
+    ends = mesh.simplices[:, _pairs(mesh.simplices)].reshape(-1, 2)
+    first, numbers = unique_rows(ends)
+    return ends[first], numbers.reshape(mesh.ncells, -1)
+
+
+def edges_to_halve(mesh: Mesh, marked: Array) -> tuple[Array, Array]:
+    """Steps 1 to 3: the chosen edges (n, 2) for these marked cells, and their ranks."""
+    edges, of_cells = edges_of(mesh)
     ranks = _ranks(mesh, edges)
-    own, chosen = ranks[of_cells].reshape(mesh.ncells, -1), np.zeros(len(edges), dtype=bool)
-    longest, due = own.max(axis=1), own[marked] if mesh.dim == 2 else own[marked].max(axis=1)
+    # `chosen` is indexed by rank, so that periodic images are chosen together.
+    own, chosen = ranks[of_cells], np.zeros(len(edges), dtype=bool)
+    longest = own.max(axis=1)
+    due = own[marked] if mesh.dim == 2 else longest[marked]
     while due.size:
         chosen[due] = True
         due = longest[chosen[own].any(axis=1) & ~chosen[longest]]
-    edges, ranks = edges[chosen[ranks]], ranks[chosen[ranks]]
+    return edges[chosen[ranks]], ranks[chosen[ranks]]
+
+
+def bisected(mesh: Mesh, edges: Array, ranks: Array) -> tuple[Array, Array, Tags, Array]:
+    """Step 4: the points, the simplices, the tagged faces as loops, and each simplex's parent.
+
+    The edges are in lexicographic order, and the ranks of those in one cell are distinct.
+    """
+
+    def halved_faces(faces: Array) -> Ragged:
+        table = mesh.faces.take(faces).values.reshape(-1, mesh.dim)
+        return Ragged.from_table(_halved(table, edges, ranks, len(mesh.points))[0])
+
     points = np.vstack([mesh.points, mesh.points[edges].mean(axis=1)])
-
-    def halved(simplices: Array) -> tuple[Array, Array]:
-        return _halved(simplices, edges, ranks, len(mesh.points))
-
-    boundaries = mesh.boundaries.map(
-        lambda faces: Ragged.from_table(
-            halved(mesh.faces.take(faces).values.reshape(-1, mesh.dim))[0]
-        )
-    )
-    children, parents = halved(table)
-    return points, children, boundaries, parents
+    children, parents = _halved(mesh.simplices, edges, ranks, len(mesh.points))
+    return points, children, mesh.boundaries.map(halved_faces), parents
 
 
 def _pairs(simplices: Array) -> Array:
+    """The pairs (edges, 2) of columns that make the edges of a table of simplices."""
     return np.array(list(combinations(range(simplices.shape[1]), 2)), dtype=int).reshape(-1, 2)
 
 
@@ -71,6 +95,7 @@ def _ranks(mesh: Mesh, edges: Array) -> Array:
 def _halved(simplices: Array, edges: Array, ranks: Array, known: int) -> tuple[Array, Array]:
     """The children and their parents. Edge i, in ascending order, gets the vertex `known` + i."""
     pairs, parents, base = _pairs(simplices), np.arange(len(simplices)), known + len(edges)
+    # An edge is looked up by one integer. The last key is beyond all, and stands for "not chosen".
     keys, ranks = np.append(edges @ [base, 1], base**2), np.append(ranks, -1)
     while len(pairs):
         wanted = np.sort(simplices[:, pairs], axis=2) @ [base, 1]
@@ -79,6 +104,7 @@ def _halved(simplices: Array, edges: Array, ranks: Array, known: int) -> tuple[A
         rows = np.flatnonzero(priorities.max(axis=1) >= 0)
         if not len(rows):
             break
+        # One half takes the row of its parent, and the other is appended.
         best, others = priorities[rows].argmax(axis=1), simplices[rows]
         others[np.arange(len(rows)), pairs[best, 0]] = middles = known + found[rows, best]
         simplices, parents = np.vstack([simplices, others]), np.append(parents, parents[rows])

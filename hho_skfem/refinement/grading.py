@@ -9,39 +9,15 @@ faces.
 from __future__ import annotations
 
 from functools import cache
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, groups, length, spans, unique_rows
-from ..mesh.build import Cells
+from ..base.arrays import Array, Ragged, groups, length, spans
 from ..mesh.core import Mesh
 from ..mesh.shapes import SIDES, SIMPLEX
-from .refine import descendant, tagged_sides
-
-
-def edges_of(mesh: Mesh) -> tuple[Array, Array]:
-    """The edges (n, 2) of a mesh of simplices, and each cell's, in lexicographic order."""
-    pairs = _table(mesh)[:, list(combinations(range(mesh.dim + 1), 2))].reshape(-1, 2)
-    first, numbers = unique_rows(pairs)
-    return pairs[first], numbers.reshape(mesh.ncells, -1)
-
-
-def split_edges(mesh: Mesh, urgency: Array) -> tuple[Mesh, Array]:
-    """Halve each edge whose urgency is positive and the highest in all of its cells."""
-    (edges, of_cells), table = edges_of(mesh), _table(mesh)
-    ranks = np.argsort(np.argsort(urgency, kind="stable"))[of_cells]
-    chosen = urgency > 0
-    chosen[of_cells[ranks < ranks.max(axis=1, keepdims=True)]] = False
-    cells, slots = np.nonzero(chosen[of_cells])
-    middles = len(mesh.points) + (np.cumsum(chosen) - 1)[of_cells[cells, slots]]
-    ends = np.array(list(combinations(range(mesh.dim + 1), 2)))[slots]
-    parents = np.append(np.arange(mesh.ncells), cells)
-    table, supports = table[parents], np.tile(1 << np.arange(mesh.dim + 1), (len(parents), 1))
-    for rows, end in zip((cells, mesh.ncells + np.arange(len(cells))), ends.T):
-        table[rows, end], supports[rows, end] = middles, (1 << ends).sum(axis=1)
-    points = np.vstack([mesh.points, mesh.points[edges[chosen]].mean(axis=1)])
-    return _children(mesh, points, table, supports, parents)
+from .bisection import edges_of
+from .refine import simplicial_descendant, tagged_sides
 
 
 def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
@@ -49,7 +25,7 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
 
     Of a cell's corners at least one must have no radii, and those with some the same ones.
     """
-    table, edges, layers = _table(mesh), edges_of(mesh)[0], radii.sizes
+    table, edges, layers = mesh.simplices, edges_of(mesh)[0], radii.sizes
     spokes = edges[(layers[edges] > 0).sum(axis=1) == 1]
     hubs, rims = np.where(layers[spokes[:, :1]] > 0, spokes, spokes[:, ::-1]).T
     order = np.lexsort((rims, hubs))
@@ -91,10 +67,6 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     return _children(mesh, points, table[solid], supports[solid], parents[solid])
 
 
-def _table(mesh: Mesh) -> Array:
-    return mesh.corners.values.reshape(mesh.ncells, mesh.dim + 1)
-
-
 @cache
 def _staircase(*sizes: int) -> Array:
     """(factors, simplices, corners): the ascending paths through a grid of these sizes."""
@@ -116,8 +88,4 @@ def _children(
     boundaries = mesh.boundaries.map(
         lambda faces: Ragged.from_table(loops[tagged_sides(mesh, faces)[parents[cells], whole]])
     )
-    keys, simplices = (
-        np.arange(len(points), dtype=np.uint64),
-        Cells.standard(SIMPLEX[mesh.dim], table),
-    )
-    return descendant(mesh, points, keys, simplices, boundaries, parents), parents
+    return simplicial_descendant(mesh, points, table, boundaries, parents)

@@ -6,26 +6,22 @@ vertices that it is the mean of, so every rank gives it the same name and the sa
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from functools import cache
 from itertools import product
 
 import numpy as np
-import skfem
 
 from ..base.arrays import Array, Ragged, first_largest, groups, length, set_keys, unique_rows
 from ..base.errors import MeshError, place
 from ..base.machine import require_memory
-from ..domains.adapters import to_skfem
-from ..geometry.locate import Locator
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh, Part
 from ..mesh.polygons import are_warped, triangulate
 from ..mesh.shapes import SIDES, SIMPLEX, Shape
 from ..mesh.surface import with_signs_across_ranks
 from ..mesh.tags import Tags
-from .bisection import bisected
+from .bisection import bisected, edges_to_halve
 
 # A child is a list of vertices, each given by the parent's corners that it is the mean of.
 Child = list[tuple[int, ...]]
@@ -226,83 +222,13 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
 
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
-    """A conforming refinement of marked simplices, and the parent of each cell."""
-    # scikit-fem's knows neither surfaces nor sides that must stay alike.
-    own = mesh.surface or "translations" in mesh.findings
-    points, table, boundaries, parents = (bisected if own else _by_skfem)(mesh, marked)
+    """A conforming refinement of marked simplices by `bisection`, and the parent of each cell."""
+    return simplicial_descendant(mesh, *bisected(mesh, *edges_to_halve(mesh, marked)))
+
+
+def simplicial_descendant(
+    mesh: Mesh, points: Array, table: Array, boundaries: Tags, parents: Array
+) -> tuple[Mesh, Array]:
+    """`descendant` for a table of simplices, of a mesh that one rank holds; and the parents."""
     keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
     return descendant(mesh, points, keys, cells, boundaries, parents), parents
-
-
-def _by_skfem(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
-    bare = replace(
-        mesh, boundaries=Tags(), subdomains=Tags(), geometry_map=None, points=_parted(mesh)
-    )
-    finer = _bisect(bare, marked)
-    points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
-    parents = Locator(bare).cells_of(points[table].mean(axis=1))
-    if (parents < 0).any():
-        raise MeshError("the cells have become too small for double precision")
-    if bare.points is not mesh.points:
-        vertices, slots = np.unique(table, return_index=True)
-        cells = parents[slots // table.shape[1]]
-        # They come from a few halvings, so rounding makes them exact.
-        weights = np.round(hats(bare, cells, points[vertices, None]) * 2**20) / 2**20
-        points[vertices] = (weights @ mesh.points[mesh.corners.table(cells)])[:, 0]
-    boundaries = mesh.boundaries.map(
-        lambda faces: _inherited_loops(mesh, faces, points, table, parents)
-    )
-    return points, table, boundaries, parents
-
-
-def hats(mesh: Mesh, cells: Array, points: Array) -> Array:
-    """The barycentric coordinates of points (cells, n, dim) in these simplices."""
-    local = mesh.frames.coordinates(cells, points)
-    return np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
-
-
-def _parted(mesh: Mesh) -> Array:
-    """The points, with the lips of a crack drawn apart: in 3D scikit-fem refuses equal ones."""
-    if mesh.dim < 3:
-        return mesh.points
-    _, kinds, counts = np.unique(mesh.points, axis=0, return_inverse=True, return_counts=True)
-    vertices, cells = mesh.corners.values, mesh.corners.owners
-    twins = counts[kinds.ravel()[vertices]] > 1
-    if not twins.any():
-        return mesh.points
-    vertices, cells, points = vertices[twins], cells[twins], mesh.points.copy()
-    points[vertices] += 1e-6 * (mesh.centres[cells] - points[vertices])
-    return points
-
-
-def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
-    coarse = to_skfem(mesh)
-    if mesh.dim < 3:
-        return coarse.refined(marked)
-    # In 3D scikit-fem logs trivia, seeds NumPy's global generator, and breaks ties by noise
-    # of a fixed size, for which the mesh is scaled by a power of two.
-    scale = 2.0 ** np.round(np.log2(mesh.diameters.min()))
-    state, chatter = np.random.get_state(), logging.getLogger("skfem.mesh.mesh")  # noqa: NPY002
-    disabled, chatter.disabled = chatter.disabled, True
-    try:
-        finer = replace(coarse, doflocs=coarse.p / scale).refined(marked)
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
-        chatter.disabled = disabled
-    return replace(finer, doflocs=finer.p * scale)
-
-
-def _inherited_loops(
-    mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array
-) -> Ragged:
-    """The sides of children that lie in one of these faces of their parents."""
-    tagged = tagged_sides(mesh, faces)[:, : mesh.dim + 1]
-    children = np.flatnonzero(tagged[parents].any(axis=1))
-    weights = hats(mesh, parents[children], points[table[children]])
-    # Side s of a simplex is opposite its corner dim − s.
-    inside = (abs(weights[..., ::-1]) < 1e-3) & tagged[parents[children], None]
-    loops = [
-        table[children[inside[:, side].all(axis=1).any(axis=1)]][:, side]
-        for side in SIDES[SIMPLEX[mesh.dim]]
-    ]
-    return Ragged.from_table(np.vstack(loops))

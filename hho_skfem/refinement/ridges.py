@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Array, dot, length, unique_rows
 from ..mesh.core import Mesh
-from .grading import edges_of, split_edges
-from .refine import hats
+from .bisection import bisected, edges_of
+from .refine import simplicial_descendant
 
 # A ridge may see an edge under this (|a| + |b|)/|a − b| at least, where 60° gives 2.
 _LEAST_DISTANCE = 1.9
@@ -68,7 +68,7 @@ def _find(rows: Array, among: Array) -> Array:
 
 
 def wedges_at(mesh: Mesh, ridges: Array) -> Wedges:
-    table, own = mesh.corners.values.reshape(mesh.ncells, -1), _corners(mesh.dim)[0]
+    table, own = mesh.simplices, _corners(mesh.dim)[0]
     cells, slots = np.nonzero(np.isin(table, ridges)[:, own].all(axis=2))
     found = _find(table[cells[:, None], own[slots]], ridges)
     return Wedges(*(each[found >= 0] for each in (found, cells, slots)))
@@ -81,7 +81,8 @@ def inherited(mesh: Mesh, ridges: Array, finer: Mesh, parents: Array) -> tuple[A
     numbers[wedges.cells, wedges.slots] = wedges.ridges
     cells, slots = np.nonzero(numbers[parents] >= 0)
     table = finer.corners.table(cells).reshape(len(cells), mesh.dim + 1)
-    weights = hats(mesh, parents[cells], finer.points[table])
+    local = mesh.frames.coordinates(parents[cells], finer.points[table])
+    weights = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
     on = np.take_along_axis(weights, others[slots, None], axis=2).sum(axis=2) < 1e-6
     whole = on.sum(axis=1) == mesh.dim - 1
     found = table[whole][on[whole]].reshape(-1, mesh.dim - 1)
@@ -109,9 +110,12 @@ def cleared(mesh: Mesh, ridges: Array) -> tuple[Mesh, Array] | None:
             np.maximum.at(urgency, rims, _LEAST_DISTANCE - distances)
         if not urgency.any():
             # The edges of a lone tetrahedron can all be ridges, and leave no room for layers.
-            crowded = np.isin(mesh.corners.values, ridges).reshape(mesh.ncells, -1).all(axis=1)
+            crowded = np.isin(mesh.simplices, ridges).all(axis=1)
             return None if crowded.any() else (mesh, parents)
-        mesh, between = split_edges(mesh, urgency)
+        # An edge is halved in this round only if it is the most urgent one in all of its cells.
+        ranks, chosen = np.argsort(np.argsort(urgency, kind="stable")), urgency > 0
+        chosen[of_cells[ranks[of_cells] < ranks[of_cells].max(axis=1, keepdims=True)]] = False
+        mesh, between = simplicial_descendant(mesh, *bisected(mesh, edges[chosen], ranks[chosen]))
         parents = parents[between]
     return None
 
