@@ -36,10 +36,8 @@ def _lagrange(degree: int, mesh: skfem.Mesh, n: int) -> tuple[Array, int]:
         laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs(), expand=False
     )
     factor = splu(a.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    inverse, start = (
-        LinearOperator(a.shape, factor.solve, dtype=float),
-        np.cos(np.arange(a.shape[0]) ** 2),
-    )
+    inverse = LinearOperator(a.shape, factor.solve, dtype=float)
+    start = np.cos(np.arange(a.shape[0]) ** 2)
     return np.sort(eigsh(a, n, m, sigma=0, OPinv=inverse, v0=start)[0]), a.shape[0]
 
 

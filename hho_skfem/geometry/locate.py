@@ -43,11 +43,9 @@ class Locator:
         owners = np.repeat(cells, pieces.simplices.sizes[cells])
         vertices = pieces.points[pieces.simplices.values[slots]]
         solid = spanned(vertices[:, 1:] - vertices[:, :1]) > 1e-14 * mesh.measures[owners]
-        self.cells, self.signs, self.vertices = (
-            owners[solid],
-            pieces.signs[slots][solid],
-            vertices[solid],
-        )
+        self.cells = owners[solid]
+        self.signs = pieces.signs[slots][solid]
+        self.vertices = vertices[solid]
         self.curved = mesh.is_curved[self.cells]
         self.overhangs = np.isin(self.cells, self.cells[self.signs < 0])
         moved = mesh.physical(self.cells, self.vertices)

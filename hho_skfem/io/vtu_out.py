@@ -107,10 +107,8 @@ def write_vtu(
     field_data: dict[str, Array],
 ) -> None:
     """One .vtu file that all ranks write into, or a .pvtu index beside a .vtu file per rank."""
-    points, whole = (
-        np.pad(points, [(0, 0), (0, 3 - points.shape[1])]),
-        path.suffix.lower() == ".vtu",
-    )
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    whole = path.suffix.lower() == ".vtu"
     grid = _grid(team if whole else ALONE, points, simplices, point_data, field_data)
     if whole:
         with replacing(path, team) as draft:

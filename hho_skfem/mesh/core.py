@@ -306,16 +306,12 @@ def _find_shared_faces(mesh: Mesh) -> tuple[Array, Array]:
     order = np.lexsort((keys[:, 1], keys[:, 0], hosts))
     sent = np.bincount(hosts, minlength=team.size)
     received = team.expected(sent)
-    met, senders = (
-        team.all_to_all(keys[order], sent, received),
-        np.repeat(range(team.size), received),
-    )
+    met = team.all_to_all(keys[order], sent, received)
+    senders = np.repeat(range(team.size), received)
     ranked = np.lexsort(met.T)
     pairs = np.flatnonzero((met[ranked[1:]] == met[ranked[:-1]]).all(axis=1))
     partners = np.full(len(met), -1)
-    partners[ranked[pairs]], partners[ranked[pairs + 1]] = (
-        senders[ranked[pairs + 1]],
-        senders[ranked[pairs]],
-    )
+    partners[ranked[pairs]] = senders[ranked[pairs + 1]]
+    partners[ranked[pairs + 1]] = senders[ranked[pairs]]
     partners = team.all_to_all(partners, received, sent)
     return faces[order][partners >= 0], partners[partners >= 0]

@@ -231,10 +231,8 @@ class Body:
         """The sections that this lays bare, and their edges."""
         walls, edges = [], []
         for plane in planes:
-            wall, lines = (
-                self.section(plane),
-                self.surface.cut(self._heights(self.surface.points, plane)),
-            )
+            wall = self.section(plane)
+            lines = self.surface.cut(self._heights(self.surface.points, plane))
             for other in planes:
                 if other != plane:
                     heights = self._heights(wall.points, other)

@@ -170,16 +170,12 @@ def _draw_curves(modes: Modes, panels: list[Any]) -> None:
     # A gap after each cell keeps jumps, and separate intervals, from being joined.
     table = team.gather(np.hstack([at.points, values])).reshape(-1, steps + 1, values.shape[1] + 1)
     table = np.pad(table, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
-    x, curves = (
-        table[..., 0].real.ravel(),
-        table[..., 1:].reshape(-1, modes.count, modes.components),
-    )
+    x = table[..., 0].real.ravel()
+    curves = table[..., 1:].reshape(-1, modes.count, modes.components)
     for panel, mode in zip(panels, curves.swapaxes(0, 1)):
         for number, curve in enumerate(mode.T):
-            colour, label = (
-                "#b2182b" if number == 0 else f"C{number - 1}",
-                f"u[{number}]" if modes.components > 1 else "u",
-            )
+            colour = "#b2182b" if number == 0 else f"C{number - 1}"
+            label = f"u[{number}]" if modes.components > 1 else "u"
             parts = (
                 {label: curve.real}
                 if is_real(mode)
@@ -257,10 +253,8 @@ def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> No
         low + side * (at + 0.5) / n
         for low, side, at, n in zip(extent[::2], sides, (columns, rows), counts)
     )
-    vectors, reach = (
-        image[rows[:, None], columns][..., axes],
-        np.nan_to_num(abs(image)).max() or 1.0,
-    )
+    vectors = image[rows[:, None], columns][..., axes]
+    reach = np.nan_to_num(abs(image)).max() or 1.0
     style = {
         "pivot": "middle",
         "scale_units": "width",

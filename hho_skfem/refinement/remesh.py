@@ -109,10 +109,8 @@ def _insertions(
     corners = points[table]
     spokes = corners[:, 1:] - corners[:, :1]
     offsets = np.linalg.solve(spokes, dot(spokes, spokes)[..., None] / 2)[..., 0]
-    radii, sides = (
-        length(offsets),
-        length(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1)),
-    )
+    radii = length(offsets)
+    sides = length(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1))
     # A sharp corner of the outline has sharp triangles, however small they are.
     held = np.isin(_keys(table[:, [[1, 2], [0, 2], [0, 1]]]), _keys(segments))
     at_tips = (held & (sides > sides.min(axis=1, keepdims=True))).sum(axis=1) == 2
@@ -120,10 +118,8 @@ def _insertions(
     at_tips &= areas < 1e-3 * areas.sum()
     bad = (radii > _WORST_SHAPE * sides.min(axis=1)) & (sides.min(axis=1) > least) & ~at_tips
     centres, radii = (corners[:, 0] + offsets)[bad], radii[bad]
-    middles, reaches = (
-        points[segments].mean(axis=1),
-        length(np.diff(points[segments], axis=1))[:, 0] / 2,
-    )
+    middles = points[segments].mean(axis=1)
+    reaches = length(np.diff(points[segments], axis=1))[:, 0] / 2
     if not bad.any():
         return np.zeros(len(segments), dtype=bool), centres
     # A segment is split if a vertex or a centre is within its diametral circle.

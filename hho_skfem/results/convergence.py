@@ -135,11 +135,9 @@ def _eigenspace(reference: Any, mode: int) -> list[Any]:
 
 
 def _distance(spectrum: Spectrum, mode: int, space: list[Any], error: str) -> float:
-    field, modes, moments = (
-        spectrum[mode],
-        modes_of(spectrum[[mode]]),
-        np.zeros(len(space), complex),
-    )
+    field = spectrum[mode]
+    modes = modes_of(spectrum[[mode]])
+    moments = np.zeros(len(space), complex)
     for points, weights, values in modes.quadrature(gradient=False):
         moments += [np.vdot(each(points.T), weights * values[..., 0].T) for each in space]
     moments = real_if_exact(modes.mesh.team.sum(moments))

@@ -240,10 +240,8 @@ def page_of(
 
 
 def table_of(spectrum: Spectrum) -> Table:
-    count, columns = (
-        len(spectrum),
-        {_HEADINGS[name]: each for name, each in spectrum._numbers().items()},
-    )
+    count = len(spectrum)
+    columns = {_HEADINGS[name]: each for name, each in spectrum._numbers().items()}
     if spectrum.error_estimates is not None:
         columns["error estimate"] = spectrum.error_estimates
     caption = (

@@ -42,10 +42,8 @@ def read(source: Source) -> Listing:
             with_cell_data(listing.blocks, _cell_fields(file.get("CHA", {}), step.get("MAI", {})))
         for number, group in _groups(families.get("ELEME", {})):
             listing.names += [(dim, number, group) for dim in range(4)]
-        top, named = (
-            max((b.dim for b in listing.blocks), default=0),
-            {n for _, n, _ in listing.names},
-        )
+        top = max((b.dim for b in listing.blocks), default=0)
+        named = {n for _, n, _ in listing.names}
         for block in listing.blocks:
             if block.dim < top - 1:  # Gmsh gives every point and edge a family, but no group.
                 block.groups = {key: rows for key, rows in block.groups.items() if key in named}

@@ -55,10 +55,8 @@ class _Deck:
         goes_on, large = np.isin(firsts, (b"", b"+", b"*")), np.char.find(heads, b"*") >= 0
         fields = np.zeros((len(rows), 8), "S16")
         body = rows.astype("S72").view("S8").reshape(-1, 9)[:, 1:]
-        fields[~large], fields[large, :4] = (
-            body[~large],
-            np.ascontiguousarray(body[large]).view("S16"),
-        )
+        fields[~large] = body[~large]
+        fields[large, :4] = np.ascontiguousarray(body[large]).view("S16")
         sizes = np.where(large, 4, 8)
         fixed = Ragged.from_sizes(sizes[~free], fields[~free][np.arange(8) < sizes[~free, None]])
         order = np.argsort(np.r_[np.flatnonzero(~free), np.flatnonzero(free)])

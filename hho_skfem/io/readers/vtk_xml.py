@@ -135,10 +135,8 @@ def _piece(document: _Document, piece: ElementTree.Element) -> Listing:
             array("offsets", parent), array("connectivity", parent), "'connectivity'"
         )
 
-    values, count = (
-        document.array(piece.find("Points/DataArray"), "Points"),
-        _count(piece, "NumberOfPoints"),
-    )
+    values = document.array(piece.find("Points/DataArray"), "Points")
+    count = _count(piece, "NumberOfPoints")
     points = table(values, count, 2 if len(values) == 2 * count else 3, "<Points>").astype(float)
     if piece.find("Cells") is None:
         present = [name for name in POLY_DATA if piece.get(f"NumberOf{name}", "0").strip() != "0"]
