@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -101,20 +102,16 @@ def box(sides: Sequence[float], n: int = 6, *, boundary: _Wall = _FIXED) -> _Spe
     least, reach = np.sum((np.pi / lengths) ** 2) * (not neumann), (np.pi / lengths.max()) ** 2
     while True:
         counts = (np.sqrt(reach + (np.pi / lengths) ** 2) * lengths / np.pi).astype(int) + 1
-        waves = (
-            (np.indices(tuple(counts)).reshape(len(lengths), -1).T + (not neumann))
-            * np.pi
-            / lengths
-        )
+        numbers = np.indices(tuple(counts)).reshape(len(lengths), -1).T + (not neumann)
+        waves = numbers * np.pi / lengths
         values = (waves**2).sum(axis=1)
         if np.sum(values <= least + reach) >= n:
             break
         reach *= 2
 
     def mode(row: int) -> _Mode:
-        return _wave(
-            waves[row], neumann, np.sqrt(2.0 ** np.count_nonzero(waves[row]) / lengths.prod())
-        )
+        scale = np.sqrt(2.0 ** np.count_nonzero(waves[row]) / lengths.prod())
+        return _wave(waves[row], neumann, scale)
 
     return _Spectrum(n, values, mode)
 
@@ -139,11 +136,8 @@ def lshape(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
     neumann = _is_neumann(boundary)
     values = _LSHAPE_NEUMANN if neumann else _LSHAPE_DIRICHLET
     smooth = _wave(np.full(2, np.pi), False, 2 / np.sqrt(3))
-    return _Spectrum(
-        whole_number("n", n, 1, len(values)),
-        values,
-        lambda row: smooth if row == 2 and not neumann else None,
-    )
+    n = whole_number("n", n, 1, len(values))
+    return _Spectrum(n, values, lambda row: smooth if row == 2 and not neumann else None)
 
 
 def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list[tuple[int, float]]:
@@ -154,9 +148,7 @@ def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list
     for order in range(int(reach) + 1):
         grid = np.arange(max(order, 0.5), reach + 0.5, 0.5)
         for left in grid[np.flatnonzero(np.diff(np.sign(function(order, grid))))]:
-            roots.append(
-                (order, brentq(lambda r, m=order: function(m, r), left, left + 0.5, xtol=1e-15))
-            )
+            roots.append((order, brentq(partial(function, order), left, left + 0.5, xtol=1e-15)))
     return [(order, root) for order, root in roots if root < reach]
 
 
@@ -174,9 +166,8 @@ def disk(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
         scale = turn / np.sqrt(np.pi * radial / (2 if m else 1))
 
         def wave(order: int, x: Array) -> Array:
-            return (
-                scale * jv(order, root * np.hypot(*x)) * np.exp(1j * order * np.arctan2(x[1], x[0]))
-            )
+            radius, angle = np.hypot(*x), np.arctan2(x[1], x[0])
+            return scale * jv(order, root * radius) * np.exp(1j * order * angle)
 
         def grad(x: Array) -> Array:
             down, up = wave(m - 1, x), wave(m + 1, x)

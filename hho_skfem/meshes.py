@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from .base.arrays import Array, Ragged, length
 from .base.errors import MeshError, real_number, whole_number
-from .base.machine import require_memory
 from .domains.curved_surface import projected
 from .domains.polytopal import PolytopalMesh, snapped, unwrap, wrap
 from .domains.voronoi import voronoi_mesh
@@ -24,7 +23,7 @@ from .mesh.build import Cells, build_mesh
 from .mesh.core import Mesh
 from .mesh.shapes import SIMPLEX, Shape
 from .mesh.tags import Tags
-from .refinement.refine import BYTES_PER_CELL, into_simplices, refine_marked, refine_uniformly
+from .refinement.refine import into_simplices, refine_marked, refine_uniformly, require_room
 from .refinement.remesh import remeshed
 
 __all__ = [
@@ -48,14 +47,9 @@ _BOX_CORNERS = np.array(
 _MOST_MENDED = 100_000
 
 
-def _require_room(cells: float, dim: int) -> None:
-    cells = min(cells, 1e100)
-    require_memory(cells * BYTES_PER_CELL[dim], f"a mesh of {cells:.3g} cells")
-
-
 def _lattice(n: int, dim: int) -> tuple[Array, Array]:
     """The integer points of [0, n]^dim and the boxes between them, x running fastest."""
-    _require_room(n**dim, dim)
+    require_room(n**dim, dim)
     points = np.indices((n + 1,) * dim).reshape(dim, -1)[::-1].T
     steps = (n + 1) ** np.arange(dim)
     first = np.flatnonzero((points < n).all(axis=1))
@@ -74,9 +68,7 @@ def _with_side_names(mesh: Mesh) -> PolytopalMesh:
 
 def _boxes(n: int, dim: int, shape: Shape) -> PolytopalMesh:
     points, boxes = _lattice(whole_number("n", n, 1), dim)
-    return _with_side_names(
-        build_mesh(np.ascontiguousarray(points / n), Cells.standard(shape, boxes))
-    )
+    return _with_side_names(build_mesh(points / n, Cells.standard(shape, boxes)))
 
 
 def _used_only(points: Array, vertices: Array) -> tuple[Array, Array]:
@@ -124,7 +116,7 @@ def hexagonal(level: int) -> PolytopalMesh:
 def voronoi(n: int, dim: int = 2, *, seed: int = 0, smoothing: int = 2) -> PolytopalMesh:
     """n Voronoi cells of random sites in the unit square or cube, evened by Lloyd's steps."""
     n, dim = whole_number("n", n, 1), whole_number("dim", dim, 2, 3)
-    _require_room(10 * n, dim)
+    require_room(10 * n, dim)
     sites = np.random.default_rng(whole_number("seed", seed, 0)).random((n, dim))
     return _with_side_names(voronoi_mesh(sites, whole_number("smoothing", smoothing, 0)))
 
@@ -146,7 +138,7 @@ def polygon(vertices: ArrayLike, size: float | None = None) -> PolytopalMesh:
         mesh = better[0]
     area = float(mesh.measures.sum())
     size = area**0.5 / 2 if size is None else real_number("size", size, positive=True)
-    _require_room(4 * area / size / size, 2)
+    require_room(4 * area / size / size, 2)
     while (mesh.diameters > size).any():
         mesh = refine_marked(mesh, np.flatnonzero(mesh.diameters > size))[0]
     return wrap(mesh)
@@ -159,7 +151,7 @@ def _on_sphere(points: Array) -> Array:
 def _round(rim: Array, facets: Array, level: int, curved: bool) -> PolytopalMesh:
     """Cones from the origin over a polytope's facets, refined towards the unit sphere."""
     dim = rim.shape[1]
-    _require_room(len(facets) * 2 ** (dim * level), dim)
+    require_room(len(facets) * 2 ** (dim * level), dim)
     cones = np.column_stack([facets, np.full(len(facets), len(rim))])
     mesh = build_mesh(np.vstack([rim, np.zeros(dim)]), Cells.standard(SIMPLEX[dim], cones))
     for _ in range(level):
@@ -195,7 +187,7 @@ def ball(level: int, *, curved: bool = True) -> PolytopalMesh:
 def sphere(level: int, *, curved: bool = True) -> PolytopalMesh:
     """The unit sphere, a surface, in 20 · 4^level triangles; flat ones on request."""
     level, (points, facets) = whole_number("level", level, 0, 100), _icosahedron()
-    _require_room(len(facets) * 4**level, 3)
+    require_room(len(facets) * 4**level, 3)
     mesh = build_mesh(points, Cells.standard(Shape.TRIANGLE, facets), surface=True)
     for _ in range(level):
         mesh = refine_uniformly(mesh, 1)

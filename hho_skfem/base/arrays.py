@@ -170,6 +170,17 @@ def summation(targets: Array, count: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((np.ones(starts[-1]), targets[kept], starts), (count, len(targets)))
 
 
+def components(left: Array, right: Array, count: int) -> Array:
+    """Each node's connected component, in the graph of `count` nodes with edges left[i]–right[i].
+
+    Components are numbered from 0 in the order of their lowest nodes.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_matrix((np.ones(len(left)), (left, right)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
 def in_block_columns(rows: Array, blocks: Array, count: int) -> sparse.csr_matrix:
     """The matrix of `count` block columns that has row i in block `blocks[i]`. Shares `rows`."""
     total, width = rows.shape

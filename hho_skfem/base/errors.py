@@ -52,11 +52,8 @@ def real_number(name: str, value: Any, *, positive: bool = False) -> float:
 
 def complex_number(name: str, value: Any) -> complex:
     """A float, unless there is an imaginary part."""
-    if (
-        not isinstance(value, numbers.Complex)
-        or isinstance(value, bool)
-        or not np.isfinite(complex(value))
-    ):
+    is_complex = isinstance(value, numbers.Complex) and not isinstance(value, bool)
+    if not is_complex or not np.isfinite(complex(value)):
         raise ValueError(f"{name} must be a finite complex or real number, not {value!r}")
     return complex(value) if value.imag else float(value.real)
 

@@ -17,9 +17,8 @@ def show_bar(done: int, total: int, unit: str) -> None:
     text = f"[{'#' * filled:30}] {done} of {total} {unit}"
     log.info(text, extra={"bar": True})
     if not log.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty():
-        print(
-            f"\r{text if done < total else ' ' * len(text)}\r", end="", file=sys.stderr, flush=True
-        )
+        shown = text if done < total else " " * len(text)
+        print(f"\r{shown}\r", end="", file=sys.stderr, flush=True)
 
 
 @contextmanager

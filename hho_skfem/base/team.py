@@ -118,14 +118,21 @@ class Team:
         return np.concatenate([got["rows"] for got in self.exchange([{"rows": rows}] * self.size)])
 
     def by_key(self, operation: np.ufunc, keys: Array, rows: Array) -> Array:
-        """For each row, the reduction of all rows on all ranks that have its key."""
-        hosts = (keys % np.uint64(self.size)).astype(int)
+        """For each row, the reduction of all rows on all ranks that have its key.
+
+        Keys are unsigned 64-bit integers, (n,) or (n, words). Each row travels to the rank that its
+        key picks, meets the others there, and the result travels back.
+        """
+        keys = np.column_stack([keys])
+        hosts = (keys[:, 0] % np.uint64(self.size)).astype(int)
         order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=self.size)
         received = self.expected(sent)
         keys, met = (self.all_to_all(each[order], sent, received) for each in (keys, rows))
-        _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
         if len(met):
-            met = operation.reduceat(met[np.argsort(groups)], np.cumsum(sizes) - sizes)[groups]
+            ranked = np.lexsort(keys.T)
+            is_first = np.append(True, np.diff(keys[ranked], axis=0).any(axis=1))
+            totals = operation.reduceat(met[ranked], np.flatnonzero(is_first))
+            met[ranked] = totals[np.cumsum(is_first) - 1]
         result = np.empty_like(rows)
         result[order] = self.all_to_all(met, received, sent)
         return result

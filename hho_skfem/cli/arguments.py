@@ -13,18 +13,21 @@ from ..linalg.petsc.command_line import NEGATIVE, split_options
 from ..plotting.scenes import VIEWS
 from . import values
 from .files import READY
+from .values import whole
 
-_BY_TAG = (
-    "--boundary",
-    "--diffusion",
-    "--potential",
-    "--density",
-    "--young",
-    "--poisson",
-    "--rigidity",
-    "--permittivity",
-    "--permeability",
-)
+_TENSOR = values.by_tag(values.tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
+_NUMBER = values.by_tag(values.number, "[TAG=]NUMBER")
+# The coefficients, which may be given by tag: how each is read, its symbol, and its help.
+_COEFFICIENTS = {
+    "--diffusion": (_TENSOR, "A", "a number (default 1), or a tensor such as 2,1,1,3"),
+    "--permittivity": (_TENSOR, "EPS", "of a cavity"),
+    "--permeability": (_TENSOR, "MU", "both default 1"),
+    "--potential": (_NUMBER, "V", "default 0"),
+    "--density": (_NUMBER, "RHO", "default 1"),
+    "--young": (_NUMBER, "E", "a solid's modulus"),
+    "--poisson": (_NUMBER, "NU", "and its ratio"),
+    "--rigidity": (_NUMBER, "D", "a plate's, default 1"),
+}
 _EXAMPLES = """examples:
   hho-skfem solve lshape -n 6 -k 2 --plot modes.png
   hho-skfem solve lshape --tol 1e-8 --bounds
@@ -32,6 +35,7 @@ _EXAMPLES = """examples:
   hho-skfem solve part.msh --equation elasticity --young 200e9 --poisson 0.3 --density 7850
   hho-skfem bands cell.msh --density rod=12 --path G=0,0 X=pi,0 M=pi,pi G=0,0 --plot bands.png
   mpirun -n 4 hho-skfem solve part.msh --refine 2 -eps_monitor"""
+_STYLE: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,47 +44,31 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _command(commands: Any, name: str, purpose: str, **more: Any) -> Any:
-    parser = commands.add_parser(
-        name,
-        help=purpose,
-        description=purpose,
-        allow_abbrev=False,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        **more,
-    )
+    parser = commands.add_parser(name, help=purpose, description=purpose, **_STYLE, **more)
     ready = ", ".join(f"{each}:{size}" for each, (_, size) in READY.items())
     parser.add_argument("mesh", metavar="MESH", help=f"a file, or NAME[:SIZE] among {ready}")
     parser.add_argument("--surface", action="store_true", help="the file is a surface in 3D")
-    parser.add_argument(
-        "--refine", type=values.whole, default=0, metavar="R", help="halve edges R times"
-    )
+    parser.add_argument("--refine", type=whole, default=0, metavar="R", help="halve edges R times")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
 
 
 def _add_solve(commands: Any) -> None:
-    parser = _command(
-        commands,
-        "solve",
-        "eigenvalues of -div(A grad u) + V u = lambda rho u, of a solid or of a plate",
-        epilog=_EXAMPLES,
-    )
+    purpose = "eigenvalues of -div(A grad u) + V u = lambda rho u, of a solid or of a plate"
+    parser = _command(commands, "solve", purpose, epilog=_EXAMPLES)
     add = parser.add_argument_group("which eigenvalues").add_argument
-    add("-n", type=values.whole, help="how many (default 6)")
+    add("-n", type=whole, help="how many (default 6)")
     add("--target", type=values.number, metavar="X", help="those nearest to X, not the lowest")
     add("--interval", type=float, nargs=2, metavar=("A", "B"), help="all from A to B")
 
     add = _add_problem(parser)
     add("--tol", type=float, help="refine adaptively to this relative error")
-    add("--max-unknowns", type=values.whole, metavar="N", help="the budget for --tol")
+    add("--max-unknowns", type=whole, metavar="N", help="the budget for --tol")
     add("--estimate", action="store_true", help="put the error estimates in files and JSON too")
     add("--bounds", action="store_true", help="also give guaranteed lower and upper bounds")
     add("--backend", choices=("auto", "scipy", "slepc"), default="auto")
-    add(
-        "--solver",
-        choices=("auto", "direct", "iterative"),
-        help="shift-invert, or LOBPCG with multigrid",
-    )
+    solvers = "auto", "direct", "iterative"
+    add("--solver", choices=solvers, help="shift-invert, or LOBPCG with multigrid")
 
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
@@ -101,28 +89,13 @@ def _add_problem(parser: Any) -> Any:
         metavar="[TAG=]KIND", help=kinds)  # fmt: skip
     add("--lattice", type=values.by_tag(values.vector, "AX,AY"), nargs="+", metavar="A",
         help="the periodic sides' vectors, if not those that are found")  # fmt: skip
-    tensor = values.by_tag(values.tensor, "[TAG=]NUMBER, or a tensor's 4 or 9 entries with commas")
-    add("--diffusion", type=tensor, action="append", metavar="[TAG=]A",
-        help="a number (default 1), or a tensor such as 2,1,1,3")  # fmt: skip
-    add("--permittivity", type=tensor, action="append", metavar="[TAG=]EPS", help="of a cavity")
-    add("--permeability", type=tensor, action="append", metavar="[TAG=]MU", help="both default 1")
-    number = values.by_tag(values.number, "[TAG=]NUMBER")
-    add("--potential", type=number, action="append", metavar="[TAG=]V", help="default 0")
-    add("--density", type=number, action="append", metavar="[TAG=]RHO", help="default 1")
-    add("--young", type=number, action="append", metavar="[TAG=]E", help="a solid's modulus")
-    add("--poisson", type=number, action="append", metavar="[TAG=]NU", help="and its ratio")
-    add("--rigidity", type=number, action="append", metavar="[TAG=]D", help="a plate's, default 1")
+    for name, (kind, symbol, text) in _COEFFICIENTS.items():
+        add(name, type=kind, action="append", metavar=f"[TAG=]{symbol}", help=text)
     add("--plane-stress", action="store_true", help="for a thin 2D solid; otherwise plane strain")
 
     add = parser.add_argument_group("the method").add_argument
-    add(
-        "-k",
-        "--degree",
-        type=values.whole,
-        metavar="K",
-        help="on faces (default 1, or to suit --tol)",
-    )
-    add("--cell-degree", type=values.whole, metavar="L", help="K - 1, K (default) or K + 1")
+    add("-k", "--degree", type=whole, metavar="K", help="on faces (default 1, or to suit --tol)")
+    add("--cell-degree", type=whole, metavar="L", help="K - 1, K (default) or K + 1")
     add(
         "--eta",
         type=lambda text: text if text == "auto" else float(text),
@@ -135,11 +108,11 @@ def _add_problem(parser: Any) -> Any:
 def _add_bands(commands: Any) -> None:
     parser = _command(commands, "bands", "a crystal's bands along a path of wavevectors")
     add = parser.add_argument_group("which bands").add_argument
-    add("-n", type=values.whole, default=6, help="how many (default 6)")
+    add("-n", type=whole, default=6, help="how many (default 6)")
     add("--path", type=values.by_tag(values.vector, "a wavevector like M=pi,pi/sqrt(3)"),
         nargs="+", required=True, metavar="[LABEL=]K",
         help="Cartesian, as in G=0,0 X=pi,0 M=pi,pi G=0,0")  # fmt: skip
-    add("--steps", type=values.whole, help="on each leg of the path (default 8)")
+    add("--steps", type=whole, help="on each leg of the path (default 8)")
     _add_problem(parser)
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, action="append", default=[], metavar="FILE",
@@ -153,29 +126,18 @@ def _add_plot(add: Any, what: str, plane: str) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="hho-skfem",
-        description="Eigenvalues of elliptic operators by the Hybrid High-Order method.",
-        epilog=_EXAMPLES,
-        allow_abbrev=False,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    purpose = "Eigenvalues of elliptic operators by the Hybrid High-Order method."
+    parser = _Parser(prog="hho-skfem", description=purpose, epilog=_EXAMPLES, **_STYLE)
     parser.add_argument("--version", action="version", version=f"hho-skfem {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     _add_solve(commands)
     _add_bands(commands)
     add = _command(commands, "info", "a mesh's cells, tags and quality").add_argument
     _add_plot(add, "the tags in colour", "where to cut a 3D mesh open")
-    add = _command(
-        commands, "compare", "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
-    ).add_argument
-    add(
-        "-n",
-        type=values.whole,
-        default=6,
-        help="the error is the worst of the lowest n (default 6)",
-    )
-    add("--levels", type=values.whole, metavar="L", help="how many meshes (default 3, in 3D 2)")
+    purpose = "HHO beside scikit-fem's P1 and P2, for the Dirichlet Laplacian"
+    add = _command(commands, "compare", purpose).add_argument
+    add("-n", type=whole, default=6, help="the error is the worst of the lowest n (default 6)")
+    add("--levels", type=whole, metavar="L", help="how many meshes (default 3, in 3D 2)")
     add("--plot", type=Path, metavar="FILE", help="draw error against size, unknowns and time")
     return parser
 
@@ -184,7 +146,8 @@ def _is_signed(option: str, word: str) -> bool:
     """Whether this is a value that starts with a minus: a number, a vector or a tag."""
     if NEGATIVE.fullmatch(word) or re.match(r"-([\d.]+[,/*]|[\d.]*(pi|π|sqrt)\b)", word):
         return True
-    return option in _BY_TAG and word.startswith("-") and not word.startswith("--") and "=" in word
+    by_tag = option == "--boundary" or option in _COEFFICIENTS
+    return by_tag and word.startswith("-") and not word.startswith("--") and "=" in word
 
 
 def parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:

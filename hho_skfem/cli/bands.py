@@ -13,14 +13,14 @@ from ..parallel.partition import scatter
 from ..results.bands import SUFFIXES, record_of, text_of
 from ..results.export import PICTURES
 from .files import check_output, named_mesh
-from .problem import check_equation, equation_of, given
+from .problem import check_equation, equation_of, given, is_periodic
 from .terminal import show
 
 
 def bands(options: Namespace) -> None:
-    team, conditions = choose_team("auto", None), options.boundary or []
-    if not any(isinstance(each, Periodic) for _, each in conditions):
-        options.boundary = [(EVERYWHERE, Periodic()), *conditions]
+    team = choose_team("auto", None)
+    if not is_periodic(options):
+        options.boundary = [(EVERYWHERE, Periodic()), *(options.boundary or ())]
     plots = [options.plot] if options.plot else []
     with team.together():
         check_equation(options)

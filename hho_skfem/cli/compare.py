@@ -32,9 +32,8 @@ def _lagrange(degree: int, mesh: skfem.Mesh, n: int) -> tuple[Array, int]:
 
     element = getattr(skfem, f"Element{('Line', 'Tri', 'Tet')[mesh.dim() - 1]}P{degree}")
     basis = skfem.Basis(mesh, element())
-    a, m = skfem.condense(
-        laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs(), expand=False
-    )
+    a, m = laplace.assemble(basis), mass.assemble(basis)
+    a, m = skfem.condense(a, m, D=basis.get_dofs(), expand=False)
     factor = splu(a.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     inverse = LinearOperator(a.shape, factor.solve, dtype=float)
     start = np.cos(np.arange(a.shape[0]) ** 2)
@@ -87,9 +86,8 @@ def compare(options: Namespace) -> None:
     n = whole_number("n", options.n, 1)
     if options.plot:
         check_output(options.plot, PICTURES, options.mesh)
-    coarse = _straight_simplices(
-        named_mesh(options.mesh, options.surface).refined(options.refine), n
-    )
+    given = named_mesh(options.mesh, options.surface).refined(options.refine)
+    coarse = _straight_simplices(given, n)
     dim = coarse.dim()
     levels = whole_number("levels", 3 - (dim == 3) if options.levels is None else options.levels, 1)
     runs, values = [], []
@@ -100,32 +98,20 @@ def compare(options: Namespace) -> None:
             plain, start = mesh.to_skfem(), time.perf_counter()
             found, unknowns = method(plain, n)
             seconds, size = time.perf_counter() - start, float(mesh.diameters.max())
-            runs.append(
-                {
-                    "method": name,
-                    "cells": mesh.nelements,
-                    "h": size,
-                    "unknowns": unknowns,
-                    "seconds": seconds,
-                }
-            )
+            cost = {"unknowns": unknowns, "seconds": seconds}
+            runs.append({"method": name, "cells": mesh.nelements, "h": size, **cost})
             values.append(found)
     # The reference is well ahead of the best method, whose error the last two show.
     gap = abs(values[-1] / values[-1 - levels] - 1).max()
-    reference = adapt(
-        coarse, n, tol=float(np.clip(gap / 30 ** (4 - dim), 1e-12, 1e-3)), backend="scipy"
-    )
+    tol = float(np.clip(gap / 30 ** (4 - dim), 1e-12, 1e-3))
+    reference = adapt(coarse, n, tol=tol, backend="scipy")
     for run, found in zip(runs, values):
         run["error"] = float(abs(found / reference.eigenvalues - 1).max())
     accuracy = float(np.max(reference.error_estimates))  # type: ignore[arg-type]
     caption = f"worst relative error of {n} eigenvalues, against a reference good to {accuracy:.0e}"
     columns = {key: [run[key] for run in runs] for key in runs[0]}
     table = Table(caption, columns, {"h": ".3g", "seconds": ".3f", "error": ".2e"})
-    record = {
-        "eigenvalues": reference.eigenvalues.tolist(),
-        "reference_error": accuracy,
-        "runs": runs,
-    }
-    show(table.text(), record, options.json)
+    record = {"eigenvalues": reference.eigenvalues.tolist(), "reference_error": accuracy}
+    show(table.text(), record | {"runs": runs}, options.json)
     if options.plot:
         save_picture(options.plot, ALONE, _figure(runs))

@@ -12,7 +12,7 @@ from .. import meshes
 from ..base.errors import MeshError
 from ..domains.polytopal import PolytopalMesh
 from ..io.read import read_mesh
-from ..results.export import PAGES, PICTURES
+from ..results.export import PAGES, PICTURES, checked_suffix
 
 # Each ready mesh with its default size.
 READY: dict[str, tuple[Callable[[int], PolytopalMesh], int]] = {
@@ -69,9 +69,8 @@ def check_plot(options: Namespace) -> None:
 
 def check_output(path: Path, suffixes: Sequence[str], mesh: str) -> None:
     """Find out before the work, not after it, that a file cannot be written."""
-    if path.suffix.lower() not in suffixes:
-        fault = f"the suffix must be one of {' '.join(suffixes)}"
-    elif not path.parent.is_dir():
+    checked_suffix(path, suffixes)
+    if not path.parent.is_dir():
         fault = "its folder does not exist"
     elif path.is_dir():
         fault = "it is a folder"

@@ -26,7 +26,7 @@ def _facts(mesh: Mesh) -> dict[str, Any]:
         return polytope if shape == Shape.POLYTOPE else Shape(shape).name.lower()
 
     # For a simplex this is the diameter over that of the inscribed ball.
-    aspects = mesh.diameters * mesh.perimeters / (2 * mesh.dim * mesh.measures)
+    aspects = mesh.diameters / mesh.widths
     tagged = np.concatenate([np.zeros(0, dtype=int), *mesh.boundaries.members.values()])
     return {
         "dimension": mesh.dim,

@@ -22,9 +22,7 @@ _ONLY_FOR = {
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
     values = {name: getattr(options, name, None) for name in names}
-    return {
-        name: value for name, value in values.items() if value is not None and value is not False
-    }
+    return {name: each for name, each in values.items() if each is not None and each is not False}
 
 
 def check_equation(options: Namespace) -> None:
@@ -37,11 +35,11 @@ def check_equation(options: Namespace) -> None:
         raise ValueError("--equation elasticity needs --young and --poisson")
     if options.equation == "maxwell" and options.density:
         raise ValueError("--equation maxwell has no --density: give --permittivity")
-    if options.lattice and not _is_periodic(options):
+    if options.lattice and not is_periodic(options):
         raise ValueError("--lattice needs --boundary periodic")
 
 
-def _is_periodic(options: Namespace) -> bool:
+def is_periodic(options: Namespace) -> bool:
     return any(isinstance(each, Periodic) for _, each in options.boundary or ())
 
 
@@ -63,6 +61,5 @@ def equation_of(options: Namespace) -> dict[str, Any]:
         return boundary | {"equation": Plate(**data)}
     if options.equation == "maxwell":
         return boundary | {"equation": Maxwell(**data)}
-    return boundary | {
-        "equation": Elasticity(**data, plane="stress" if options.plane_stress else "strain")
-    }
+    solid = Elasticity(**data, plane="stress" if options.plane_stress else "strain")
+    return boundary | {"equation": solid}

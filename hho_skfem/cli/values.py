@@ -8,24 +8,15 @@ from collections.abc import Callable
 from math import pi, prod, sqrt
 from typing import Any
 
-from ..equations.conditions import (
-    Condition,
-    Dirichlet,
-    Neumann,
-    Periodic,
-    Robin,
-    Sliding,
-    Steklov,
-    Supported,
-)
+from ..equations import conditions
 from ..mesh.tags import EVERYWHERE
 from .files import integer
 
-_PLAIN_CONDITIONS: dict[str, Condition] = {
-    "dirichlet": Dirichlet(),
-    "neumann": Neumann(),
-    "sliding": Sliding(),
-    "supported": Supported(),
+_PLAIN_CONDITIONS: dict[str, conditions.Condition] = {
+    "dirichlet": conditions.Dirichlet(),
+    "neumann": conditions.Neumann(),
+    "sliding": conditions.Sliding(),
+    "supported": conditions.Supported(),
 }
 
 
@@ -72,21 +63,20 @@ def _factor(text: str) -> float:
     found = re.fullmatch(r"(/?)(-?)(.*?)(pi|π|sqrt\((.*)\))?", text.strip())
     assert found
     over, sign, digits, name, square = found.groups()
-    value = float(sign + (digits or "1" * bool(name))) * (
-        sqrt(float(square)) if square else pi if name else 1
-    )
+    named = sqrt(float(square)) if square else pi if name else 1
+    value = float(sign + (digits or "1" * bool(name))) * named
     return 1 / value if over else value
 
 
-def condition(text: str) -> Condition:
+def condition(text: str) -> conditions.Condition:
     kind, colon, alpha = text.lower().partition(":")
     kind = kind.strip()
     if kind == "robin":
-        return Robin(tensor(alpha))
+        return conditions.Robin(tensor(alpha))
     if kind == "steklov":
-        return Steklov(tensor(alpha) if colon else 1.0)
+        return conditions.Steklov(tensor(alpha) if colon else 1.0)
     if kind == "periodic":
-        return Periodic(vector(alpha) if colon else None)
+        return conditions.Periodic(vector(alpha) if colon else None)
     if colon or kind not in _PLAIN_CONDITIONS:
         raise ValueError(text)
     return _PLAIN_CONDITIONS[kind]

@@ -142,12 +142,8 @@ def to_skfem(mesh: Mesh) -> skfem.Mesh:
         corners = corners[:, np.argsort(_HEXAHEDRON)]
     result = _CLASSES[shape](mesh.points[used].T.copy(), corners.T.copy())
     if mesh.boundaries.members:
-        result = result.with_boundaries(
-            {
-                name: _facets(mesh, result, used, faces)
-                for name, faces in mesh.boundaries.members.items()
-            }
-        )
+        facets = mesh.boundaries.map(lambda faces: _facets(mesh, result, used, faces))
+        result = result.with_boundaries(facets.members)
     return result.with_subdomains(mesh.subdomains.members) if mesh.subdomains.members else result
 
 
@@ -164,7 +160,6 @@ def side_loops(mesh: Mesh, faces: Array) -> Ragged:
     for shape in map(Shape, np.unique(mesh.shapes[cells])):
         for number, side in enumerate(SIDES[shape]):
             chosen = cells[(mesh.shapes[cells] == shape) & (mesh.sides[slots] == number)]
-            parts.append(
-                Ragged.from_table(mesh.corners.values[mesh.corners.offsets[chosen, None] + side])
-            )
+            loops = mesh.corners.values[mesh.corners.offsets[chosen, None] + side]
+            parts.append(Ragged.from_table(loops))
     return Ragged.join(parts)

@@ -298,6 +298,4 @@ def _from_loops(points: Array, loops: Ragged, polyhedra: Any, surface: bool) -> 
         return build_mesh(points, Cells.standard(Shape.LINE, loops.values.reshape(-1, 2)))
     if dim == 2:
         return build_mesh(points, Cells.polygons(loops))
-    return build_mesh(
-        points, Cells.polyhedra(np.fromiter(map(len, polyhedra), dtype=np.int64), loops)
-    )
+    return build_mesh(points, Cells.polyhedra(np.fromiter(map(len, polyhedra), np.int64), loops))

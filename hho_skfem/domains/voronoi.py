@@ -5,9 +5,8 @@ from __future__ import annotations
 from itertools import chain
 
 import numpy as np
-from scipy import sparse
 
-from ..base.arrays import Array, Ragged, dot, length
+from ..base.arrays import Array, Ragged, components, dot, length
 from ..geometry.integration import cell_batches, cell_points
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh
@@ -66,13 +65,11 @@ def _by_angle(rows: Ragged, x: Array, y: Array) -> Ragged:
 
 def _merged(points: Array, vertices: Array) -> tuple[Array, Array]:
     """The used points, with those that round-off kept apart, or off a wall, put right."""
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import cKDTree
 
     used, vertices = np.unique(vertices, return_inverse=True)
     points = points[used]
     points = np.where(abs(points - points.round()) < 1e-11, abs(points.round()), points)
     pairs = cKDTree(points).query_pairs(1e-11, output_type="ndarray")
-    graph = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(points), len(points)))
-    labels = connected_components(graph, directed=False)[1].astype(np.int64)
+    labels = components(pairs[:, 0], pairs[:, 1], len(points))
     return points[np.unique(labels, return_index=True)[1]], labels[vertices]

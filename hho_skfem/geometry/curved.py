@@ -23,6 +23,9 @@ from ..polynomials.quadrature import box_rule, simplex_rule
 #: For cells and a degree: batches of like cells, with a rule's points in their frames, its
 #: weights, and the displacements there.
 Sampler = Callable[[Array, int], Iterator[tuple[Array, Array, Array, Array]]]
+#: For simplices and barycentric points (n, dim + 1): the displacements (cells, n, space).
+Shift = Callable[[Array, Array], Array]
+#: From points (n, space) near a curve or a surface to points on it.
 Projection = Callable[[Array], Array]
 
 DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
@@ -59,11 +62,21 @@ def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -
     index[cells] = np.arange(len(cells))
     polynomials = Piecewise(mesh.frames.take(cells), degree, coefficients)
     kept = {name: each for name, each in mesh.findings.items() if name != "walls"}
-    return replace(
-        mesh,
-        geometry_map=GeometryMap(index, polynomials, np.sqrt(misses.max()) / extent),
-        findings=kept,
-    )
+    geometry_map = GeometryMap(index, polynomials, np.sqrt(misses.max()) / extent)
+    return replace(mesh, geometry_map=geometry_map, findings=kept)
+
+
+def bend_simplices(mesh: Mesh, cells: Array, shift: Shift, degrees: tuple[int, ...]) -> Mesh:
+    """`bend`, for simplices whose displacement is known at any barycentric point."""
+
+    def sampler(chosen: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        hats, weights = simplex_rule(mesh.dim, 2 * degree + 2)
+        # On a surface every cell is sampled, and larger batches are worth their memory.
+        per_point = 4 if mesh.surface else dimension(mesh.dim, degree) / 4
+        for batch in batches(len(chosen), len(hats) * per_point):
+            yield chosen[batch], hats[None, :, 1:], weights[None], shift(chosen[batch], hats)
+
+    return bend(mesh, cells, sampler, degrees)
 
 
 def is_bent(mesh: Mesh, cells: Array, displacements: Array) -> Array:
@@ -77,7 +90,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
 
     A block is (ascending cells, reference nodes (n, dim), their positions (cells, n, dim)).
     """
-    maps, curved = [], []
+    maps = []
     for cells, reference, nodes in blocks:
         linear, quadratic = _monomials(reference)
         corners = np.isin(reference, (0, 1)).all(axis=1)
@@ -87,8 +100,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
         bent = is_bent(mesh, cells, offsets)
         bulge = np.linalg.inv(_powers(reference, quadratic)) @ offsets[bent]
         maps.append((cells[bent], linear, straight[bent], quadratic, bulge))
-        curved.append(cells[bent])
-    cells = np.sort(np.concatenate(curved))
+    cells = np.sort(np.concatenate([each[0] for each in maps]))
     if mesh.dim == 3 and (mesh.cell_faces.sizes[cells] > 6).any():
         warn("curvature was dropped: second-order hexahedra with warped faces are not supported")
         return mesh
@@ -101,9 +113,8 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
                 at = barycentric[:, 1:]
             else:
                 at, weights = box_rule(mesh.dim, degree + 2)
-            slopes = [
-                _powers(at, linear * (1 - e)) * (linear @ e) for e in np.eye(mesh.dim, dtype=int)
-            ]
+            units = np.eye(mesh.dim, dtype=int)
+            slopes = [_powers(at, linear * (1 - e)) * (linear @ e) for e in units]
             rows = np.flatnonzero(np.isin(members, chosen))
             for batch in batches(len(rows), len(at) * dimension(mesh.dim, degree) / 4):
                 own, corners = members[rows[batch]], straight[rows[batch]]
@@ -151,7 +162,7 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
     surface, faded by its bubble function. Derivatives then stay bounded under refinement, which
     the full order needs (Lenoir 1986).
     """
-    simplices = mesh.corners.values.reshape(mesh.ncells, -1)
+    simplices = mesh.simplices
     subsets = [c for n in range(2, mesh.dim + 1) for c in combinations(range(mesh.dim + 1), n)]
     surface_of = {subset: np.full(mesh.ncells, -1) for subset in subsets}
     for number, (faces, _) in enumerate(surfaces):
@@ -159,10 +170,8 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
         for subset in subsets:
             parts = np.vstack([loops[:, c] for c in combinations(range(mesh.dim), len(subset))])
             weights = np.uint64(len(mesh.points)) ** np.arange(len(subset), dtype=np.uint64)
-            keys, on_surface = (
-                rows.astype(np.uint64) @ weights for rows in (simplices[:, subset], parts)
-            )
-            surface_of[subset][np.isin(keys, on_surface)] = number
+            keys = simplices[:, subset].astype(np.uint64) @ weights
+            surface_of[subset][np.isin(keys, parts.astype(np.uint64) @ weights)] = number
 
     def blended(cells: Array, hats: Array, among: list[tuple[int, ...]]) -> Array:
         total = np.zeros((*hats.shape[:2], mesh.space))
@@ -181,14 +190,11 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
                 total[rows] += (own / spread).prod(axis=-1, keepdims=True) * gaps
         return total
 
-    def sampler(cells: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
-        hats, weights = simplex_rule(mesh.dim, 2 * degree + 2)
-        for batch in batches(len(cells), len(hats) * dimension(mesh.dim, degree) / 4):
-            samples = blended(cells[batch], np.tile(hats, (len(cells[batch]), 1, 1)), subsets)
-            yield cells[batch], hats[None, :, 1:], weights[None], samples
+    def displacement(cells: Array, hats: Array) -> Array:
+        return blended(cells, np.tile(hats, (len(cells), 1, 1)), subsets)
 
     curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
-    return bend(mesh, curved, sampler, DEGREES[mesh.dim])
+    return bend_simplices(mesh, curved, displacement, DEGREES[mesh.dim])
 
 
 def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:

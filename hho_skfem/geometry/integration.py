@@ -83,10 +83,8 @@ def face_rules(mesh: Mesh, faces: Array, degree: int, order: int) -> Iterator[tu
         like = faces[members]
         loops = mesh.faces.table(like)
         if size == mesh.dim:
-            yield (
-                members,
-                _on_simplices(mesh.points[loops], mesh.face_measures[like], degree, order),
-            )
+            measures = mesh.face_measures[like]
+            yield members, _on_simplices(mesh.points[loops], measures, degree, order)
             continue
         tiles = mesh.tiles.table(like)
         vertices = mesh.points[tiles]
@@ -129,9 +127,8 @@ def polytope_traces(mesh: Mesh, cells: Array, faces: Array, degree: int, change:
         # Mapping the vertices first keeps all digits on a mesh that is far from the origin.
         local = rule.spread(mesh.frames.coordinates(cells[members // faces.shape[1]], vertices))
         traces[members] = rule.project(reference_polynomials(local, degree + 1, False))
-    return (traces.reshape(len(cells), -1, change.shape[1]) @ change).reshape(
-        *faces.shape, size, -1
-    )
+    traces = traces.reshape(len(cells), -1, change.shape[1]) @ change
+    return traces.reshape(*faces.shape, size, -1)
 
 
 def side_moments(mesh: Mesh, functions: Piecewise) -> Array:

@@ -134,16 +134,13 @@ class Locator:
                 active = active[(sizes > enough) & (_depth(local[active]) > -1e-3 - sizes)]
                 if not len(active):
                     break
-        return (origins + local[:, None] @ edges)[:, 0], np.where(
-            moved[:, None] > 1e-6, -1.0, local
-        )
+        failed = moved[:, None] > 1e-6
+        return (origins + local[:, None] @ edges)[:, 0], np.where(failed, -1.0, local)
 
     def __call__(self, points: Array) -> Hits:
         """Every pair of a point and a cell whose closure holds it."""
         points = np.ascontiguousarray(points)  # or each `take` would copy them all
-        found = [
-            (np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0], np.zeros(0, dtype=bool))
-        ]
+        found = [(np.zeros(0, int), np.zeros(0, int), points[:0], np.zeros(0, bool))]
         for rows, pieces in self._candidates(points) if self.grids else ():
             where = points.take(rows, 0)
             local = self._local(pieces, where)
@@ -159,9 +156,8 @@ class Locator:
             if not sure.all():
                 sure |= self._covered(rows, pieces, where)
             cells = self.cells[pieces]
-            held = held[
-                np.unique(rows[held] * self.mesh.ncells + cells[held], return_index=True)[1]
-            ]
+            pairs = rows[held] * self.mesh.ncells + cells[held]
+            held = held[np.unique(pairs, return_index=True)[1]]
             found.append((rows[held], cells[held], where[held], sure[held]))
         return Hits(*map(np.concatenate, zip(*found)))
 
@@ -246,9 +242,7 @@ def hidden_walls(mesh: Mesh) -> str:
         if not len(faces):
             return ""
         tiles = mesh.points[mesh.tiles.values[mesh.tiles.offsets[faces]]]
-        normals = (
-            mesh.signs[slots, None] * mesh.face_vectors[faces] / mesh.face_measures[faces, None]
-        )
+        normals = mesh.boundary_normals(faces)
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         # One body can lie wholly inside another, and clear of its boundary cells.
         whole = mesh.ncells < 2000 or mesh.bodies > 1

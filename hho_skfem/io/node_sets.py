@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, dot, groups, length, summation
+from ..base.arrays import Array, Ragged, dot, groups, summation
 from ..base.errors import warn
 from ..mesh.core import Mesh
 from ..mesh.tags import Tags
@@ -22,9 +22,8 @@ def with_node_sets(mesh: Mesh, sets: dict[str, Array]) -> Mesh:
     for name, nodes in sets.items():
         inside = np.isin(np.arange(len(mesh.points)), nodes)
         # Tools write the nodes of a region or a side beside its cells or faces, under one name.
-        if _spans(mesh.subdomains, name, mesh.corners, inside, mesh) or _spans(
-            mesh.boundaries, name, mesh.faces, inside, mesh
-        ):
+        tagged = (mesh.subdomains, mesh.corners), (mesh.boundaries, mesh.faces)
+        if any(_spans(tags, name, vertices, inside, mesh) for tags, vertices in tagged):
             continue
         spanned = mesh.faces.reduce(np.logical_and, inside[mesh.faces.values])
         outer = spanned & mesh.on_boundary
@@ -52,9 +51,8 @@ def with_node_marks(mesh: Mesh, marks: Array) -> Mesh:
     around = summation(loops.values, len(marks))
     means = (around @ normals[loops.owners])[loops.values]
     counts = np.bincount(loops.values)[loops.values]
-    smooth = (length(means) > _SMOOTH * counts) & (
-        dot(means, normals[loops.owners]) > _SMOOTH * counts
-    )
+    # A mean that is long along the face's own normal is long itself.
+    smooth = dot(means, normals[loops.owners]) > _SMOOTH * counts
     votes = smooth | ~loops.reduce(np.logical_or, smooth)[loops.owners]
     own = marks[loops.values]
     low = loops.reduce(np.minimum, np.where(votes, own, own.max()))

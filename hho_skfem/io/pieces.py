@@ -13,9 +13,7 @@ def joined(pieces: list[Listing]) -> Listing:
     """Points at one place become one, unless a piece itself keeps two there, as along a slit."""
     if len(pieces) < 2:
         return pieces[0] if pieces else Listing(np.zeros((0, 3)), [])
-    points = np.concatenate(
-        [np.pad(p.points, [(0, 0), (0, 3 - p.points.shape[1])]) for p in pieces]
-    )
+    points = np.vstack([np.pad(p.points, [(0, 0), (0, 3 - p.points.shape[1])]) for p in pieces])
     sizes = [len(piece.points) for piece in pieces]
     _, first, places = np.unique(points + 0.0, return_index=True, return_inverse=True, axis=0)
     places, owners = places.ravel(), np.repeat(np.arange(len(pieces)), sizes)

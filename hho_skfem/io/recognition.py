@@ -76,14 +76,10 @@ def recognize(source: Source) -> tuple[str, str]:
     suffix, start = source.suffix, source.data[:_START]
 
     def first(table: tuple) -> tuple[str, str] | None:
-        return next(
-            (
-                (name, rest)
-                for suffixes, pattern, name, rest in table
-                if (not suffixes or suffix in suffixes.split()) and re.search(pattern, start)
-            ),
-            None,
-        )
+        for suffixes, pattern, name, rest in table:
+            if (not suffixes or suffix in suffixes.split()) and re.search(pattern, start):
+                return name, rest
+        return None
 
     if found := first(_READ):
         return found

@@ -25,6 +25,8 @@ from ..spaces.gradient import Degrees
 from ..spaces.modes import Modes
 
 FORMAT, VERSION = "hho_skfem spectrum", 4
+# What NumPy and the archive raise on a damaged file.
+_DAMAGE = ValueError, TypeError, IndexError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error
 
 
 def _version(modes: Modes, vibrates: bool) -> int:
@@ -88,14 +90,11 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
         degrees, count = Degrees(mesh.dim, *arrays["degrees"].tolist()), len(arrays["eigenvalues"])
         components = int(arrays["components"]) if arrays["version"] > 1 else 1
         face_size = int(arrays.get("face_size", components * degrees.face_size))
+        polynomials = degrees.reconstruction_size
         shapes = {
             "cell_values": (mesh.ncells, components * degrees.cell_size, count),
             "face_values": (mesh.nfaces, face_size, count),
-            "reconstruction.coefficients": (
-                mesh.ncells,
-                degrees.reconstruction_size,
-                components * count,
-            ),
+            "reconstruction.coefficients": (mesh.ncells, polynomials, components * count),
         }
         reconstruction, stress = unpack_piecewise("reconstruction", arrays), None
         if "stress" in arrays:
@@ -104,21 +103,11 @@ def read(path: Path) -> tuple[Array, Modes, int, Array | None, bool]:
         for name, shape in shapes.items():
             if arrays[name].shape != shape:
                 raise ValueError(f"{name} does not fit the mesh")
-        values = arrays["cell_values"], arrays["face_values"]
-        modes = Modes(
-            mesh, degrees, *values, reconstruction, components, stress, "has_curl" in arrays
-        )
+        values, has_curl = (arrays["cell_values"], arrays["face_values"]), "has_curl" in arrays
+        modes = Modes(mesh, degrees, *values, reconstruction, components, stress, has_curl)
         estimates, vibrates = arrays.get("error_estimates"), bool(arrays.get("vibrates"))
         return arrays["eigenvalues"], modes, int(arrays["unknowns"]), estimates, vibrates
     except KeyError as error:
         raise ValueError(f"{path} cannot be loaded as a spectrum: it lacks {error}") from None
-    except (
-        ValueError,
-        TypeError,
-        IndexError,
-        EOFError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(f"{path} cannot be loaded as a spectrum: {error}") from None

@@ -36,13 +36,9 @@ def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
     points = in_3d(points) if surface else drop_constant_axes(points, cells.corners.values, dim)
     cells, numbers = _in_file_order(cells, solids)
     loops = Ragged.join([block.loops() for block in sides])
-    mesh = build_mesh(
-        points,
-        cells,
-        _tags(sides, listing).map(loops.take),
-        _tags(solids, listing).map(lambda members: np.unique(numbers[members])),
-        surface=surface,
-    )
+    boundaries = _tags(sides, listing).map(loops.take)
+    subdomains = _tags(solids, listing).map(lambda members: np.unique(numbers[members]))
+    mesh = build_mesh(points, cells, boundaries, subdomains, surface=surface)
     _warn_of_the_rest(mesh, blocks, listing)
     if listing.node_marks is not None:
         mesh = with_node_marks(mesh, listing.node_marks)
@@ -125,11 +121,8 @@ def _tags(blocks: list[Block], listing: Listing) -> Tags:
         start += len(block)
     names = {key: [key] if isinstance(key, str) else [] for key in found}
     for dim, number, name in listing.names:
-        if (
-            number in found
-            and dim == blocks[0].dim
-            and name not in (*names[number], "", str(number))
-        ):
+        is_ours = number in found and dim == blocks[0].dim
+        if is_ours and name not in (*names[number], "", str(number)):
             names[number].append(name)
     uses = Counter(name for own in names.values() for name in own)
     members: dict[str, list[Array]] = {}

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..base.arrays import Array, Ragged, spans
 from ..base.errors import MeshError
+from ..mesh.build import Cells
 
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -69,9 +70,8 @@ def integers(values: Array, what: str) -> Array:
     if values.dtype.kind == "f":
         whole = (abs(values) < 2.0**53) & (values == np.floor(values))
         if not whole.all():
-            raise MeshError(
-                f"{what} has {values.flat[np.argmin(whole)]:g} where an integer should be"
-            )
+            fraction = values.flat[np.argmin(whole)]
+            raise MeshError(f"{what} has {fraction:g} where an integer should be")
     return values.astype(np.int64)
 
 
@@ -94,9 +94,12 @@ def columns(rows: Ragged, width: int, what: str, skip: int = 0) -> Array:
     """So many numbers from each line, which may have more."""
     if width < 0 or (rows.sizes < skip + width).any():
         raise TooShort(f"{what} has a line of fewer than {skip + width} numbers")
-    return rows.values[
-        rows.offsets[:-1, None] + skip + np.arange(width if len(rows) else 0)
-    ].reshape(-1, width)
+    slots = rows.offsets[:-1, None] + skip + np.arange(width if len(rows) else 0)
+    return rows.values[slots].reshape(-1, width)
+
+
+def integer_columns(rows: Ragged, width: int, what: str, skip: int = 0) -> Array:
+    return integers(columns(rows, width, what, skip), what)
 
 
 def positions_of(labels: Array, wanted: Array, what: str) -> Array:
@@ -178,13 +181,21 @@ def successors(stream: Array, lead: int, sizes: Array | None = None) -> Array:
     return following
 
 
-def follow(following: Array, count: int | None, what: str) -> Array:
-    """The starts of the records that fill the stream, which should be `count` if that is known."""
+def chain_from_start(following: Array) -> Array:
+    """0, following[0], following[following[0]], …, until a position would come again.
+
+    A search of the graph with these edges walks the chain in compiled code.
+    """
     from scipy.sparse.csgraph import breadth_first_order
 
     size = len(following)
     graph = sparse.csr_matrix((np.ones(size), following, np.arange(size + 1)), (size, size))
-    starts = breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
+    return breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
+
+
+def follow(following: Array, count: int | None, what: str) -> Array:
+    """The starts of the records that fill the stream, which should be `count` if that is known."""
+    size, starts = len(following), chain_from_start(following)
     count = max(len(starts) - 2, 0) if count is None else count
     if count < 0 or len(starts) <= count + 1:
         raise too_short(what, count)
@@ -198,8 +209,8 @@ def items(stream: Array, starts: Array, lead: int) -> Ragged:
     return Ragged.from_sizes(sizes, stream[spans(starts + lead + 1, sizes)])
 
 
-def nested(stream: Array, firsts: Array, counts: Array, lead: int, what: str) -> Ragged:
-    """For each cell, `counts` consecutive records from `firsts` on."""
+def polyhedra(stream: Array, firsts: Array, counts: Array, lead: int, what: str) -> Cells:
+    """Cells whose faces are `counts[i]` consecutive records from position `firsts[i]` on."""
     following = successors(stream, lead)
     if (counts < 1).any() or counts.sum(dtype=float) > len(stream):
         raise MeshError(f"{what} has an impossible number of faces")
@@ -211,4 +222,4 @@ def nested(stream: Array, firsts: Array, counts: Array, lead: int, what: str) ->
         here = following[here]
         if (here > len(stream)).any():
             raise too_short(what, len(counts))
-    return items(stream, starts, lead)
+    return Cells.polyhedra(counts, items(stream, starts, lead))

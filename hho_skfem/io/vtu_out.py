@@ -114,10 +114,8 @@ def write_vtu(
         with replacing(path, team) as draft:
             grid.write(draft)
         return
-    names = {
-        rank: f"{path.stem}_{rank}.vtu"
-        for rank in np.flatnonzero(team.counts(len(points))).tolist()
-    }
+    filled = np.flatnonzero(team.counts(len(points))).tolist()
+    names = {rank: f"{path.stem}_{rank}.vtu" for rank in filled}
     index = [
         _OPENING.format("PUnstructuredGrid"),
         f"<PPoints><PDataArray {_attributes('Points', points)}/></PPoints>\n<PPointData>\n",

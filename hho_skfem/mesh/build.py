@@ -206,11 +206,6 @@ def _split_warped(points: Array, faces: Ragged) -> tuple[Ragged, Ragged, Array]:
     if not warped.any():
         unchanged = Ragged(np.arange(len(faces) + 1), np.arange(len(faces)))
         return faces, unchanged, np.ones(len(faces), dtype=np.int64)
-    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
-    triangles = polygons.triangulate(points, faces.take(bent))
-    split, face_of, turns = distinct_faces(
-        Ragged.join([faces.take(flat), Ragged.from_table(triangles.values)])
-    )
-    sources = np.concatenate([flat, bent[triangles.owners]])
-    order = np.argsort(sources, kind="stable")
-    return split, Ragged.from_sizes(np.bincount(sources), face_of[order]), turns[order]
+    loops, sources = polygons.flat_loops(points, faces, warped)
+    split, face_of, turns = distinct_faces(loops)
+    return split, Ragged.from_sizes(np.bincount(sources), face_of), turns

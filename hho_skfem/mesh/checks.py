@@ -29,17 +29,15 @@ def check_input(points: Array, corners: Ragged) -> None:
     if unusable.any() and unusable[used].any():
         vertex = used[np.argmax(unusable[used])]
         fault = "too large" if np.isfinite(points[vertex]).all() else "not finite"
-        raise MeshError(
-            f"vertex {vertex} has coordinates that are {fault}: {place(points[vertex])}"
-        )
+        where = place(points[vertex])
+        raise MeshError(f"vertex {vertex} has coordinates that are {fault}: {where}")
 
 
 def check_corner_counts(dim: int, corners: Ragged, face_counts: Array) -> None:
     few = np.minimum(corners.sizes, face_counts) <= dim
     if few.any():
-        raise MeshError(
-            f"cell {np.argmax(few)} has zero measure: too few distinct vertices or faces"
-        )
+        cell = np.argmax(few)
+        raise MeshError(f"cell {cell} has zero measure: too few distinct vertices or faces")
 
 
 def check_loops(points: Array, loops: Ragged, cell_of: Callable[[int], int]) -> None:
@@ -50,9 +48,8 @@ def check_loops(points: Array, loops: Ragged, cell_of: Callable[[int], int]) -> 
             crossed = polygons.crosses_itself(flat)
             # A loop through one of its own vertices has no two edges that properly cross.
             angles = polygons.turning_angles(flat)
-            plain = (abs(angles) < 3.14).all(axis=1) & (flat != np.roll(flat, 1, axis=1)).all(
-                axis=1
-            )
+            distinct = flat != np.roll(flat, 1, axis=1)
+            plain = ((abs(angles) < 3.14) & distinct).all(axis=1)
             crossed |= plain & (abs(angles.sum(axis=1) - 2 * np.pi) > 1)
             if crossed.any():
                 row = np.argmax(crossed)
@@ -62,11 +59,6 @@ def check_loops(points: Array, loops: Ragged, cell_of: Callable[[int], int]) -> 
 
 def check_cells(mesh: Mesh) -> None:
     faces, cells = mesh.cell_faces.values, mesh.cell_faces.owners
-
-    def refuse_cell(faulty: Array, fault: str) -> None:
-        if faulty.any():
-            cell = np.argmax(faulty)
-            raise MeshError(f"cell {cell} at {place(mesh.centres[cell])} {fault}")
 
     def refuse_face(faulty: Array, fault: str) -> None:
         if faulty.any():
@@ -79,9 +71,9 @@ def check_cells(mesh: Mesh) -> None:
     if mesh.dim == 3 and not mesh.is_simplex.all():
         gaps = mesh.cell_faces.reduce(np.add, mesh.signs[:, None] * mesh.face_vectors[faces])
         slack = 1e-7 * mesh.perimeters + 100 * noise * mesh.diameters
-        refuse_cell(length(gaps) > slack, "is not closed: a face is missing or wrong")
-    refuse_cell(mesh.measures <= noise * mesh.perimeters, "has zero measure")
-    refuse_cell(mesh.diameters < SMALLEST, "is too small for double precision")
+        mesh.refuse_cells(length(gaps) > slack, "is not closed: a face is missing or wrong")
+    mesh.refuse_cells(mesh.measures <= noise * mesh.perimeters, "has zero measure")
+    mesh.refuse_cells(mesh.diameters < SMALLEST, "is too small for double precision")
     if mesh.dim > 1:
         floor = EPSILON * mesh.face_diameters**2 if mesh.dim == 3 else 0
         refuse_face(mesh.face_measures <= floor, "has zero measure")

@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, Ragged, batches, dot, length, scramble, set_keys
+from ..base.arrays import Array, Ragged, batches, components, dot, length, scramble, set_keys
+from ..base.errors import MeshError, place
 from ..base.team import ALONE, Team
 from ..polynomials.piecewise import Frames, Piecewise
 from . import polygons
@@ -115,9 +116,7 @@ class Mesh:
 
     @cached_property
     def is_curved(self) -> Array:
-        return (
-            self.geometry_map.index >= 0 if self.geometry_map else np.zeros(self.ncells, dtype=bool)
-        )
+        return self.geometry_map.index >= 0 if self.geometry_map else np.zeros(self.ncells, bool)
 
     @cached_property
     def face_cells(self) -> Array:
@@ -135,9 +134,8 @@ class Mesh:
     @property
     def bodies(self) -> int:
         """How many sets of cells are joined by faces."""
-        from scipy.sparse.csgraph import connected_components
-
-        return int(connected_components(self.cell_graph(), directed=False, return_labels=False))
+        left, right = self.face_cells[self.face_cells[:, 1] >= 0].T
+        return int(components(left, right, self.ncells).max(initial=-1)) + 1
 
     @cached_property
     def face_vectors(self) -> Array:
@@ -216,8 +214,23 @@ class Mesh:
 
     @cached_property
     def shared_faces(self) -> tuple[Array, Array]:
-        """The faces shared with other ranks, ordered by key, and those ranks. Collective."""
-        return _find_shared_faces(self)
+        """The faces shared with other ranks, and the other rank at each. Collective.
+
+        A face with one cell here is named by two 64-bit hashes of its vertices' keys, and is shared
+        if another rank has the same name. Both ranks list their faces in the order of the names.
+        """
+        team = self.team
+        if team.size == 1:
+            return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        faces = np.flatnonzero(self.face_cells[:, 1] < 0)
+        loops = self.faces.take(faces)
+        keys = self.vertex_keys[loops.values]
+        hashes = (set_keys(Ragged(loops.offsets, each)) for each in (keys, scramble(keys)))
+        names = np.column_stack([*hashes])
+        holders, rank_sums = team.by_key(np.add, names, np.tile([1, team.rank], (len(faces), 1))).T
+        order = np.lexsort(names.T)
+        shared = order[holders[order] == 2]
+        return faces[shared], rank_sums[shared] - team.rank
 
     @cached_property
     def on_boundary(self) -> Array:
@@ -231,12 +244,8 @@ class Mesh:
         """The same cells, with the map to the curved ones cut off at degree 4."""
         assert self.geometry_map is not None
         rough = self.geometry_map.displacement.truncated(4)
-        return replace(
-            self,
-            geometry_map=GeometryMap(
-                self.geometry_map.index, rough, max(self.geometry_map.error, 1e-5)
-            ),
-        )
+        error = max(self.geometry_map.error, 1e-5)
+        return replace(self, geometry_map=GeometryMap(self.geometry_map.index, rough, error))
 
     def across_ranks(self, rows: Array, operation: np.ufunc = np.add) -> Array:
         """Combine, in place, the rows of shared faces with the other ranks'. Collective."""
@@ -256,29 +265,37 @@ class Mesh:
         scale = self.signs[slots] / self.face_measures[faces]
         return faces, self.face_vectors.take(faces, 0) * scale[..., None]
 
+    def refuse_cells(self, faulty: Array, fault: str) -> None:
+        """Raise a `MeshError` that names the first cell in this mask, if there is any."""
+        if faulty.any():
+            cell = np.argmax(faulty)
+            where = place(self.centres[cell])
+            raise MeshError(f"cell {self.cell_numbers[cell]} at {where} {fault}")
+
     def boundary_normals(self, faces: Array) -> Array:
-        """The outward unit normals of faces that have one cell. Not for a surface."""
-        signs = np.bincount(self.cell_faces.values, self.signs, self.nfaces)[faces]
-        return self.face_vectors[faces] * (signs / self.face_measures[faces])[:, None]
+        """Unit normals that point outward on faces with one cell; on a surface, in its plane.
+
+        A face between two cells keeps the direction of its own normal.
+        """
+        inward = np.bincount(self.cell_faces.values, self.signs, self.nfaces)[faces] < 0
+        scale = np.where(inward, -1, 1) / self.face_measures[faces]
+        return self.face_vectors[faces] * scale[:, None]
 
     def thicknesses(self, cells: Array, faces: Array, normals: Array) -> Array:
         """The extent of like cells along each normal that `outward` gives."""
         if self.is_simplex[cells[0]]:
             return self.dim * self.measures[cells, None] / self.face_measures[faces]
         corners = self.points[self.corners.table(cells)]
-        return np.ptp(
-            self.in_axes(cells, corners - corners[:, :1]) @ normals.swapaxes(1, 2), axis=1
-        )
+        spokes = self.in_axes(cells, corners - corners[:, :1])
+        return np.ptp(spokes @ normals.swapaxes(1, 2), axis=1)
 
     def physical(self, cells: Array, points: Array) -> Array:
         """Where points (cells, n, dim) of the straight cells are in the curved ones."""
         curved = self.is_curved[cells]
         if self.geometry_map is None or not curved.any():
             return points
-        moved = points.copy()
-        moved[curved] += self.geometry_map.displacement(
-            self.geometry_map.index[cells[curved]], points[curved]
-        )
+        moved, rows = points.copy(), self.geometry_map.index[cells[curved]]
+        moved[curved] += self.geometry_map.displacement(rows, points[curved])
         return moved
 
     def jacobians(self, cells: Array, points: Array) -> Array:
@@ -286,32 +303,7 @@ class Mesh:
         result = np.tile(np.eye(self.space), (*points.shape[:2], 1, 1))
         curved = self.is_curved[cells]
         if self.geometry_map is not None and curved.any():
-            slopes = self.geometry_map.displacement.gradient(
-                self.geometry_map.index[cells[curved]], points[curved]
-            )
+            rows = self.geometry_map.index[cells[curved]]
+            slopes = self.geometry_map.displacement.gradient(rows, points[curved])
             result[curved] += slopes.reshape(-1, *result.shape[1:])
         return self.in_axes(cells, result)
-
-
-def _find_shared_faces(mesh: Mesh) -> tuple[Array, Array]:
-    """Each open face is sent to the rank that its key picks, where twins meet."""
-    team = mesh.team
-    if team.size == 1:
-        return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-    faces = np.flatnonzero(mesh.face_cells[:, 1] < 0)
-    loops = mesh.faces.take(faces)
-    names = mesh.vertex_keys[loops.values]
-    keys = np.column_stack([set_keys(Ragged(loops.offsets, n)) for n in (names, scramble(names))])
-    hosts = (keys[:, 0] % np.uint64(team.size)).astype(int)
-    order = np.lexsort((keys[:, 1], keys[:, 0], hosts))
-    sent = np.bincount(hosts, minlength=team.size)
-    received = team.expected(sent)
-    met = team.all_to_all(keys[order], sent, received)
-    senders = np.repeat(range(team.size), received)
-    ranked = np.lexsort(met.T)
-    pairs = np.flatnonzero((met[ranked[1:]] == met[ranked[:-1]]).all(axis=1))
-    partners = np.full(len(met), -1)
-    partners[ranked[pairs]] = senders[ranked[pairs + 1]]
-    partners[ranked[pairs + 1]] = senders[ranked[pairs]]
-    partners = team.all_to_all(partners, received, sent)
-    return faces[order][partners >= 0], partners[partners >= 0]

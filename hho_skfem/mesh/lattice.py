@@ -34,17 +34,12 @@ class Sides:
     def gathered(mesh: Mesh, faces: Array, precision: float) -> Sides:
         """Collective."""
         loops, gather = mesh.faces.take(faces), mesh.team.gather
-        normals = mesh.boundary_normals(faces)
+        normals = gather(mesh.boundary_normals(faces))
         points = gather(mesh.points[loops.values])
         loops = Ragged.from_sizes(gather(loops.sizes), np.arange(len(points)))
         ranks = gather(np.full(len(faces), mesh.team.rank))
-        return Sides(
-            replace(mesh, points=points, faces=loops),
-            gather(normals),
-            ranks,
-            gather(faces),
-            precision,
-        )
+        outline = replace(mesh, points=points, faces=loops)
+        return Sides(outline, normals, ranks, gather(faces), precision)
 
     @cached_property
     def rounding(self) -> float:
@@ -74,13 +69,16 @@ class Sides:
         kept = facing & (heights < self.slack[faces])
         return loops.values[slots[kept]], faces[kept]
 
+    def landing(self, among: Array, shift: Array) -> Array:
+        """Whether the shift puts all vertices of each of these faces on others of them."""
+        loops, landed = self.mesh.faces.take(among), self.contacts(among, shift)[0]
+        return loops.reduce(np.logical_and, np.isin(loops.values, landed))
+
     def covered(self, among: Array, shifts: Array) -> Array:
         """Whether a shift, or its opposite, puts each of these faces on others of them."""
-        loops, found = self.mesh.faces.take(among), np.zeros(len(among), dtype=bool)
+        found = np.zeros(len(among), dtype=bool)
         for shift in (*shifts, *-shifts) if len(among) else ():
-            found |= loops.reduce(
-                np.logical_and, np.isin(loops.values, self.contacts(among, shift)[0])
-            )
+            found |= self.landing(among, shift)
         return found
 
     def unpaired(self, shifts: Array) -> Array:
@@ -156,13 +154,11 @@ def _greedy(sides: Sides, measure: float, candidates: Callable[[Sides, Array], I
         best, most = None, 0.0
         for shift in candidates(sides, left):
             more = np.vstack([basis, shift])
-            # Otherwise copies of the domain would overlap.
-            if not is_independent(more) or (
-                len(more) == dim and abs(np.linalg.det(more)) < 0.9999 * measure
-            ):
+            # Copies of the domain would overlap on a lattice whose cell is smaller than it.
+            overlaps = len(more) == dim and abs(np.linalg.det(more)) < 0.9999 * measure
+            if overlaps or not is_independent(more):
                 continue
-            loops, landed = sides.mesh.faces.take(left), sides.contacts(left, shift)[0]
-            faces = left[loops.reduce(np.logical_and, np.isin(loops.values, landed))]
+            faces = left[sides.landing(left, shift)]
             # The walls of a hole face each other, and sweep less than nothing.
             swept = -sides.mesh.face_measures[faces] @ (sides.normals[faces] @ shift)
             if swept > most * (1 + 1e-6):

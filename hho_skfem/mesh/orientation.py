@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from ..base.arrays import Array, Ragged, dot, length, unique_rows
+from ..base.arrays import Array, Ragged, components, dot, length, unique_rows
 from ..base.errors import MeshError
 from .polygons import area_vectors
 
 
 def consistent_turns(points: Array, loops: Ragged, cells: Array) -> Array:
     """±1 per loop, such that all loops of a cell turn outwards. `cells` is each loop's cell."""
-    from scipy.sparse.csgraph import connected_components
 
     count, owners = len(loops), loops.owners
     start, end = loops.values, loops.values[loops.following()]
@@ -25,8 +23,7 @@ def consistent_turns(points: Array, loops: Ragged, cells: Array) -> Array:
     clash = count * (start[one] == start[two])
     rows = np.concatenate([owners[one], owners[one] + count])
     columns = np.concatenate([owners[two] + clash, owners[two] + count - clash])
-    graph = sparse.coo_matrix((np.ones(len(rows)), (rows, columns)), (2 * count, 2 * count))
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(rows, columns, 2 * count)
     if (labels[:count] == labels[count:]).any():
         cell = cells[np.argmax(labels[:count] == labels[count:])]
         raise MeshError(f"cell {cell} crosses itself: its faces cannot all turn outwards")

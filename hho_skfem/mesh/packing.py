@@ -48,10 +48,9 @@ def pack_mesh(mesh: Mesh) -> Parcel:
     for name, ragged in rows.items():
         arrays |= {f"{name}.offsets": ragged.offsets, f"{name}.values": ragged.values}
     if mesh.geometry_map:
-        arrays |= {
-            "warp.index": mesh.geometry_map.index,
-            "warp.error": np.array(mesh.geometry_map.error),
-        }
+        # Stored files call the geometry map "warp".
+        arrays["warp.index"] = mesh.geometry_map.index
+        arrays["warp.error"] = np.array(mesh.geometry_map.error)
         arrays |= pack_piecewise("warp", mesh.geometry_map.displacement)
     return arrays | {"notes": np.array(json.dumps(notes))}
 
@@ -61,15 +60,12 @@ def unpack_mesh(arrays: Mapping[str, Array]) -> Mesh:
         return Ragged(arrays[f"{name}.offsets"], arrays[f"{name}.values"])
 
     notes = json.loads(str(arrays["notes"]))
-    fields: dict = {name: arrays[name] for name in _PLAIN} | {
-        name: ragged(name) for name in _RAGGED
-    }
+    fields: dict = {name: arrays[name] for name in _PLAIN}
+    fields |= {name: ragged(name) for name in _RAGGED}
     for kind in _TAGS:
         members = np.split(ragged(kind).values, ragged(kind).offsets[1:-1])
         fields[kind] = Tags(dict(zip(notes[kind]["names"], members)), dict(notes[kind]["numbers"]))
     if "warp.index" in arrays:
-        displacement = unpack_piecewise("warp", arrays)
-        fields["geometry_map"] = GeometryMap(
-            arrays["warp.index"], displacement, float(arrays["warp.error"])
-        )
+        displacement, error = unpack_piecewise("warp", arrays), float(arrays["warp.error"])
+        fields["geometry_map"] = GeometryMap(arrays["warp.index"], displacement, error)
     return (Surface if notes.get("surface") else Mesh)(**fields, findings=notes["findings"])

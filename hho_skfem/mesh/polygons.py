@@ -118,6 +118,16 @@ def triangulate(points: Array, loops: Ragged) -> Ragged:
     return triangles
 
 
+def flat_loops(points: Array, loops: Ragged, warped: Array) -> tuple[Ragged, Array]:
+    """The loops, with triangles in place of each that is `warped`; and where each comes from."""
+    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
+    triangles = triangulate(points, loops.take(bent))
+    sources = np.concatenate([flat, bent[triangles.owners]])
+    order = np.argsort(sources, kind="stable")
+    joined = Ragged.join([loops.take(flat), Ragged.from_table(triangles.values)])
+    return joined.take(order), sources[order]
+
+
 def _clip_ears(points: Array, loops: Array) -> Array:
     """Cut off the ear with the shortest diagonal, so that numbering has no say in the result."""
     count, size = loops.shape

@@ -99,17 +99,9 @@ class Body:
         else:
             tiles = polygons.triangulate(mesh.points, loops)
             faces, straight = faces[tiles.owners], mesh.points[tiles.values]
-            inward = dot(polygons.area_vectors(straight), self._outward(faces)) < 0
+            inward = dot(polygons.area_vectors(straight), mesh.boundary_normals(faces)) < 0
             straight[inward] = straight[inward, ::-1]
         return self._fine(self._within(mesh.face_cells[faces, 0], straight), budget, steps)
-
-    def _outward(self, faces: Array) -> Array:
-        return self.mesh.face_vectors[faces] * self._face_signs[faces, None]
-
-    @cached_property
-    def _face_signs(self) -> Array:
-        mesh = self.mesh
-        return np.where(np.bincount(mesh.cell_faces.values, mesh.signs, mesh.nfaces) < 0, -1, 1)
 
     def _pieces(self, cells: Array) -> Simplices:
         pieces = self.mesh.pieces
@@ -150,7 +142,7 @@ class Body:
         ends = np.sort(np.column_stack([loops.values, loops.values[loops.following()]]), axis=1)
         cells, straight = mesh.face_cells[faces[loops.owners], 0], mesh.points[ends]
         slopes = mesh.jacobians(cells, straight.mean(axis=1, keepdims=True))[:, 0]
-        normals = dot(dual_rows(slopes), self._outward(faces)[loops.owners, None])
+        normals = dot(dual_rows(slopes), mesh.boundary_normals(faces)[loops.owners, None])
         rows = np.column_stack([normals / length(normals)[:, None], np.ones(len(ends))])
         sums = self.team.by_key(np.add, set_keys(Ragged.from_table(mesh.vertex_keys[ends])), rows)
         sharp = length(sums[:, :3]) < np.cos(_CREASE / 2) * sums[:, 3]

@@ -133,15 +133,9 @@ def add_tags(page: Page, body: Body, plane: Plane | None = None) -> None:
             }
             for label, colour, shape, covered in entries
         ]
-        page.choices.append(
-            {
-                "title": kind,
-                "tags": tags,
-                "outline": outline,
-                "edges": cell_edges,
-                "ground": ground if kind == "boundaries" else None,
-            }
-        )
+        lines = {"outline": outline, "edges": cell_edges}
+        beneath = ground if kind == "boundaries" else None
+        page.choices.append({"title": kind, "tags": tags, **lines, "ground": beneath})
 
 
 def mesh_page(mesh: Mesh, title: str, plane: tuple[str, float] | None) -> Page:

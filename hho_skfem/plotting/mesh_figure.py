@@ -15,8 +15,8 @@ from ..mesh.core import Mesh
 from . import panels as draw
 from .body import Body, chosen_plane
 from .legend import UNTAGGED, Entry, bare, edges_of, legends
-from .raster import Camera, rasterize, visible
-from .simplices import Simplices, box_corners
+from .raster import Camera, proportion, rasterize, visible
+from .simplices import Simplices
 
 _PIXELS = 700
 _MOST_LABELS = 42
@@ -29,10 +29,7 @@ def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
     kinds, surface, edges = legends(body, cut), bare(body, body.surface), edges_of(body, cut)
     rows = {kind: _views(body, surface, entries) for kind, entries in kinds.items()}
     columns = max(map(len, rows.values()))
-    height = 0.25
-    if mesh.dim > 1:
-        sides = np.diff(Camera.framing(box_corners(mesh.bounds), 400, body.eye).extent)[::2]
-        height = float(np.clip(sides[1] / sides[0], 0.4, 1.2))
+    height = np.clip(proportion(mesh.bounds, body.eye), 0.4, 1.2) if mesh.dim > 1 else 0.25
     labels = {kind: _labels(entries) for kind, entries in kinds.items()}
     widths = [4.4] * columns + [0.0]
     for kind, views in rows.items():
@@ -60,9 +57,8 @@ def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
         colours = [each.colour for each in kinds[kind][:_MOST_LABELS]]
         if len(kinds[kind]) > _MOST_LABELS:
             colours[-1] = "none"
-        draw.draw_legend(
-            panels[len(views)], [Patch(color=each) for each in colours], labels[kind], kind
-        )
+        patches = [Patch(color=each) for each in colours]
+        draw.draw_legend(panels[len(views)], patches, labels[kind], kind)
     return figure
 
 
@@ -97,9 +93,8 @@ def _views(
         pixels = np.zeros(len(shown))
         for eye in eyes:
             seen = rasterize(Camera.framing(surface.points, 300, eye), _numbered(shown)).data
-            pixels += np.bincount(
-                np.rint(seen[np.isfinite(seen)]).astype(int), minlength=len(shown)
-            )
+            numbers = np.rint(seen[np.isfinite(seen)]).astype(int)
+            pixels += np.bincount(numbers, minlength=len(shown))
         return [each for each, count in zip(shown, pixels) if count < 4 and len(each.shape)]
 
     outer, eye = [each for each in entries if not each.covered], body.eye
@@ -125,9 +120,8 @@ def _draw_body(
     peeled: bool,
 ) -> None:
     flat, filled = surface.points.shape[1] == 2, _is_filled(entries)
-    raster = rasterize(
-        camera, _numbered(entries if filled else [entries[0]._replace(shape=surface)])
-    )
+    shown = entries if filled else [entries[0]._replace(shape=surface)]
+    raster = rasterize(camera, _numbered(shown))
     colours = [each.colour for each in entries] if filled else ["0.96"]
     palette = np.rint(255 * to_rgba_array([*colours, (1, 1, 1, 0)])).astype(np.uint8)
     numbers = np.rint(np.nan_to_num(raster.data[..., 0], nan=-1)).astype(int)

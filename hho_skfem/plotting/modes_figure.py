@@ -19,10 +19,10 @@ from ..base.arrays import Array
 from ..spaces.modes import Modes
 from . import panels as draw
 from .body import Body, Plane
-from .raster import Camera, rasterize, visible
+from .raster import Camera, proportion, rasterize, visible
 from .sampling import sampling
 from .scenes import Subject, chosen_view, is_real, modulus
-from .simplices import Simplices, box_corners
+from .simplices import Simplices
 
 _PIXELS = {2: 420, 3: 200}
 _ARROWS = 15
@@ -49,8 +49,7 @@ def plot_modes(
         raise ValueError("nodal_lines needs scalar modes on a flat 2D mesh, or on a slice")
     height = 0.65 if dim == 1 else 1.0
     if dim == 2 or on_body:
-        sides = np.diff(Camera.framing(box_corners(body.mesh.bounds), 400, body.eye).extent)[::2]
-        height = float(np.clip(sides[1] / sides[0], 0.6 if on_body else 0.3, 1.3))
+        height = np.clip(proportion(body.mesh.bounds, body.eye), 0.6 if on_body else 0.3, 1.3)
     columns = len(titles) if len(titles) <= 3 else ceil(sqrt(len(titles)))
     rows = ceil(len(titles) / columns)
     size = ((4.7 if on_body else 4.1) * columns, ((3.1 if on_body else 2.9) * height + 0.65) * rows)
@@ -97,9 +96,9 @@ def _draw_on_body(
     scene, body = subject.scene(view, plane), subject.body
 
     def moved(part: Simplices) -> Simplices:
-        return (
-            replace(part, points=part.points + scene.gain * part.data.real) if scene.gain else part
-        )
+        if not scene.gain:
+            return part
+        return replace(part, points=part.points + scene.gain * part.data.real)
 
     skin, outline, cell_edges = map(moved, scene[:3])
     surface, at_rest = (part.gather(body.team) for part in (body.surface, body.edges[0]))
@@ -176,11 +175,8 @@ def _draw_curves(modes: Modes, panels: list[Any]) -> None:
         for number, curve in enumerate(mode.T):
             colour = "#b2182b" if number == 0 else f"C{number - 1}"
             label = f"u[{number}]" if modes.components > 1 else "u"
-            parts = (
-                {label: curve.real}
-                if is_real(mode)
-                else {f"Re {label}": curve.real, f"Im {label}": curve.imag}
-            )
+            parts = {f"Re {label}": curve.real, f"Im {label}": curve.imag}
+            parts = {label: curve.real} if is_real(mode) else parts
             for (name, part), style in zip(parts.items(), ("-", ":")):
                 panel.plot(x, part, style, color=colour, label=name, solid_capstyle="round")
         if len(panel.lines) > 1:
@@ -197,17 +193,13 @@ def _raster(modes: Modes, plane: Plane | None, pixels: int) -> tuple[Array, Arra
     axes = [axis for axis in range(modes.mesh.dim) if plane is None or axis != plane[0]]
     low, sides = (low - margin)[axes], (high - low + 2 * margin)[axes]
     counts = np.maximum(pixels * sides / sides.max(), pixels / 4).astype(int)
-    grid = np.meshgrid(
-        *(a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts))
-    )
+    ticks = (a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts))
+    grid = np.meshgrid(*ticks)
     if plane is not None:
         grid = (*grid[: plane[0]], np.full_like(grid[0], plane[1]), *grid[plane[0] :])
     values = modes.at(np.column_stack([each.ravel() for each in grid]))
-    return (
-        values.reshape(*grid[0].shape, -1, modes.components),
-        np.column_stack([low, low + sides]).ravel(),
-        axes,
-    )
+    extent = np.column_stack([low, low + sides]).ravel()
+    return values.reshape(*grid[0].shape, -1, modes.components), extent, axes
 
 
 def _strongest_planes(modes: Modes) -> list[Plane]:
@@ -221,9 +213,8 @@ def _strongest_planes(modes: Modes) -> list[Plane]:
     merits = []
     for number, plane in enumerate(planes):
         image = _raster(modes, plane, 24)[0]
-        spread = np.nan_to_num(
-            image - np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0, 0]).sum(), 1)
-        )
+        mean = np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0, 0]).sum(), 1)
+        spread = np.nan_to_num(image - mean)
         merits.append((abs(spread) ** 2).mean(axis=(0, 1, 3)) * 0.93**number)
     return [planes[best] for best in modes.mesh.team.broadcast(np.argmax(merits, axis=0))]
 
@@ -235,10 +226,8 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
         values, extent, axes = _raster(modes.select(members), plane, _PIXELS[modes.mesh.dim])
         if plane and np.isnan(values).all():
             raise plane.missed()
-        images |= {
-            member: (values[:, :, slot], extent, axes)
-            for slot, member in enumerate(members.tolist())
-        }
+        for slot, member in enumerate(members.tolist()):
+            images[member] = values[:, :, slot], extent, axes
     return [images[number] for number in range(len(planes))]
 
 
@@ -246,19 +235,11 @@ def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> No
     """Of the part that lies in the picture's plane."""
     sides, counts = extent[1::2] - extent[::2], np.array(image.shape[1::-1])
     arrows = np.maximum(np.round(_ARROWS * sides / sides.max()), 3).astype(int)
-    columns, rows = (
-        ((np.arange(n) + 0.5) * count / n).astype(int) for n, count in zip(arrows, counts)
-    )
-    x, y = (
-        low + side * (at + 0.5) / n
-        for low, side, at, n in zip(extent[::2], sides, (columns, rows), counts)
-    )
+    columns, rows = (((np.arange(n) + 0.5) * m / n).astype(int) for n, m in zip(arrows, counts))
+    x = extent[0] + sides[0] * (columns + 0.5) / counts[0]
+    y = extent[2] + sides[1] * (rows + 0.5) / counts[1]
     vectors = image[rows[:, None], columns][..., axes]
     reach = np.nan_to_num(abs(image)).max() or 1.0
-    style = {
-        "pivot": "middle",
-        "scale_units": "width",
-        "scale": 1.1 * arrows[0] * reach,
-        "minlength": 0,
-    }
-    panel.quiver(x, y, *np.moveaxis(vectors, 2, 0), color="0.1", width=0.005, zorder=3, **style)
+    scale = {"scale_units": "width", "scale": 1.1 * arrows[0] * reach, "minlength": 0}
+    style = {"pivot": "middle", "color": "0.1", "width": 0.005, "zorder": 3}
+    panel.quiver(x, y, *np.moveaxis(vectors, 2, 0), **scale, **style)

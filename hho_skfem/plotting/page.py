@@ -56,10 +56,8 @@ class Page:
         except ImportError:
             raise ImportError("an HTML page needs plotly: pip install plotly") from None
         content = self._facts | self._space | {"choices": self.choices, "arrays": [*self._arrays]}
-        frame, script = (
-            files(__package__).joinpath(name).read_text("utf-8")
-            for name in ("page.html", "page.js")
-        )
+        folder = files(__package__)
+        frame, script = ((folder / name).read_text("utf-8") for name in ("page.html", "page.js"))
         return Template(frame).substitute(
             title=escape(self._facts["title"]).encode("utf-8", "replace").decode(),
             # With no "<" left, no text can end the script block or open a comment in it.

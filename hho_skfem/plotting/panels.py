@@ -55,10 +55,8 @@ def frame_space(panel: Any, camera: Camera) -> None:
     size = max(right - left, top - bottom)
     spare = np.maximum(0.5 * size - np.array([right - left, top - bottom]), 0) / 2
     origin = np.array([left, bottom]) - spare + size * np.array([-0.07, 0.01])
-    panel.set(
-        xlim=(origin[0] - (0.12 if camera.axes[0, 0] < 0 else 0.03) * size, right + spare[0]),
-        aspect="equal",
-    )
+    margin = 0.12 if camera.axes[0, 0] < 0 else 0.03
+    panel.set(xlim=(origin[0] - margin * size, right + spare[0]), aspect="equal")
     panel.set_ylim(origin[1] - 0.08 * size, top + spare[1])
     panel.set_axis_off()
     for name, direction in zip(AXES, 0.075 * size * camera.axes[:2].T):

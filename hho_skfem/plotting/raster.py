@@ -6,6 +6,7 @@ Matplotlib's 3D axes sort whole triangles, which is slow, and wrong on a body th
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,13 @@ class Camera:
     def screen(self, points: Array) -> Array:
         """Column, row and nearness, in pixels. Pixels' centres are at whole numbers."""
         return (points @ self.axes.T - self.low) / self.step - 0.5
+
+
+def proportion(bounds: Array, eye: Array) -> float:
+    """The height over the width of the picture of a box, which has these bounds (2, dim)."""
+    corners = np.array(list(product(*bounds.T)))
+    width, height = np.diff(Camera.framing(corners, 400, eye).extent)[::2]
+    return float(height / width)
 
 
 class Raster(NamedTuple):

@@ -33,9 +33,8 @@ def sampling(mesh: Mesh, steps: int) -> Sampling:
     cells = pieces.simplices.owners[pieces.signs > 0]
     straight = barycentric @ pieces.points[pieces.simplices.values[pieces.signs > 0]]
     points = mesh.physical(cells, straight).reshape(-1, mesh.space)
-    simplices = (len(barycentric) * np.arange(len(cells))[:, None, None] + small).reshape(
-        -1, mesh.dim + 1
-    )
+    starts = len(barycentric) * np.arange(len(cells))
+    simplices = (starts[:, None, None] + small).reshape(-1, mesh.dim + 1)
     spokes = points[simplices[:, 1:]] - points[simplices[:, :1]]
     inverted = determinant(mesh.in_axes(np.repeat(cells, len(small)), spokes)) < 0
     simplices[inverted, :2] = simplices[inverted, 1::-1]

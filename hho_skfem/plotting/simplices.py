@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import permutations, product
+from itertools import permutations
 
 import numpy as np
 
@@ -99,12 +99,9 @@ class Simplices:
             return self
         for count, rows in groups(np.broadcast_to(steps, len(self))):
             barycentric, small = lattice(dim, count)
-            points, data = (
-                (barycentric @ each[self.corners[rows]]).reshape(
-                    len(rows) * len(barycentric), each.shape[1]
-                )
-                for each in (self.points, self.data)
-            )
+            total, corners = len(rows) * len(barycentric), self.corners[rows]
+            points = (barycentric @ self.points[corners]).reshape(total, self.points.shape[1])
+            data = (barycentric @ self.data[corners]).reshape(total, self.data.shape[1])
             corners = len(barycentric) * np.arange(len(rows))[:, None, None] + small
             parts.append(Simplices(points, corners.reshape(-1, dim + 1), data))
         return Simplices.join(parts)
@@ -135,10 +132,8 @@ class Simplices:
         distinct, corners = unique_rows(pairs)
         start, end = pairs[distinct].T
         share = heights[start] / np.where(start == end, np.inf, heights[start] - heights[end])
-        points, data = (
-            each[start] + share[:, None] * (each[end] - each[start])
-            for each in (self.points, self.data)
-        )
+        points = self.points[start] + share[:, None] * (self.points[end] - self.points[start])
+        data = self.data[start] + share[:, None] * (self.data[end] - self.data[start])
         return Simplices(points, corners.reshape(-1, size), data)
 
     def _clusters(self, spacing: Array | float | None = None) -> Array:
@@ -185,7 +180,3 @@ def _means(labels: Array, rows: Array) -> Array:
     """The mean of the rows that have each label."""
     counts = np.bincount(labels)
     return summation(labels, len(counts)) @ rows / counts[:, None]
-
-
-def box_corners(bounds: Array) -> Array:
-    return np.array(list(product(*bounds.T)))

@@ -23,9 +23,8 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
-from ..base.arrays import Array, Ragged, length, unique_rows
+from ..base.arrays import Array, Ragged, components, length, unique_rows
 from ..mesh.core import Mesh
 from ..mesh.tags import Tags
 
@@ -73,21 +72,18 @@ def _pairs(simplices: Array) -> Array:
 
 def _ranks(mesh: Mesh, edges: Array) -> Array:
     """Each edge's place by length. Those that a mesh's `translations` identify share one."""
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import cKDTree
 
     ends = mesh.points[edges]
     lengths, middles = length(ends[:, 1] - ends[:, 0]), ends.mean(axis=1)
-    same = sparse.coo_matrix((len(edges), len(edges)))
+    kinds = np.arange(len(edges))
     if shifts := mesh.findings.get("translations"):
         rim = mesh.faces.take(np.flatnonzero(mesh.on_boundary)).values
         outer = np.flatnonzero(np.isin(edges, rim).all(axis=1))
         gaps, found = cKDTree(middles[outer]).query(middles[outer, None] + shifts)
         rows, columns = np.nonzero(gaps < 0.01 * lengths[outer, None])
-        pairs = outer[rows], outer[found[rows, columns]]
-        same = sparse.coo_matrix((np.ones(len(rows)), pairs), same.shape)
-    count, kinds = connected_components(same, directed=False)
-    sizes = np.zeros(count)
+        kinds = components(outer[rows], outer[found[rows, columns]], len(edges))
+    sizes = np.zeros(kinds.max() + 1)
     sizes[kinds] = lengths
     return np.argsort(np.argsort(sizes, kind="stable"))[kinds]
 

@@ -66,7 +66,5 @@ def _with_vertices(mesh: Mesh, faces: Array, points: Array, keys: Array) -> Mesh
     slots = np.repeat(chains.offsets[own], sizes) + steps
     cells = Cells.polygons(Ragged.from_sizes(corners.reduce(np.add, sizes), chains.values[slots]))
     points, keys = np.vstack([mesh.points, points]), np.append(mesh.vertex_keys, keys)
-    split = descendant(
-        mesh, points, keys, cells, mesh.boundaries.map(edges), np.arange(mesh.ncells)
-    )
-    return replace(split, part=mesh.part)
+    tags, parents = mesh.boundaries.map(edges), np.arange(mesh.ncells)
+    return replace(descendant(mesh, points, keys, cells, tags, parents), part=mesh.part)

@@ -13,11 +13,11 @@ from itertools import product
 import numpy as np
 
 from ..base.arrays import Array, Ragged, first_largest, groups, length, set_keys, unique_rows
-from ..base.errors import MeshError, place
+from ..base.errors import MeshError
 from ..base.machine import require_memory
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh, Part
-from ..mesh.polygons import are_warped, triangulate
+from ..mesh.polygons import are_warped, flat_loops
 from ..mesh.shapes import SIDES, SIMPLEX, Shape
 from ..mesh.surface import with_signs_across_ranks
 from ..mesh.tags import Tags
@@ -35,12 +35,9 @@ def _corner_children(count: int) -> list[Child]:
 
 
 def _extruded(children: list[Child], count: int) -> list[Child]:
+    """The children of a prism, from those of its base, which has `count` corners."""
     return [
-        [
-            tuple(v + count * layer for layer in height for v in foot)
-            for height in span
-            for foot in base
-        ]
+        [tuple(v + count * end for end in height for v in foot) for height in span for foot in base]
         for base, span in product(children, _corner_children(2))
     ]
 
@@ -82,9 +79,8 @@ def descendant(
     mesh: Mesh, points: Array, keys: Array, cells: Cells, boundaries: Tags, parents: Array
 ) -> Mesh:
     with mesh.team.together():
-        if not len(cells):
-            child = mesh
-        else:
+        child = mesh
+        if len(cells):
             subdomains = mesh.subdomains.inherited(parents)
             child = build_mesh(points, cells, boundaries, subdomains, keys, mesh.surface)
     part = None
@@ -98,11 +94,16 @@ def descendant(
     return with_signs_across_ranks(child) if mesh.surface and part else child
 
 
+def require_room(cells: float, dim: int, copies: int = 1) -> None:
+    """Refuse to build a mesh of so many cells, if it would not fit in memory so many times."""
+    cells = min(cells, 1e100)
+    require_memory(copies * cells * BYTES_PER_CELL[dim], f"a mesh of {cells:.3g} cells")
+
+
 def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
     """Halve every edge. A mesh with polytopes or pyramids is first cut into simplices."""
     with mesh.team.together():
-        count = mesh.ncells * 2.0 ** min(mesh.dim * times, 500)
-        require_memory(count * BYTES_PER_CELL[mesh.dim], f"a mesh of {count:.3g} cells")
+        require_room(mesh.ncells * 2.0 ** min(mesh.dim * times, 500), mesh.dim)
     if times and mesh.team.any(np.isin(mesh.shapes, (Shape.POLYTOPE, Shape.PYRAMID)).any()):
         mesh = into_simplices(mesh)[0]
     for _ in range(times):
@@ -111,15 +112,10 @@ def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
 
 
 def _halve(mesh: Mesh) -> Mesh:
-    kinds = [
-        (
-            Shape(label // 3),
-            _children(Shape(label // 3), label % 3),
-            cells,
-            mesh.corners.table(cells),
-        )
-        for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh))
-    ]
+    kinds = []
+    for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh)):
+        shape, axis = Shape(label // 3), label % 3
+        kinds.append((shape, _children(shape, axis), cells, mesh.corners.table(cells)))
     supports = [sorted({v for child in kind[1] for v in child if len(v) > 1}) for kind in kinds]
     points, keys, numbers = _add_means(
         mesh, [kind[3][:, support] for kind, own in zip(kinds, supports) for support in own]
@@ -174,11 +170,8 @@ def _append(mesh: Mesh, points: Array, keys: Array) -> tuple[Array, Array, Array
     order = np.argsort(keys, kind="stable")
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = len(mesh.points) + np.arange(len(order))
-    return (
-        np.vstack([mesh.points, points[order]]),
-        np.append(mesh.vertex_keys, keys[order]),
-        numbers,
-    )
+    all_points = np.vstack([mesh.points, points[order]])
+    return all_points, np.append(mesh.vertex_keys, keys[order]), numbers
 
 
 def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
@@ -187,16 +180,13 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
         return mesh, np.arange(mesh.ncells)
     pieces, known = mesh.pieces, len(mesh.points)
     with mesh.team.together():
-        if (pieces.signs < 0).any():
-            cell = pieces.simplices.owners[np.argmin(pieces.signs)]
-            raise MeshError(
-                f"cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} cannot be cut into "
-                "tetrahedra: no point in it sees all of its faces"
-            )
+        hollow = pieces.simplices.reduce(np.minimum, pieces.signs) < 0
+        mesh.refuse_cells(
+            hollow, "cannot be cut into tetrahedra: no point in it sees all of its faces"
+        )
     coned = np.flatnonzero(~mesh.is_simplex)[: len(pieces.points) - known]
-    points, keys, apexes = _append(
-        mesh, pieces.points[known:], _new_keys(mesh, mesh.corners.take(coned))
-    )
+    new_keys = _new_keys(mesh, mesh.corners.take(coned))
+    points, keys, apexes = _append(mesh, pieces.points[known:], new_keys)
     table = np.append(np.arange(known), apexes)[pieces.simplices.values]
     boundaries = mesh.boundaries.map(lambda faces: Ragged.from_table(mesh.tiles.take(faces).values))
     parents, cells = pieces.simplices.owners, Cells.standard(SIMPLEX[mesh.dim], table)
@@ -212,13 +202,9 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
     warped = are_warped(mesh.points, mesh.corners)
     if not warped.any():
         return mesh
-    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
-    triangles = triangulate(mesh.points, mesh.corners.take(bent))
-    loops = Ragged.join([mesh.corners.take(flat), Ragged.from_table(triangles.values)])
-    parents = np.concatenate([flat, bent[triangles.owners]])
-    order, boundaries = np.argsort(parents, kind="stable"), mesh.boundaries.map(mesh.faces.take)
-    cells = Cells.polygons(loops.take(order))
-    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents[order])
+    loops, parents = flat_loops(mesh.points, mesh.corners, warped)
+    cells, boundaries = Cells.polygons(loops), mesh.boundaries.map(mesh.faces.take)
+    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents)
 
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, dot, length, unique_rows
+from ..base.arrays import Array, Ragged, components, dot, length, unique_rows
 from ..base.dense import determinant
 from ..geometry.locate import Locator, hidden_walls
 from ..mesh.build import Cells, build_mesh
@@ -60,8 +60,6 @@ def _keys(pairs: Array) -> Array:
 
 def _outline(mesh: Mesh, interfaces: Array) -> tuple[Array, Array, Array]:
     """Its corners, the straight segments between them, and an old face that each stands for."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
 
     left, right = mesh.face_cells.T
     marks = [np.isin(np.arange(mesh.nfaces), faces) for faces in mesh.boundaries.members.values()]
@@ -78,11 +76,9 @@ def _outline(mesh: Mesh, interfaces: Array) -> tuple[Array, Array, Array]:
     straight = (abs(determinant(np.stack([a, b], axis=1))) <= noise) & (dot(a, b) < 0)
     joined = straight & (labels[one // 2] == labels[other // 2])
     one, other = one[joined], other[joined]
-    links = coo_matrix((np.ones(len(one)), (one // 2, other // 2)), (len(faces), len(faces)))
     kept = np.setdiff1d(np.arange(len(ends)), np.append(one, other))
-    kept = kept[
-        np.argsort(connected_components(links, directed=False)[1][kept // 2], kind="stable")
-    ]
+    segment_of = components(one // 2, other // 2, len(faces))
+    kept = kept[np.argsort(segment_of[kept // 2], kind="stable")]
     corners, segments = np.unique(ends[kept], return_inverse=True)
     return mesh.points[corners], segments.reshape(-1, 2), faces[kept[::2] // 2]
 

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Array, dot, length, unique_rows
+from ..base.arrays import Array, components, dot, length, unique_rows
 from ..mesh.core import Mesh
 from .bisection import bisected, edges_of
 from .refine import simplicial_descendant
@@ -54,9 +52,9 @@ def ridges_of(mesh: Mesh, faces: Array) -> Array:
 
 def connected(ridges: Array) -> Array:
     """Numbers from 0 that are the same for ridges which a chain of shared vertices joins."""
-    ends = np.unique(ridges, return_inverse=True)[1].reshape(ridges.shape)[:, [0, -1]]
-    graph = sparse.coo_matrix((np.ones(len(ends)), ends.T), (ridges.size, ridges.size))
-    return np.unique(connected_components(graph)[1][ends[:, 0]], return_inverse=True)[1]
+    vertices, numbers = np.unique(ridges, return_inverse=True)
+    first, last = numbers.reshape(ridges.shape)[:, [0, -1]].T
+    return components(first, last, len(vertices))[first]
 
 
 def _find(rows: Array, among: Array) -> Array:

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..base.arrays import Array, length
 from ..base.team import Team
-from ..io.atomic import replacing
-from .export import PICTURES, save_picture
+from .export import PICTURES, checked_suffix, save_picture, save_text
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -70,16 +69,11 @@ class Bands:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the numbers to .csv or .json, or the diagram to .png, .pdf or .svg."""
         path = Path(path)
-        suffix = path.suffix.lower()
-        if suffix not in SUFFIXES:
-            known = " ".join(SUFFIXES)
-            raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {known}")
+        suffix = checked_suffix(path, SUFFIXES)
         if suffix in PICTURES:
             return save_picture(path, self._team, self.plot())
         text = _table(self).csv() if suffix == ".csv" else json.dumps(record_of(self)) + "\n"
-        with replacing(path, self._team) as draft:
-            if self._team.rank == 0:
-                draft.write_text(text, encoding="utf-8")
+        save_text(path, self._team, lambda: text)
 
 
 def _frequencies(eigenvalues: Array) -> Array:

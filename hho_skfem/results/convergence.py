@@ -99,32 +99,21 @@ def convergence(
         raise ValueError(f"the {_NAMES[error]} needs a reference with modes, not only eigenvalues")
     common = min(len(values), *map(len, spectra))
     chosen = np.arange(common) if modes is None else np.ravel(modes)
-    if (
-        not len(chosen)
-        or chosen.dtype.kind not in "iu"
-        or chosen.min() < 0
-        or chosen.max() >= common
-    ):
+    are_integers = len(chosen) and chosen.dtype.kind in "iu"
+    if not are_integers or chosen.min() < 0 or chosen.max() >= common:
         raise ValueError(f"modes must be integers from 0 to {common - 1}, not {modes!r}")
     if error == "eigenvalue":
         scales = np.where(abs(values) > 1e-12 * abs(values).max(), abs(values), 1)[chosen]
         errors = [abs(each.eigenvalues[chosen] - values[chosen]) / scales for each in spectra]
     else:
-        spaces = [_eigenspace(reference, mode) for mode in chosen]
+        spaces = [(mode, _eigenspace(reference, mode)) for mode in chosen.tolist()]
         errors = [
-            np.array(
-                [
-                    _distance(each, mode, space, error)
-                    for mode, space in zip(chosen.tolist(), spaces)
-                ]
-            )
-            for each in spectra
+            np.array([_distance(each, *space, error) for space in spaces]) for each in spectra
         ]
     meshes = [modes_of(each).mesh for each in spectra]
     sizes = [(m.team.sum(m.measures.sum()) / m.team.sum(m.ncells)) ** (1 / m.dim) for m in meshes]
-    return Convergence(
-        error, chosen, np.array(sizes), np.array([s.unknowns for s in spectra]), np.array(errors)
-    )
+    unknowns = np.array([each.unknowns for each in spectra])
+    return Convergence(error, chosen, np.array(sizes), unknowns, np.array(errors))
 
 
 def _eigenspace(reference: Any, mode: int) -> list[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -60,10 +60,22 @@ def save_picture(path: Path, team: Team, figure: Any) -> None:
         pyplot.close(figure)
 
 
-def save_page(path: Path, team: Team, page: Page) -> None:
+def checked_suffix(path: Path, known: Sequence[str]) -> str:
+    """The path's suffix in lower case, which must be one of those that can be written."""
+    if path.suffix.lower() not in known:
+        raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {' '.join(known)}")
+    return path.suffix.lower()
+
+
+def save_text(path: Path, team: Team, text: Callable[[], str]) -> None:
+    """All ranks call this, but only the first makes the text and writes it."""
     with replacing(path, team) as draft:
         if team.rank == 0:
-            draft.write_text(page.html(), encoding="utf-8")
+            draft.write_text(text(), encoding="utf-8")
+
+
+def save_page(path: Path, team: Team, page: Page) -> None:
+    save_text(path, team, page.html)
 
 
 def save_view(
@@ -73,22 +85,16 @@ def save_view(
     field_data: dict[str, Array],
     plot: Callable[[], Any],
     page: Callable[[str], Page],
-    other_suffixes: tuple[str, ...] = (),
 ) -> None:
-    mesh, suffix = modes.mesh, path.suffix.lower()
-    if suffix not in GRIDS + PICTURES + PAGES:
-        known = " ".join(GRIDS + PICTURES + PAGES + other_suffixes)
-        raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {known}")
+    """Write a picture, a page or a grid, as the suffix says. `numbers` end the arrays' names."""
+    mesh, suffix = modes.mesh, checked_suffix(path, GRIDS + PICTURES + PAGES)
     with stage("writing"):
         if suffix in PICTURES:
-            save_picture(path, mesh.team, plot())
-            return
+            return save_picture(path, mesh.team, plot())
         if suffix in PAGES:
-            save_page(path, mesh.team, page(path.stem))
-            return
+            return save_page(path, mesh.team, page(path.stem))
         room = (_MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
         wanted = modes.degrees.reconstruction + (modes.degrees.face > 0) * (3 - mesh.dim)
         at = sampling(mesh, max(1, min(wanted, int(room))))
-        write_vtu(
-            path, mesh.team, at.points, at.simplices, _point_data(modes, at, numbers), field_data
-        )
+        point_data = _point_data(modes, at, numbers)
+        write_vtu(path, mesh.team, at.points, at.simplices, point_data, field_data)

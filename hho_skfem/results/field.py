@@ -16,6 +16,7 @@ from ..domains.polytopal import PolytopalMesh, wrap
 from ..equations.coefficients import FunctionLike, sample
 from ..spaces.curl import permutation_symbol
 from ..spaces.modes import Modes
+from .export import save_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,11 +88,8 @@ class Field:
 
     def _distance(self, exact: FunctionLike, gradient: bool) -> float:
         mesh, total = self._modes.mesh, 0.0
-        name, shape = (
-            ("the exact gradient", (*self._shape, mesh.space))
-            if gradient
-            else ("the exact function", self._shape)
-        )
+        name = "the exact gradient" if gradient else "the exact function"
+        shape = (*self._shape, mesh.space) if gradient else self._shape
         with mesh.team.together():
             for points, weights, values in self._modes.quadrature(gradient):
                 expected = sample(name, exact, points, shape).reshape(values.shape)
@@ -107,9 +105,8 @@ class Field:
                 f"the basis must have {self._modes.components} component(s), as this field has: "
                 "for several, use skfem.ElementVector"
             )
-        return basis.project(
-            lambda x: self(np.asarray(x)), dtype=self._modes.cell_values.dtype.type
-        )
+        dtype = self._modes.cell_values.dtype.type
+        return basis.project(lambda x: self(np.asarray(x)), dtype=dtype)
 
     def plot(
         self,
@@ -125,16 +122,13 @@ class Field:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .vtu or .pvtu for ParaView, a picture as .png, .pdf or .svg, or an .html page."""
-        from .export import save_view
-
         save_view(Path(path), self._modes, [""], {}, self.plot, self._page)
 
     def _page(self, heading: str) -> Page:
         from ..plotting.modes_page import modes_page
 
-        caption = (
-            f"degree {self.degree}, {self._modes.mesh.team.sum(self._modes.mesh.ncells):,} cells"
-        )
+        mesh = self._modes.mesh
+        caption = f"degree {self.degree}, {mesh.team.sum(mesh.ncells):,} cells"
         return modes_page(self._modes, [self._title], heading, caption, moves=self._title != "u")
 
     def _repr_html_(self) -> str | None:

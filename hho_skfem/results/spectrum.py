@@ -18,14 +18,14 @@ from ..base.team import Parcel
 from ..domains.polytopal import PolytopalMesh, wrap
 from ..io import storage
 from ..io.atomic import replacing
+from ..plotting.page import Page
 from ..spaces.modes import Modes
+from .export import GRIDS, PAGES, PICTURES, TABLES, checked_suffix, save_text, save_view
 from .field import Field
 from .tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from ..plotting.page import Page
 
 _MOST_PANELS = 36
 _MOST_ON_A_PAGE = 100
@@ -100,18 +100,16 @@ class Spectrum:
             index = np.sort(self._positions(index))
             part = copy(self)
             part.eigenvalues, part._modes = self.eigenvalues[index], self._modes.select(index)
-            part.error_estimates = (
-                None if self.error_estimates is None else self.error_estimates[index]
-            )
+            if self.error_estimates is not None:
+                part.error_estimates = self.error_estimates[index]
             return part
         index = int(self._positions(operator.index(index))[0])
         return Field(self._modes.select(slice(index, index + 1)), self._title(index))
 
     def _positions(self, index: Any) -> Array:
+        key = list(index) if isinstance(index, tuple) else index
         try:
-            return np.ravel(
-                np.arange(len(self))[list(index) if isinstance(index, tuple) else index]
-            )
+            return np.ravel(np.arange(len(self))[key])
         except IndexError:
             raise IndexError(
                 f"there is no mode {index} among {len(self)}, counted from 0"
@@ -124,9 +122,8 @@ class Spectrum:
         if not isinstance(other, Spectrum):
             return NotImplemented
         mine, theirs = self._arrays(), other._arrays()
-        return mine.keys() == theirs.keys() and all(
-            np.array_equal(mine[k], theirs[k]) for k in mine
-        )
+        alike = mine.keys() == theirs.keys()
+        return alike and all(np.array_equal(mine[name], theirs[name]) for name in mine)
 
     def _arrays(self) -> Parcel:
         return storage.pack(
@@ -163,12 +160,9 @@ class Spectrum:
 
     def gather(self) -> Spectrum:
         """The whole spectrum, mesh included, on every rank."""
+        modes = self._modes.gather()
         return Spectrum(
-            self.eigenvalues,
-            self._modes.gather(),
-            self.unknowns,
-            self.error_estimates,
-            self._vibrates,
+            self.eigenvalues, modes, self.unknowns, self.error_estimates, self._vibrates
         )
 
     def plot(
@@ -201,24 +195,20 @@ class Spectrum:
         plot; .html is a page on which the modes turn and vibrate; and .npz holds everything,
         for `load_spectrum`.
         """
-        from .export import TABLES, save_view
-
         path, team = Path(path), self._modes.mesh.team
-        suffix = path.suffix.lower()
-        if suffix not in TABLES:
-            names = [f"_{index + 1}" for index in range(len(self))]
-            page = partial(page_of, self)
-            save_view(path, self._modes, names, self._numbers(), self.plot, page, TABLES)
-            return
-        arrays = self.gather()._arrays() if suffix == ".npz" else {}
-        with replacing(path, team) as draft:
-            if team.rank == 0 and arrays:
-                storage.write(draft, arrays)
-            elif team.rank == 0:
-                text = (
-                    table_of(self).csv() if suffix == ".csv" else json.dumps(record_of(self)) + "\n"
-                )
-                draft.write_text(text, encoding="utf-8")
+        suffix = checked_suffix(path, GRIDS + PICTURES + PAGES + TABLES)
+        if suffix == ".npz":
+            arrays = self.gather()._arrays()
+            with replacing(path, team) as draft:
+                if team.rank == 0:
+                    storage.write(draft, arrays)
+        elif suffix == ".csv":
+            save_text(path, team, table_of(self).csv)
+        elif suffix == ".json":
+            save_text(path, team, lambda: json.dumps(record_of(self)) + "\n")
+        else:
+            names, page = [f"_{index + 1}" for index in range(len(self))], partial(page_of, self)
+            save_view(path, self._modes, names, self._numbers(), self.plot, page)
 
 
 def modes_of(spectrum: Spectrum) -> Modes:
@@ -258,12 +248,8 @@ def record_of(spectrum: Spectrum) -> dict[str, Any]:
         name: [None if value != value else value for value in each.tolist()]
         for name, each in spectrum._numbers().items()
     }
-    record |= {
-        "degree": spectrum.degree,
-        "cell_degree": spectrum.cell_degree,
-        "cells": spectrum._total_cells,
-        "unknowns": spectrum.unknowns,
-    }
+    record |= {"degree": spectrum.degree, "cell_degree": spectrum.cell_degree}
+    record |= {"cells": spectrum._total_cells, "unknowns": spectrum.unknowns}
     if spectrum.error_estimates is not None:
         record["error_estimates"] = spectrum.error_estimates.tolist()
     return record

@@ -16,13 +16,11 @@ class Table:
     formats: dict[str, str]
 
     def _rows(self, most: int | None) -> list[list[str]]:
-        rows = [
-            [
-                "" if value != value else format(value, self.formats.get(name, ""))
-                for name, value in zip(self.columns, values)
-            ]
-            for values in zip(*self.columns.values())
-        ]
+        columns = (
+            ["" if each != each else format(each, self.formats.get(name, "")) for each in values]
+            for name, values in self.columns.items()
+        )
+        rows = [list(row) for row in zip(*columns)]
         if most is not None and len(rows) > most:
             rows = [*rows[: most // 2], ["..."] * len(self.columns), *rows[-(most // 2) :]]
         return rows

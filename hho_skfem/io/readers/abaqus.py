@@ -11,18 +11,9 @@ import numpy as np
 from ...base.arrays import Array, Ragged, groups, length, set_keys
 from ...base.errors import MeshError
 from ...mesh.shapes import SIDES
+from .. import tokens
 from ..listing import Block, Listing, left_out
 from ..source import Source
-from ..tokens import (
-    TRUNCATED,
-    columns,
-    ending_the_file,
-    integers,
-    lines,
-    numbers,
-    positions_of,
-    table,
-)
 from .abaqus_cards import Card, cards, element_type, fields, unquoted
 
 _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT"}
@@ -33,6 +24,8 @@ _SIDE_ORDER = {"triangle": (0, 2, 1), "tetra": (0, 1, 3, 2)}
 _INSTANCE = 1 << 40
 # A member of a surface is its element's label times this, plus one of these or a side from 1.
 _FACES, _FREE, _ITSELF = 8, 0, 7
+# A line of a surface: a set or a label, which may be quoted, and perhaps a side.
+_SURFACE_LINE = r'(?m)^[ \t]*((?:"[^"]*"|[^,\n])*[^,\s])[ \t]*,?[ \t]*(\w*)'
 
 Motion = Callable[[Array], Array]
 
@@ -51,26 +44,22 @@ class _Model:
 
     def take(self, card: Card, scope: str, motion: Motion) -> None:
         keyword, options, start = card.keyword, card.options, self.instances[scope]
-        if (
-            keyword in _GENERATORS
-            or keyword == "NODE"
-            and options.get("SYSTEM", "R").upper() != "R"
-        ):
+        is_polar = keyword == "NODE" and options.get("SYSTEM", "R").upper() != "R"
+        if keyword in _GENERATORS or is_polar:
             raise MeshError(
                 f"*{keyword}, as used here, is not read: let Abaqus/CAE write the file anew"
             )
         if keyword == "NODE":
-            rows = lines(re.sub(r",(?=[ \t]*,)", ",0", card.data).replace(",", " "), "*NODE")
-            labels = start + integers(rows.first, "*NODE")
+            rows = tokens.lines(re.sub(r",(?=[ \t]*,)", ",0", card.data).replace(",", " "), "*NODE")
+            labels = start + tokens.integers(rows.first, "*NODE")
             slots = rows.offsets[:-1, None] + np.arange(1, 4)
-            points = np.where(
-                slots < rows.offsets[1:, None], rows.values.take(slots, mode="clip"), 0
-            )
+            is_given = slots < rows.offsets[1:, None]
+            points = np.where(is_given, rows.values.take(slots, mode="clip"), 0)
             self.labels.append(labels)
             self.points.append(motion(self.system(points)))
             self._extend("NSET", scope, options.get("NSET"), labels)
         elif keyword == "SYSTEM":
-            self.system = _system(numbers(card.data.replace(",", " "), "*SYSTEM"))
+            self.system = _system(tokens.numbers(card.data.replace(",", " "), "*SYSTEM"))
         elif keyword == "ELEMENT":
             self._add_elements(card, scope)
         elif keyword in ("NSET", "ELSET"):
@@ -92,12 +81,12 @@ class _Model:
         if not known:
             self.skipped.append(what)
             return self._extend("ELSET", scope, card.options.get("ELSET"), self.labels[0])
-        (kind, width), rows = known, lines(card.data.replace(",", " "), what)
+        (kind, width), rows = known, tokens.lines(card.data.replace(",", " "), what)
         if (rows.sizes > width).all():
-            found = columns(rows, 1 + width, what)
+            found = tokens.columns(rows, 1 + width, what)
         else:  # An element goes on over several lines.
-            found = table(rows.values, -(-len(rows.values) // (1 + width)), 1 + width, what)
-        found = self.instances[scope] + integers(found, what)
+            found = tokens.table(rows.values, -(-len(rows.values) // (1 + width)), 1 + width, what)
+        found = self.instances[scope] + tokens.integers(found, what)
         nodes = found[:, [1, width]] if kind == "line" else found[:, 1:]
         self.elements.append((found[:, 0], Block(kind, nodes)))
         self._extend("ELSET", scope, card.options.get("ELSET"), found[:, 0])
@@ -110,12 +99,10 @@ class _Model:
             return np.concatenate([self.labels[0], *map(np.ravel, nodes)])
         if "GENERATE" not in card.options:
             return self._members(card.keyword, scope, fields(card.data))
-        rows = lines(card.data.replace(",", " "), f"*{card.keyword}")
+        rows = tokens.lines(card.data.replace(",", " "), f"*{card.keyword}")
         defined = self.labels + [own for own, _ in self.elements]
         most = max(int(np.max(own % _INSTANCE, initial=0)) for own in defined)
-        ranges = [
-            integers(each, "a range") for each in np.split(rows.values, rows.offsets[1:])[:-1]
-        ]
+        ranges = np.split(tokens.integers(rows.values, "a range"), rows.offsets[1:])[:-1]
         labels = (np.arange(a, min(b, most) + 1, *step[:1]) for a, b, *step in ranges)
         return self.instances[scope] + np.concatenate([self.labels[0], *labels])
 
@@ -137,23 +124,16 @@ class _Model:
 
     def _add_surface(self, card: Card, scope: str) -> None:
         kind, name = card.options.get("TYPE", "ELEMENT").upper(), card.options["NAME"]
-        rows = np.array(
-            re.findall(r'(?m)^[ \t]*((?:"[^"]*"|[^,\n])*[^,\s])[ \t]*,?[ \t]*(\w*)', card.data),
-            dtype=str,
-        ).reshape(-1, 2)
+        rows = np.array(re.findall(_SURFACE_LINE, card.data), dtype=str).reshape(-1, 2)
         if kind == "NODE":
             self._extend("NSET", scope, name, self._members("NSET", scope, rows[:, 0].tolist()))
         elif kind != "ELEMENT" or {"COMBINE", "CROP"} & card.options.keys():
             self.skipped.append(f"the surface {name}")
         else:
             for face in np.unique(rows[:, 1]).tolist():
-                side = (
-                    int(face[1])
-                    if re.fullmatch("[SsEe][1-6]", face)
-                    else _ITSELF
-                    if face
-                    else _FREE
-                )
+                side = _ITSELF if face else _FREE
+                if re.fullmatch("[SsEe][1-6]", face):
+                    side = int(face[1])
                 labels = self._members("ELSET", scope, rows[rows[:, 1] == face, 0].tolist())
                 self._extend("SURFACE", scope, name, _FACES * labels + side)
 
@@ -163,9 +143,8 @@ class _Model:
         uses, found = Counter(name for _, _, name in keys), dict[str, list[Array]]()
         for _, scope, name in keys:
             plain = [self.spellings[name]] * (not scope or (kind, "", name) not in self.sets)
-            full = [f"{self.spellings[scope]}.{self.spellings[name]}"] * (
-                bool(scope) and uses[name] > 1
-            )
+            is_ambiguous = bool(scope) and uses[name] > 1
+            full = [f"{self.spellings[scope]}.{self.spellings[name]}"] * is_ambiguous
             for each in plain + full:
                 found.setdefault(each, []).extend(self.sets[kind, scope, name])
         return {name: np.concatenate(members) for name, members in found.items()}
@@ -174,12 +153,12 @@ class _Model:
 def read(source: Source) -> Listing:
     model, deck = _Model(), cards(source)
     for card, scope, motion in _placed(deck, model):
-        with ending_the_file(card is deck[-1]):
+        with tokens.ending_the_file(card is deck[-1]):
             model.take(card, scope, motion)
     left_out("as no part of a mesh that can be solved on", model.skipped)
     labels, blocks, sets = np.concatenate(model.labels), [], model.named("ELSET")
     for own, block in model.elements:
-        block = block.renumbered(lambda nodes: positions_of(labels, nodes, "node"))
+        block = block.renumbered(lambda nodes: tokens.positions_of(labels, nodes, "node"))
         found = {name: np.flatnonzero(np.isin(own, members)) for name, members in sets.items()}
         block.groups = {name: rows for name, rows in found.items() if len(rows)}
         if len(model.instances) > 2 and len(own) and own[0] >= _INSTANCE:
@@ -188,9 +167,8 @@ def read(source: Source) -> Listing:
     elements = [(own, block) for (own, _), block in zip(model.elements, blocks)]
     for name, members in model.named("SURFACE").items():
         blocks += [block.named(name) for block in _surface(elements, members)]
-    node_sets = {
-        name: np.flatnonzero(np.isin(labels, each)) for name, each in model.named("NSET").items()
-    }
+    named = model.named("NSET")
+    node_sets = {name: np.flatnonzero(np.isin(labels, each)) for name, each in named.items()}
     return Listing(np.concatenate(model.points), blocks, node_sets=node_sets)
 
 
@@ -218,7 +196,7 @@ def _placed(deck: list[Card], model: _Model) -> Iterator[tuple[Card, str, Motion
         else:
             yield card, scope, motion
     if part is not None or scope:
-        raise MeshError(f"a part or an instance has no end{TRUNCATED}")
+        raise MeshError(f"a part or an instance has no end{tokens.TRUNCATED}")
     left_out("as parts with no instance", [name for name in parts if name not in used])
 
 
@@ -226,7 +204,7 @@ def _motion(data: str) -> Motion:
     """A translation, and then a rotation by so many degrees about the line through two points."""
     from scipy.spatial.transform import Rotation
 
-    rows = lines(data.replace(",", " "), "*INSTANCE")
+    rows = tokens.lines(data.replace(",", " "), "*INSTANCE")
     shift = np.append(rows.values[: rows.sizes[:1].sum()], [0, 0, 0])[:3]
     if len(rows) < 2:
         return lambda points: points + shift
@@ -237,9 +215,8 @@ def _motion(data: str) -> Motion:
 
 def _system(values: Array) -> Motion:
     """From an origin, a point on the first axis, and one in the plane of the first two."""
-    origin, *others = np.append(values, np.zeros(-len(values) % 3 if len(values) else 3)).reshape(
-        -1, 3
-    )
+    padding = np.zeros(-len(values) % 3 if len(values) else 3)
+    origin, *others = np.append(values, padding).reshape(-1, 3)
     first = others[0] - origin if others else np.array([1.0, 0, 0])
     third = np.cross(first, others[1] - origin) if others[1:] else np.array([0, 0, 1.0])
     second = np.cross(third, first)
@@ -252,7 +229,7 @@ def _surface(elements: list[tuple[Array, Block]], members: Array) -> Iterator[Bl
     for own, block in elements:
         chosen = members[np.isin(members // _FACES, own)]
         for side, among in groups(chosen % _FACES):
-            rows = positions_of(own, chosen[among] // _FACES, "element")
+            rows = tokens.positions_of(own, chosen[among] // _FACES, "element")
             if side == _ITSELF or block.dim < dim:
                 yield Block(block.kind, np.asarray(block.nodes)[rows])
             elif side != _FREE:

@@ -45,9 +45,8 @@ class _File(NamedTuple):
         """Each one's place from 1, its number, and its name."""
         names = self.arrays.get(f"{prefix}_names", np.zeros((0, 1)))
         stem = {"eb": "(?:connect|facconn)", "ss": "elem_ss", "ns": "node_ns"}[prefix]
-        for place in sorted(
-            int(m[1]) for key in self.arrays if (m := re.fullmatch(stem + r"(\d+)", key))
-        ):
+        matches = (re.fullmatch(stem + r"(\d+)", key) for key in self.arrays)
+        for place in sorted(int(match[1]) for match in matches if match):
             name = decoded(names[place - 1 : place].tobytes().partition(b"\0")[0]).strip()
             numbers = self.arrays.get(f"{prefix}_prop1", np.zeros(0))
             yield place, int(numbers[place - 1]) if place <= len(numbers) else place, name
@@ -72,13 +71,9 @@ def _opened(data: bytes) -> _File:
     with file:
         wanted = {key: each for key, each in file.variables.items() if re.fullmatch(_WANTED, key)}
         types = {key: each.elem_type for key, each in wanted.items() if key.startswith("connect")}
-        return _File(
-            {key: np.array(each[:]) for key, each in wanted.items()},
-            {
-                key: (decoded(each) if isinstance(each, bytes) else each).upper()
-                for key, each in types.items()
-            },
-        )
+        types = {key: decoded(t) if isinstance(t, bytes) else t for key, t in types.items()}
+        arrays = {key: np.array(each[:]) for key, each in wanted.items()}
+        return _File(arrays, {key: each.upper() for key, each in types.items()})
 
 
 def read(source: Source) -> Listing:
@@ -93,20 +88,16 @@ def read(source: Source) -> Listing:
         shells.append("SHELL" in file.types.get(f"connect{place}", "") and block.dim == 2)
     sides = []
     starts = np.cumsum([0, *map(len, listing.blocks)])
-    highest = max(
-        (arrays[key].max(initial=0) for key in arrays if key.startswith("side_ss")), default=0
-    )
-    flat = max(block.dim for block in listing.blocks) < 3 if listing.blocks else False
+    side_numbers = (each for key, each in arrays.items() if key.startswith("side_ss"))
+    highest = max((each.max(initial=0) for each in side_numbers), default=0)
+    flat = all(block.dim < 3 for block in listing.blocks)
+    all_triangles = all(block.kind == "triangle" for block in listing.blocks if block.dim == 2)
     for place, number, name in file.sets("ss"):
-        cells, local = (
-            arrays[f"{each}_ss{place}"].astype(np.int64) - 1 for each in ("elem", "side")
-        )
+        cells = arrays[f"elem_ss{place}"].astype(np.int64) - 1
+        local = arrays[f"side_ss{place}"].astype(np.int64) - 1
         for index, among in groups(np.searchsorted(starts, cells, side="right") - 1):
             block = listing.blocks[index]
             # A shell's first two sides are its faces. Some tools count so for any triangle in 3D.
-            all_triangles = flat and all(
-                each.kind == "triangle" for each in listing.blocks if each.dim == 2
-            )
             shell = shells[index] or block.dim == 2 and (not flat or all_triangles and highest > 3)
             for found in _sides(block, cells[among] - starts[index], local[among] - 2 * shell):
                 sides.append(found.named(number))
@@ -114,10 +105,8 @@ def read(source: Source) -> Listing:
     listing.blocks += sides
     for place, number, name in file.sets("ns"):
         listing.node_sets[name or str(number)] = arrays[f"node_ns{place}"].astype(np.int64) - 1
-    left_out(
-        "as sets that are not read",
-        re.findall(r"num_(edge|face|elem)_sets", decoded(source.data[:4000])),
-    )
+    unread = re.findall(r"num_(edge|face|elem)_sets", decoded(source.data[:4000]))
+    left_out("as sets that are not read", unread)
     return listing
 
 

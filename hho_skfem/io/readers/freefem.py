@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..listing import Block, Listing, simplex_or_box
 from ..source import Source
-from ..tokens import columns, ending_the_file, integers, lines, some_lines
+from ..tokens import columns, ending_the_file, integer_columns, integers, lines, some_lines
 
 
 @ending_the_file()
@@ -16,8 +16,7 @@ def read(source: Source) -> Listing:
     blocks = []
     for depth, (first, count) in enumerate([(1 + vertices, cells), (1 + vertices + cells, faces)]):
         what, corners = ("the list of cells", "the list of faces")[depth], dim + 1 - depth
-        found = integers(columns(some_lines(rows, first, count, what), corners + 1, what), what)
-        blocks.append(
-            Block(simplex_or_box(dim - depth, corners), found[:, :-1] - 1).label(found[:, -1])
-        )
+        found = integer_columns(some_lines(rows, first, count, what), corners + 1, what)
+        kind = simplex_or_box(dim - depth, corners)
+        blocks.append(Block(kind, found[:, :-1] - 1).label(found[:, -1]))
     return Listing(columns(points, int(points.sizes[0]) - 1, "the list of vertices"), blocks)

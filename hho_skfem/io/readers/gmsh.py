@@ -9,21 +9,9 @@ import numpy as np
 
 from ...base.arrays import Array, groups, spans
 from ...base.errors import MeshError, warn
+from .. import tokens
 from ..listing import PERIODIC, Block, Listing
 from ..source import Source
-from ..tokens import (
-    TRUNCATED,
-    columns,
-    decoded,
-    follow,
-    integers,
-    lines,
-    numbers,
-    positions_of,
-    some_lines,
-    successors,
-    too_short,
-)
 
 _TYPES = {
     15: ("vertex", 1), 1: ("line", 2), 8: ("line", 3), 26: ("line", 4), 27: ("line", 5),
@@ -48,22 +36,22 @@ class _Section:
     def __init__(self, data: bytes, name: str, order: str | None, size_bytes: int) -> None:
         self.what, self.order, self.size_bytes, self.at = f"section ${name}", order, size_bytes, 0
         self.body = _body(data, name)
-        self.values = numbers(self.body, self.what) if order is None else np.zeros(0)
+        self.values = tokens.numbers(self.body, self.what) if order is None else np.zeros(0)
 
     def take(self, count: int, code: str) -> Array:
         """`code` is "i4", "f8", or "size" for Gmsh's size_t."""
         count = int(count)
         if self.order is None:
             if not 0 <= count <= len(self.values) - self.at:
-                raise too_short(self.what, count)
+                raise tokens.too_short(self.what, count)
             values, self.at = self.values[self.at : self.at + count], self.at + count
         else:
             values = self.binary(count, self.order + code.replace("size", f"i{self.size_bytes}"))
-        return values.astype(float) if code == "f8" else integers(values, self.what)
+        return values.astype(float) if code == "f8" else tokens.integers(values, self.what)
 
     def binary(self, count: int, dtype: str | list) -> Array:
         if not 0 <= count * np.dtype(dtype).itemsize <= len(self.body) - self.at:
-            raise too_short(self.what, count)
+            raise tokens.too_short(self.what, count)
         values = np.frombuffer(self.body, dtype, count, self.at)
         self.at += values.nbytes
         return values
@@ -72,7 +60,7 @@ class _Section:
         """Records of an integer and so many reals."""
         if self.order is None:
             rows = self.take((1 + width) * count, "f8").reshape(count, 1 + width)
-            return integers(rows[:, 0], self.what), rows[:, 1:]
+            return tokens.integers(rows[:, 0], self.what), rows[:, 1:]
         rows = self.binary(count, [("label", self.order + "i4"), ("x", self.order + "f8", width)])
         return rows["label"].astype(np.int64), rows["x"]
 
@@ -99,7 +87,7 @@ def _body(data: bytes, name: str) -> bytes:
     end = start and re.compile(rb"\$End%b\b" % name.encode(), re.I).search(data, start.end())
     if not start or not end:
         cut = not re.search(rb"(?i)\$End\w+\s*\Z", data[-200:]) or name == "Elements"
-        raise MeshError(f"${'End' if start else ''}{name} is missing{TRUNCATED * cut}")
+        raise MeshError(f"${'End' if start else ''}{name} is missing{tokens.TRUNCATED * cut}")
     return data[start.end() : end.start()]
 
 
@@ -132,10 +120,10 @@ def read(source: Source) -> Listing:
     if not header:
         (labels, points), blocks = _nodes_2(section("NOD")), _elements_1(section("ELM"))
     elif version < 3:
-        parametric = _has(data, "ParametricNodes")
-        labels, points = (
-            _parametric(section("ParametricNodes")) if parametric else _nodes_2(section("Nodes"))
-        )
+        if _has(data, "ParametricNodes"):
+            labels, points = _parametric(section("ParametricNodes"))
+        else:
+            labels, points = _nodes_2(section("Nodes"))
         blocks = _elements_2(section("Elements"))
     elif version < 4:
         raise MeshError("Gmsh's format 3 is not read: convert it with `gmsh FILE -save -o new.msh`")
@@ -150,19 +138,18 @@ def read(source: Source) -> Listing:
     if not len(labels):
         raise MeshError("the file has no vertices")
     nodes = [np.ravel(block.nodes) for block in blocks]  # type: ignore[arg-type]
-    found = positions_of(labels, np.concatenate([labels[:0], *nodes]), "node")
+    found = tokens.positions_of(labels, np.concatenate([labels[:0], *nodes]), "node")
     for block, own in zip(blocks, np.split(found, np.cumsum([*map(len, nodes)]))):
         block.nodes = own.reshape(np.shape(block.nodes))  # type: ignore[arg-type]
     links: list[Array] = []
     if _has(data, "Periodic"):
         top = max((block.dim for block in blocks), default=0)
         try:
-            links = [
-                positions_of(labels, each, "node") for each in _links(periodic(), top - 1, version)
-            ]
+            pairs = _links(periodic(), top - 1, version)
+            links = [tokens.positions_of(labels, each, "node") for each in pairs]
         except MeshError:
             warn(PERIODIC)
-    text = decoded(_body(data, "PhysicalNames")) if _has(data, "PhysicalNames") else ""
+    text = tokens.decoded(_body(data, "PhysicalNames")) if _has(data, "PhysicalNames") else ""
     named = re.findall(r'^[ \t]*([0-3])[ \t]+(\d{1,18})[ \t]+"(.*)"', text, re.M)
     names = [(int(dim), int(number), name) for dim, number, name in named]
     return Listing(points, blocks, names, links=links)
@@ -196,10 +183,11 @@ def _parametric(section: _Section) -> tuple[Array, Array]:
     """A node is followed by its entity, and on a curve or a surface by its coordinates there."""
     count, what = section.line_count(), section.what
     if section.order is None:
-        rows = columns(some_lines(lines(section.body, what), 1, count, what), 4, what)
-        return integers(rows[:, 0], what), rows[:, 1:]
+        rows = tokens.lines(section.body, what)
+        table = tokens.columns(tokens.some_lines(rows, 1, count, what), 4, what)
+        return tokens.integers(table[:, 0], what), table[:, 1:]
     words = section.binary((len(section.body) - section.at) // 4, section.order + "i4")
-    starts = follow(successors(words, 7, 1 + 2 * (words[7:] % 3)), count, what)
+    starts = tokens.follow(tokens.successors(words, 7, 1 + 2 * (words[7:] % 3)), count, what)
     points = words[starts[:, None] + np.arange(1, 7)].view(section.order + "f8")
     return words[starts].astype(np.int64), points
 
@@ -207,7 +195,7 @@ def _parametric(section: _Section) -> tuple[Array, Array]:
 def _elements_1(section: _Section) -> list[Block]:
     """A record is: label, type, group, entity, number of nodes, nodes."""
     count, stream = section.line_count(), section.take(len(section.values) - 1, "i4")
-    starts = follow(successors(stream, 4), count, section.what)
+    starts = tokens.follow(tokens.successors(stream, 4), count, section.what)
     return _blocks(stream, stream[starts + 1], starts + 5, stream[starts + 2])
 
 
@@ -231,7 +219,7 @@ def _elements_2(section: _Section) -> list[Block]:
         # A record is: label, type, number of tags, tags, nodes.
         known = widths[np.clip(stream[1:-1], 0, len(widths) - 1)]
         sizes = np.where(stream[2:] >= 0, stream[2:] + known, 0)
-        starts = follow(successors(stream, 2, sizes), count, section.what)
+        starts = tokens.follow(tokens.successors(stream, 2, sizes), count, section.what)
         codes, tags, firsts = stream[starts + 1], stream[starts + 2], starts + 3
     return _blocks(stream, codes, firsts + tags, np.where(tags > 0, stream[firsts], 0))
 
@@ -240,10 +228,10 @@ def _binary_runs(stream: Array, widths: Array, count: int, what: str) -> tuple[A
     """A run is: type, number of elements, number of tags; then label, tags and nodes of each."""
     strides = 1 + stream[2:] + widths[np.clip(stream[:-2], 0, len(widths) - 1)]
     sizes = np.where((stream[1:-1] > 0) & (stream[2:] >= 0), stream[1:-1] * strides, 0)
-    starts = follow(successors(stream, 2, sizes), None, what)
+    starts = tokens.follow(tokens.successors(stream, 2, sizes), None, what)
     lengths = stream[starts + 1]
     if lengths.sum() != count:
-        raise too_short(what, count)
+        raise tokens.too_short(what, count)
     runs = np.repeat(starts, lengths)
     return stream[runs], stream[runs + 2], runs + 4 + spans(0 * lengths, lengths) * strides[runs]
 
@@ -289,7 +277,7 @@ def _nodes_4(section: _Section, early: bool) -> tuple[Array, Array]:
         parts.append((labels, points.reshape(count, width)[:, :3]))
     labels, points = map(np.concatenate, zip(*parts))
     if total > len(labels):
-        raise too_short(section.what, total)
+        raise tokens.too_short(section.what, total)
     section.check_used_up()
     return labels, points
 
@@ -304,6 +292,6 @@ def _elements_4(section: _Section, physical: Entities, early: bool) -> list[Bloc
         own: dict = {int(group): np.arange(count) for group in physical.get((dim, label), ())}
         blocks.append(Block(_TYPES[code][0], rows[:, 1:], own))
     if total > sum(map(len, blocks)):
-        raise too_short(section.what, total)
+        raise tokens.too_short(section.what, total)
     section.check_used_up()
     return blocks

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array, Ragged, groups
+from ...base.arrays import Array, Ragged, groups, spans
 from ...base.errors import MeshError
 from ...mesh.build import Cells
 from ..cell_data import with_cell_data
@@ -49,9 +50,8 @@ def read(source: Source) -> Listing:
                 block.groups = {key: rows for key, rows in block.groups.items() if key in named}
         marks = step["NOE/FAM"][()] if "NOE/FAM" in step else np.zeros(0)
         for number, group in _groups(families.get("NOEUD", {})):
-            listing.node_sets[group] = np.r_[
-                listing.node_sets.get(group, []), np.flatnonzero(marks == number)
-            ]
+            members = np.flatnonzero(marks == number)
+            listing.node_sets[group] = np.r_[listing.node_sets.get(group, []), members]
     return listing
 
 
@@ -81,9 +81,7 @@ def _cell_fields(fields: Any, kinds: Any) -> dict[str, Array]:
 
 def _blocks(step: Any) -> Iterator[Block]:
     start = 0
-    for kind, group in (
-        pair for part in ("MAI", "FAC", "ARE") for pair in step.get(part, {}).items()
-    ):
+    for kind, group in chain(*(step.get(part, {}).items() for part in ("MAI", "FAC", "ARE"))):
         if "NOD" not in group:
             raise MeshError(f"its {kind} cells are given by their faces, which is not read")
         block = _block(kind, group)
@@ -96,20 +94,15 @@ def _blocks(step: Any) -> Iterator[Block]:
 def _block(kind: str, group: Any) -> Block:
     if kind not in ("POG", "PO2", "POG2", "POE"):
         nodes = _table(group["NOD"]).astype(np.int64) - 1
-        return (
-            Block("polyhedron", prisms(nodes))
-            if kind == "O12"
-            else Block(_KINDS.get(kind, kind), nodes)
-        )
+        if kind == "O12":
+            return Block("polyhedron", prisms(nodes))
+        return Block(_KINDS.get(kind, kind), nodes)
     loops = Ragged(*(group[name][()].astype(np.int64) - 1 for name in ("INN", "NOD")))
     if kind == "POE":
-        return Block(
-            "polyhedron", Cells.polyhedra(np.diff(group["IFN"][()]).astype(np.int64), loops)
-        )
+        counts = np.diff(group["IFN"][()]).astype(np.int64)
+        return Block("polyhedron", Cells.polyhedra(counts, loops))
     if kind != "POG":
         dropped_curvature("second-order polygons are read as straight")
-        owners = loops.owners
-        loops = loops.keep(
-            np.arange(len(owners)) - loops.offsets[owners] < loops.sizes[owners] // 2
-        )
+        places = spans(0 * loops.sizes, loops.sizes)
+        loops = loops.keep(places < loops.sizes[loops.owners] // 2)
     return Block("polygon", loops)

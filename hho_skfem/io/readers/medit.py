@@ -38,8 +38,6 @@ def read(source: Source) -> Listing:
                     width = len(rest) // count
                 rows = integers(table(rest, count, width, what), what)
             blocks.append(Block(kind, rows[:, :-1] - 1).label(rows[:, -1]))
-    left_out(
-        "as cells that are not read",
-        [n for n in sections.bodies if re.search("^poly|boundarypoly", n)],
-    )
+    polytopes = [name for name in sections.bodies if re.search("^poly|boundarypoly", name)]
+    left_out("as cells that are not read", polytopes)
     return Listing(points, blocks)

@@ -31,9 +31,8 @@ def read(source: Source) -> Listing:
     if "vertices" not in bodies:
         raise TooShort("there is no section 'vertices'")
     dim, blocks, names = int(bodies["dimension"]), [], []
-    for depth, (name, sets) in enumerate(
-        [("elements", "attribute_sets"), ("boundary", "bdr_attribute_sets")]
-    ):
+    sections = ("elements", "attribute_sets"), ("boundary", "bdr_attribute_sets")
+    for depth, (name, sets) in enumerate(sections):
         what = f"section {name!r}"
         with ending_the_file(False):
             rows = lines(bodies.get(name, "0"), what)

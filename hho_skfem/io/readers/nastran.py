@@ -13,23 +13,19 @@ from ..source import Source
 from ..tokens import TRUNCATED, integers, numbers, positions_of
 
 _INCLUDE = r"(?im)^(?P<keep>)[ \t]*include[ \t]+(?P<name>'[^']*'|.*)"
-_TRIANGLE, _QUAD = ("triangle", 3, 3), ("quad", 4, 4)
-# The kind, its corners, and its nodes if all are there.
-_ELEMENTS = {
-    **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE"), ("line", 2, 2)),
-    **dict.fromkeys(("CTRIA3", "CTRIAR", "CTRAX3", "CPLSTN3", "CPLSTS3"), _TRIANGLE),
-    **dict.fromkeys(
-        ("CTRIA6", "CTRAX6", "CTRIAX", "CTRIAX6", "CPLSTN6", "CPLSTS6"), ("triangle", 3, 6)
-    ),
-    **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"), _QUAD),
-    **dict.fromkeys(
-        ("CQUAD8", "CQUADX8", "CQUADX", "CQUAD", "CQUAD9", "CPLSTN8", "CPLSTS8"), ("quad", 4, 8)
-    ),
-    **dict.fromkeys(("CPYRAM", "CPYRA"), ("pyramid", 5, 13)),
-    "CTETRA": ("tetra", 4, 10),
-    "CPENTA": ("wedge", 6, 15),
-    "CHEXA": ("hexahedron", 8, 20),
+# The kind, its corners, and its nodes if all are there; with the cards of such elements.
+_CARDS = {
+    ("line", 2, 2): "CBAR CBEAM CROD CTUBE",
+    ("triangle", 3, 3): "CTRIA3 CTRIAR CTRAX3 CPLSTN3 CPLSTS3",
+    ("triangle", 3, 6): "CTRIA6 CTRAX6 CTRIAX CTRIAX6 CPLSTN6 CPLSTS6",
+    ("quad", 4, 4): "CQUAD4 CQUADR CSHEAR CQUADX4 CPLSTN4 CPLSTS4",
+    ("quad", 4, 8): "CQUAD8 CQUADX8 CQUADX CQUAD CQUAD9 CPLSTN8 CPLSTS8",
+    ("pyramid", 5, 13): "CPYRAM CPYRA",
+    ("tetra", 4, 10): "CTETRA",
+    ("wedge", 6, 15): "CPENTA",
+    ("hexahedron", 8, 20): "CHEXA",
 }
+_ELEMENTS = {card: element for element, cards in _CARDS.items() for card in cards.split()}
 _OTHER_ELEMENTS = r"C(?!ORD|END)[A-Z]\w+|RB[AE]\w*|RROD|RSPLINE|MPC"
 # The comments in which HyperMesh, ANSA and Femap keep a property's name.
 _NAMES = (
@@ -43,14 +39,12 @@ class _Deck:
     """Cards as rows of fields, with their continuation lines joined."""
 
     def __init__(self, text: str) -> None:
-        rows = np.array(
-            re.findall(rb"(?m)^.*\S", text.expandtabs(8).upper().encode("ascii", "replace"))
-        )
+        data = text.expandtabs(8).upper().encode("ascii", "replace")
+        rows = np.array(re.findall(rb"(?m)^.*\S", data))
         free = np.char.find(rows, b",") >= 0
         heads = np.char.strip(rows.astype("S8"))
-        heads[free] = (
-            np.char.strip(np.char.partition(rows[free], b",")[:, 0]) if free.any() else b""
-        )
+        if free.any():
+            heads[free] = np.char.strip(np.char.partition(rows[free], b",")[:, 0])
         firsts = heads.astype("S1")
         goes_on, large = np.isin(firsts, (b"", b"+", b"*")), np.char.find(heads, b"*") >= 0
         fields = np.zeros((len(rows), 8), "S16")
@@ -60,13 +54,11 @@ class _Deck:
         sizes = np.where(large, 4, 8)
         fixed = Ragged.from_sizes(sizes[~free], fields[~free][np.arange(8) < sizes[~free, None]])
         order = np.argsort(np.r_[np.flatnonzero(~free), np.flatnonzero(free)])
-        lines = Ragged.join(
-            [fixed, _free_fields(rows[free], sizes[free], np.append(goes_on[1:], False)[free])]
-        ).take(order)
+        continued = np.append(goes_on[1:], False)[free]
+        lines = Ragged.join([fixed, _free_fields(rows[free], sizes[free], continued)]).take(order)
         self.names = np.char.strip(heads[~goes_on], b"* ").astype(str)
-        self.fields = Ragged(
-            np.append(lines.offsets[:-1][~goes_on], len(lines.values)), np.char.strip(lines.values)
-        )
+        offsets = np.append(lines.offsets[:-1][~goes_on], len(lines.values))
+        self.fields = Ragged(offsets, np.char.strip(lines.values))
 
     def table(self, name: str, width: int) -> Array:
         """The first fields of the cards of a kind, with NaN for a blank."""
@@ -81,30 +73,24 @@ class _Deck:
 def _free_fields(rows: Array, sizes: Array, continued: Array) -> Ragged:
     """Before a continuation, a line is filled up with blanks, and loses its marker."""
     counts = np.char.count(rows, b",")
-    words = Ragged.from_sizes(
-        counts + 1,
-        np.array(b",".join(rows.tolist()).split(b",")[: counts.sum() + len(rows)], dtype="S"),
-    )
-    marked = np.isin(
-        np.char.strip(words.values[words.offsets[1:] - 1]).astype("S1"), (b"+", b"*", b"")
-    )
+    parts = b",".join(rows.tolist()).split(b",")[: counts.sum() + len(rows)]
+    words = Ragged.from_sizes(counts + 1, np.array(parts, dtype="S"))
+    last_words = np.char.strip(words.values[words.offsets[1:] - 1])
+    marked = np.isin(last_words.astype("S1"), (b"+", b"*", b""))
     counts = counts - (continued & (marked | (counts == sizes + 1)))
     lines = Ragged.from_sizes(np.where(continued, np.maximum(counts, sizes), counts), np.zeros(0))
     owners = lines.owners
     slots = np.arange(len(owners)) - lines.offsets[owners]
-    found = np.append(words.values, b"")[
-        np.where(slots < counts[owners], words.offsets[owners] + 1 + slots, -1)
-    ]
-    return Ragged(lines.offsets, found)
+    sources = np.where(slots < counts[owners], words.offsets[owners] + 1 + slots, -1)
+    return Ragged(lines.offsets, np.append(words.values, b"")[sources])
 
 
 def read(source: Source) -> Listing:
     text = source.with_includes(_INCLUDE)
     named = (pair for pattern in _NAMES for pair in re.findall(pattern, text, re.M))
     names = [(dim, int(number), name) for number, name in named for dim in (1, 2, 3)]
-    parts = re.split(
-        r"(?im)^[ \t]*BEGIN +BULK.*", re.sub(r"(?m)(\$|^#|^//).*", "", text), maxsplit=1
-    )
+    text = re.sub(r"(?m)(\$|^#|^//).*", "", text)
+    parts = re.split(r"(?im)^[ \t]*BEGIN +BULK.*", text, maxsplit=1)
     bulk, *end = re.split(r"(?im)^[ \t]*ENDDATA", parts[-1], maxsplit=1)
     if not re.search(r"(?im)^GRID", bulk):
         raise MeshError("it is not a valid Nastran file with a mesh: it has no GRID")
@@ -129,10 +115,8 @@ def read(source: Source) -> Listing:
             own = positions_of(labels, nodes[rows, :size], "GRID")
             positions = np.flatnonzero(deck.names == name)[rows]
             blocks.append(Block(kind, own, positions=positions).label(found[rows, 1]))
-    others = [name for name in present if re.fullmatch(_OTHER_ELEMENTS, name)]
-    left_out(
-        "as no part of a mesh that can be solved on", [n for n in others if n not in _ELEMENTS]
-    )
+    others = [n for n in present if re.fullmatch(_OTHER_ELEMENTS, n) and n not in _ELEMENTS]
+    left_out("as no part of a mesh that can be solved on", others)
     return Listing(points, blocks, names)
 
 

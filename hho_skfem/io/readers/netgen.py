@@ -11,16 +11,15 @@ from ...base.arrays import Ragged, groups
 from ...base.errors import MeshError, warn
 from ..listing import PERIODIC, Block, Listing, dropped_curvature, simplex_or_box
 from ..source import Source
-from ..tokens import TRUNCATED, columns, integers, lines, some_lines
+from ..tokens import TRUNCATED, columns, integer_columns, integers, lines, some_lines
 
 # The sections of names, from those of cells down. Netgen calls all that has none "default".
 _NAMES = ("materials", "bcnames", "cd2names", "cd3names")
 
 
 def read(source: Source) -> Listing:
-    text, *end = re.split(
-        r"(?m)^[ \t]*endmesh", re.sub(r"(?m)^[ \t]*#.*", "", source.text), maxsplit=1
-    )
+    text = re.sub(r"(?m)^[ \t]*#.*", "", source.text)
+    text, *end = re.split(r"(?m)^[ \t]*endmesh", text, maxsplit=1)
     parts = re.split(r"(?m)^[ \t]*([a-z][a-z_0-9]*)(?=[ \t]*$|[ \t]+\d+[ \t]*$)", text)
     bodies = dict(zip(parts[1::2], parts[2::2]))
     if "mesh3d" not in bodies:
@@ -49,7 +48,7 @@ def read(source: Source) -> Listing:
         *_elements(2, section(r"surfaceelements\w*")[1], 1, 4),
     ]
     name, rows = section(r"edgesegments\w*")
-    segments = integers(columns(rows, 2, name, 0 if name.endswith("3") else 2), name) - 1
+    segments = integer_columns(rows, 2, name, 0 if name.endswith("3") else 2) - 1
     if name.endswith("3"):
         numbers = integers(columns(rows, 1, name, 6)[:, 0], name) + 1
     else:
@@ -57,11 +56,9 @@ def read(source: Source) -> Listing:
         edges = integers(columns(rows, 1, name, 8 * name.endswith("2"))[:, 0], name)
         # In 3D the first number is that of a face, unless meshio wrote it.
         numbers = edges if dim == 3 and (edges != 1).any() else numbers
-    ends = integers(columns(section("pointelements")[1], 2, "pointelements"), "pointelements")
-    blocks += [
-        Block("line", segments).label(numbers),
-        Block("vertex", ends[:, :1] - 1).label(ends[:, 1]),
-    ]
+    ends = integer_columns(section("pointelements")[1], 2, "pointelements")
+    blocks.append(Block("line", segments).label(numbers))
+    blocks.append(Block("vertex", ends[:, :1] - 1).label(ends[:, 1]))
     top = max((block.dim for block in blocks if len(block)), default=0)
     for block in blocks:
         if block.dim < top - 1:  # Every edge and corner has a number, but few have a meaning.
@@ -76,8 +73,8 @@ def read(source: Source) -> Listing:
 
 def _elements(dim: int, rows: Ragged, label: int, count: int) -> Iterator[Block]:
     """`label` and `count` are the columns of the group and of the number of nodes."""
-    heads = integers(columns(rows, count + 1, "an element"), "an element")
+    heads = integer_columns(rows, count + 1, "an element")
     for width, members in groups(heads[:, count]):
         kind = simplex_or_box(dim, width)
-        nodes = integers(columns(rows.take(members), width, "an element", count + 1), "an element")
+        nodes = integer_columns(rows.take(members), width, "an element", count + 1)
         yield Block(kind, np.subtract(nodes, 1), positions=members).label(heads[members, label])

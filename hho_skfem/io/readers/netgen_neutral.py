@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...base.arrays import Ragged, groups
 from ..listing import Block, Listing, simplex_or_box
 from ..source import Source
-from ..tokens import columns, ending_the_file, integers, lines, some_lines
+from ..tokens import columns, ending_the_file, integer_columns, lines, some_lines
 
 
 @ending_the_file()
@@ -20,7 +20,7 @@ def read(source: Source) -> Listing:
     blocks = []
     for depth, own in enumerate(each for each in lists[1:3] if len(each)):
         for size, members in groups(own.sizes):
-            found = integers(columns(own.take(members), size, "a list"), "a list")
+            found = integer_columns(own.take(members), size, "a list")
             kind = simplex_or_box(dim - depth - (not len(lists[1])), size - 1)
             blocks.append(Block(kind, found[:, 1:] - 1, positions=members).label(found[:, 0]))
     return Listing(columns(lists[0], dim, "the points"), blocks)

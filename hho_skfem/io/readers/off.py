@@ -18,16 +18,14 @@ def read(source: Source) -> Listing:
     if not header or header[2]:
         raise MeshError("it is not a valid OFF file, in text")
     rows = lines(text[header.end() :], "the file")
-    vertices, count = integers(
-        columns(some_lines(rows, 0, 1, "the file"), 2, "the header"), "the header"
-    )[0]
+    counts = columns(some_lines(rows, 0, 1, "the file"), 2, "the header")
+    vertices, count = integers(counts, "the header")[0]
     points = some_lines(rows, 1, vertices, "the list of vertices")
     faces = some_lines(rows, 1 + vertices, count, "the list of faces")
     sizes = integers(faces.first, "the list of faces")
     if ((sizes >= faces.sizes) | (sizes < 1)).any():
         raise TooShort("a face has fewer vertices than it announces")
-    loops = Ragged.from_sizes(
-        sizes, integers(faces.values[spans(faces.offsets[:-1] + 1, sizes)], "a face")
-    )
+    corners = integers(faces.values[spans(faces.offsets[:-1] + 1, sizes)], "a face")
     dim = int(header[1] or min(points.sizes.min(initial=3), 3))
-    return Listing(columns(points, dim, "the list of vertices"), from_loops(loops))
+    blocks = from_loops(Ragged.from_sizes(sizes, corners))
+    return Listing(columns(points, dim, "the list of vertices"), blocks)

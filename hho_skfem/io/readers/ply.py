@@ -5,15 +5,13 @@ from __future__ import annotations
 import re
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from ...base.arrays import Array, Ragged, spans
 from ...base.errors import MeshError
 from ..cell_data import with_cell_data
 from ..listing import Listing, from_loops
 from ..source import Source
-from ..tokens import decoded, ending_the_file, integers, numbers, too_short
+from ..tokens import chain_from_start, decoded, ending_the_file, integers, numbers, too_short
 
 _TYPES = {
     "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
@@ -73,9 +71,7 @@ class _Stream:
         following = np.arange(end + 2)
         for own in types:
             following = self._after(following, own)
-        links = np.ones(end + 2), np.minimum(following, end + 1), np.arange(end + 3)
-        graph = sparse.csr_matrix(links, (end + 2, end + 2))
-        return breadth_first_order(graph, 0, return_predecessors=False)[: count + 1].astype(int)
+        return chain_from_start(np.minimum(following, end + 1))[: count + 1]
 
     def _width(self, kind: np.dtype) -> int:
         return kind.itemsize if self.order else 1

@@ -17,9 +17,8 @@ from ..tokens import integers
 
 
 def read(source: Source) -> Listing:
-    arrays = {
-        name: each for name, each in loadmat(io.BytesIO(source.data)).items() if name[0] != "_"
-    }
+    stored = loadmat(io.BytesIO(source.data))
+    arrays = {name: each for name, each in stored.items() if name[0] != "_"}
     for struct in [name for name, each in arrays.items() if each.dtype.names and each.size == 1]:
         inner = arrays.pop(struct).flat[0]
         arrays |= {name: inner[name] for name in inner.dtype.names}
@@ -30,20 +29,14 @@ def read(source: Source) -> Listing:
             f"a MATLAB mesh has arrays named node and elem, but this has {list(arrays)}"
         )
     points, cells = (arrays.pop(name) for name in found)
-    left_out(
-        "as arrays that are not read", [name for name, each in arrays.items() if each.size > 1]
-    )
+    unread = [name for name, each in arrays.items() if each.size > 1]
+    left_out("as arrays that are not read", unread)
+    in_space = points.shape[1:] == (3,) and (points[:, 2] != points[:1, 2]).any()
     if cells.dtype == object and cells.flat[0].dtype == object:
         faces = _loops(np.concatenate(list(cells.flat), axis=None))
-        block = Block(
-            "polyhedron", Cells.polyhedra(np.fromiter(map(np.size, cells.flat), int), faces)
-        )
-    elif (
-        cells.dtype != object
-        and cells.shape[1] == 4
-        and points.shape[1] == 3
-        and np.ptp(points[:, 2])
-    ):
+        counts = np.fromiter(map(np.size, cells.flat), int)
+        block = Block("polyhedron", Cells.polyhedra(counts, faces))
+    elif cells.dtype != object and cells.shape[1] == 4 and in_space:
         block = Block("tetra", integers(cells, "elem") - 1)
     else:
         block = Block("polygon", _loops(cells))

@@ -34,9 +34,8 @@ def read(source: Source) -> Listing:
                 if key == "NPOIN":
                     listing.points = columns(rows, dim, key)
                 else:
-                    listing.blocks += [
-                        b if key == "NELEM" else b.named(markers) for b in _blocks(rows, key)
-                    ]
+                    blocks = _blocks(rows, key)
+                    listing.blocks += [b if key == "NELEM" else b.named(markers) for b in blocks]
     return listing
 
 

@@ -34,9 +34,8 @@ def read(source: Source, name: str | None = None) -> Listing:
     for number, (cells, end) in enumerate(zip(found.cells, ends)):
         if not len(cells.data):
             continue
-        blocks.append(
-            Block(cells.type, cells.data, positions=np.arange(end - len(cells.data), end))
-        )
+        positions = np.arange(end - len(cells.data), end)
+        blocks.append(Block(cells.type, cells.data, positions=positions))
         for key, members in found.cell_sets.items():
             own = members[number] if number < len(members) else None
             if not key.startswith("gmsh:") and own is not None and len(own):
@@ -55,9 +54,8 @@ def read(source: Source, name: str | None = None) -> Listing:
     if source.suffix == ".xml":
         beside = (f"{source.stem}_{kind}_region.xml" for kind in ("physical", "facet"))
         inside = ["<domains>"] * (b"<mesh_value_collection" in source.data)
-        left_out(
-            "as DOLFIN's markers are read from XDMF only", [*filter(source.find, beside), *inside]
-        )
+        markers = [*filter(source.find, beside), *inside]
+        left_out("as DOLFIN's markers are read from XDMF only", markers)
     return Listing(found.points, with_cell_data(blocks, arrays), names, dict(found.point_sets))
 
 

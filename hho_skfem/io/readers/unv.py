@@ -47,9 +47,8 @@ def read(source: Source) -> Listing:
     stream = numbers(" ".join(body for code, body in datasets if code == _ELEMENTS), "the elements")
     elements = list(_elements(integers(stream, "the elements"), labels))
     listing = Listing(rows[:, 4:], [block for _, block in elements])
-    for number, name, kinds, members in (
-        g for code, body in datasets if code in _GROUPS for g in _groups(body)
-    ):
+    found_groups = (each for code, body in datasets if code in _GROUPS for each in _groups(body))
+    for number, name, kinds, members in found_groups:
         if (kinds == _NODE).any():
             listing.node_sets[name] = np.flatnonzero(np.isin(labels, members[kinds == _NODE]))
         for own, block in elements:

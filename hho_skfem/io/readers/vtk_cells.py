@@ -73,9 +73,8 @@ def _of_one_type(code: int, nodes: Ragged, cells: Array) -> Iterator[Block]:
 def prisms(table: Array) -> Cells:
     """From the loop of each base, and then that of its top."""
     count, base = len(table), np.arange(table.shape[1] // 2)
-    walls = np.column_stack(
-        [base, np.roll(base, -1), len(base) + np.roll(base, -1), len(base) + base]
-    )
+    after = np.roll(base, -1)
+    walls = np.column_stack([base, after, len(base) + after, len(base) + base])
     sizes = np.tile([len(base)] * 2 + [4] * len(base), count)
     values = table[:, np.r_[base, len(base) + base, walls.ravel()]].ravel()
     return Cells.polyhedra(np.full(count, len(base) + 2), Ragged.from_sizes(sizes, values))

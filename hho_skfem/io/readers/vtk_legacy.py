@@ -12,23 +12,11 @@ import numpy as np
 
 from ...base.arrays import Array, Ragged
 from ...base.errors import MeshError
-from ...base.machine import require_memory
 from ...mesh.build import Cells
-from ...refinement.refine import BYTES_PER_CELL
+from ...refinement.refine import require_room
+from .. import tokens
 from ..listing import Listing
 from ..source import Source
-from ..tokens import (
-    TooShort,
-    decoded,
-    ending_the_file,
-    follow,
-    integers,
-    items,
-    nested,
-    numbers,
-    successors,
-    too_short,
-)
 from .vtk_cells import PIXEL, POLY_DATA, VOXEL, rows_ending_at, vtk_blocks
 
 _HEADER = re.compile(rb"(?i)\s*#\s*vtk datafile.*\n(?:.*\n){0,4}?\s*(ASCII|BINARY)[ \t\r]*\n")
@@ -55,7 +43,7 @@ class _Cursor:
         found = _LINE.match(self.data, self.at)
         assert found
         self.at = found.end()
-        words = decoded(found[1]).split()
+        words = tokens.decoded(found[1]).split()
         if words[:1] == ["METADATA"]:
             end = re.compile(rb"(?m)^[ \t\r]*$").search(self.data, self.at)
             self.at = end.end() if end else len(self.data)
@@ -76,17 +64,17 @@ class _Cursor:
         if self.binary:
             count = -(-count // 8) if kind == "bit" else count
             if not 0 <= count * size <= len(self.data) - self.at:
-                raise too_short(what, count)
+                raise tokens.too_short(what, count)
             letter = "f" if real else "u" if re.search("unsigned|uint", kind) else "i"
             values = np.frombuffer(self.data, f">{letter}{size}", count, self.at)
             self.at += values.nbytes
             return values.astype(float if real else np.int64)
         last = int(np.searchsorted(self._word_ends, self.at, side="right")) + count - 1
         if count < 0 or last >= len(self._word_ends):
-            raise too_short(what, count)
+            raise tokens.too_short(what, count)
         start, self.at = self.at, int(self._word_ends[last]) if count else self.at
-        values = numbers(self.data[start : self.at], what)
-        return values if real else integers(values, what)
+        values = tokens.numbers(self.data[start : self.at], what)
+        return values if real else tokens.integers(values, what)
 
     def _skip_strings(self, count: int) -> Array:
         for _ in range(count):
@@ -101,8 +89,9 @@ class _Cursor:
     def cells(self, count: int, size: int, what: str) -> Ragged:
         if not self.next_is(b"OFFSETS"):
             stream = self.array(size, "int", what)
-            with ending_the_file(False):
-                return items(stream, follow(successors(stream, 0), count, what), 0)
+            with tokens.ending_the_file(False):
+                starts = tokens.follow(tokens.successors(stream, 0), count, what)
+                return tokens.items(stream, starts, 0)
         offsets = self.array(count, self.line()[1], what)
         return rows_ending_at(offsets[1:], self.array(size, self.line()[1], what), what)
 
@@ -114,9 +103,8 @@ class _Cursor:
                 name, *rest = self.line()
                 if rest:
                     width, rows = map(int, rest[:2])
-                    fields[unquote(name)] = self.array(width * rows, rest[2], name).reshape(
-                        -1, width
-                    )
+                    values = self.array(width * rows, rest[2], name)
+                    fields[unquote(name)] = values.reshape(-1, width)
             return fields
         colours = "unsigned_char" if self.binary else "float"
         if key in ("LOOKUP_TABLE", "COLOR_SCALARS"):
@@ -135,7 +123,7 @@ class _Cursor:
         return {unquote(words[0]): self.array(count * width, kind, words[0]).reshape(-1, width)}
 
 
-@ending_the_file()
+@tokens.ending_the_file()
 def read(source: Source) -> Listing:
     cursor, lists = _Cursor(source.data), {}
     found: dict[str, Array] = {}
@@ -144,7 +132,7 @@ def read(source: Source) -> Listing:
     while words := cursor.line():
         key, words = words[0].upper(), words[1:]
         if key in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
-            found[key.replace("ASPECT_RATIO", "SPACING")] = numbers(" ".join(words), key)
+            found[key.replace("ASPECT_RATIO", "SPACING")] = tokens.numbers(" ".join(words), key)
         elif key in ("POINTS", "CELL_TYPES") or key.endswith("_COORDINATES") and key[1] == "_":
             size = int(words[0]) * (3 if key == "POINTS" else 1)
             found[key] = cursor.array(size, (*words, "int")[1], key)
@@ -160,7 +148,7 @@ def read(source: Source) -> Listing:
         points, types, nodes = _structured(found, points)
     elif "CELLS" in lists:
         if "CELL_TYPES" not in found:
-            raise TooShort("there are no CELL_TYPES")
+            raise tokens.TooShort("there are no CELL_TYPES")
         types, nodes = found["CELL_TYPES"], lists["CELLS"]
     else:
         present = [key for key in _LISTS if key in lists]
@@ -169,22 +157,20 @@ def read(source: Source) -> Listing:
     if len(types) != len(nodes):
         raise MeshError(f"there are {len(nodes)} CELLS, but {len(types)} CELL_TYPES")
 
-    def polyhedra(cells: Array) -> Cells:
-        counts = nodes.first[cells]
-        return Cells.polyhedra(
-            counts, nested(nodes.values, nodes.offsets[cells] + 1, counts, 0, "CELLS")
-        )
+    def solids_at(cells: Array) -> Cells:
+        firsts = nodes.offsets[cells] + 1
+        return tokens.polyhedra(nodes.values, firsts, nodes.first[cells], 0, "CELLS")
 
-    return Listing(points, vtk_blocks(types, nodes, arrays, polyhedra))
+    return Listing(points, vtk_blocks(types, nodes, arrays, solids_at))
 
 
 def _structured(found: dict[str, Array], points: Array) -> tuple[Array, Array, Ragged]:
-    shape = [*integers(found["DIMENSIONS"], "DIMENSIONS").tolist(), 1, 1][:3]
+    shape = [*tokens.integers(found["DIMENSIONS"], "DIMENSIONS").tolist(), 1, 1][:3]
     axes, count = [axis for axis in range(3) if shape[axis] > 1], prod(max(n - 1, 1) for n in shape)
     if not axes:
         raise MeshError("the file has no cells")
     try:
-        require_memory(count * 2 * BYTES_PER_CELL[len(axes)], f"a mesh of {count:.3g} cells")
+        require_room(count, len(axes), copies=2)
     except ValueError as error:
         raise MeshError(error) from None
     if not len(points):
@@ -195,9 +181,8 @@ def _structured(found: dict[str, Array], points: Array) -> tuple[Array, Array, R
         ]
         points = np.stack(np.meshgrid(*ticks, indexing="ij")).T.reshape(-1, 3)
     strides = np.cumprod([1, *shape[:2]])[axes]
-    firsts = np.arange(prod(shape)).reshape(shape[::-1])[
-        tuple(slice(max(n - 1, 1)) for n in shape[::-1])
-    ]
+    but_last = tuple(slice(max(n - 1, 1)) for n in shape[::-1])
+    firsts = np.arange(prod(shape)).reshape(shape[::-1])[but_last]
     steps = np.array(list(product((0, 1), repeat=len(axes))))[:, ::-1] @ strides
     types = np.full(count, (3, PIXEL, VOXEL)[len(axes) - 1])
     return points, types, Ragged.from_table(firsts.reshape(-1, 1) + steps)

@@ -18,7 +18,7 @@ from ...mesh.build import Cells
 from ..listing import Listing
 from ..pieces import joined
 from ..source import Source, optional_package
-from ..tokens import TRUNCATED, integers, nested, numbers, table, too_short
+from ..tokens import TRUNCATED, integers, numbers, polyhedra, table, too_short
 from .vtk_cells import POLY_DATA, rows_ending_at, vtk_blocks
 from .xml_tree import parsed
 
@@ -32,6 +32,8 @@ _DECOMPRESSORS: dict[str, Callable[[bytes, int], bytes]] = {
     "vtkLZMADataCompressor": lambda part, size: lzma.LZMADecompressor().decompress(part, size),
     "vtkLZ4DataCompressor": _lz4,
 }
+# What decoding and unpacking raise on a damaged array.
+_DAMAGE = ValueError, IndexError, OverflowError, EOFError, zlib.error, lzma.LZMAError
 _NUMERIC = r"U?Int(8|16|32|64)|Float(32|64)"
 
 
@@ -46,9 +48,8 @@ class _Document:
             data = data[: found.start()] + b"</VTKFile>"
         self.root = parsed(data)
         self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
-        self.offsets = sorted(
-            {_count(e, "offset") for e in self.root.iter("DataArray") if "offset" in e.attrib}
-        )
+        appended = self.root.findall(".//DataArray[@offset]")
+        self.offsets = sorted({_count(each, "offset") for each in appended})
 
     def _dtype(self, name: str) -> np.dtype:
         if not re.fullmatch(_NUMERIC, name):
@@ -67,23 +68,15 @@ class _Document:
         try:
             if element.get("format") == "appended":
                 start = _count(element, "offset")
-                stored = self.appended[
-                    start : next((at for at in self.offsets if at > start), None)
-                ]
+                end = next((at for at in self.offsets if at > start), None)
+                stored = self.appended[start:end]
                 stored = stored if self.raw else _from_base64(stored)
             else:
                 stored = _from_base64(text.encode())
             return np.frombuffer(self._unpacked(stored), dtype)
         except MeshError:
             raise
-        except (
-            ValueError,
-            IndexError,
-            OverflowError,
-            EOFError,
-            zlib.error,
-            lzma.LZMAError,
-        ) as error:
+        except _DAMAGE as error:
             raise MeshError(f"{what} is damaged: {error}") from None
 
     def _unpacked(self, stored: bytes) -> bytes:
@@ -131,9 +124,8 @@ def _piece(document: _Document, piece: ElementTree.Element) -> Listing:
         return integers(document.array(element, name), f"array {name!r}")
 
     def rows(parent: str) -> Ragged:
-        return rows_ending_at(
-            array("offsets", parent), array("connectivity", parent), "'connectivity'"
-        )
+        ends = array("offsets", parent)
+        return rows_ending_at(ends, array("connectivity", parent), "'connectivity'")
 
     values = document.array(piece.find("Points/DataArray"), "Points")
     count = _count(piece, "NumberOfPoints")
@@ -156,8 +148,8 @@ def _piece(document: _Document, piece: ElementTree.Element) -> Listing:
         and re.fullmatch(_NUMERIC, each.get("type", ""))
     }
     streams = piece.find("Cells/DataArray[@Name='faces']") is not None
-    polyhedra = partial(_face_streams if streams else _face_lists, array)
-    return Listing(points, vtk_blocks(types, nodes, arrays, polyhedra))
+    solids_at = partial(_face_streams if streams else _face_lists, array)
+    return Listing(points, vtk_blocks(types, nodes, arrays, solids_at))
 
 
 def _face_lists(array: Callable[[str], Array], cells: Array) -> Cells:
@@ -176,5 +168,4 @@ def _face_streams(array: Callable[[str], Array], cells: Array) -> Cells:
     starts = np.maximum.accumulate(np.append(0, ends))[cells]
     if starts.max() >= len(stream):
         raise too_short("array 'faces'", len(cells))
-    loops = nested(stream, starts + 1, stream[starts], 0, "array 'faces'")
-    return Cells.polyhedra(stream[starts], loops)
+    return polyhedra(stream, starts + 1, stream[starts], 0, "array 'faces'")

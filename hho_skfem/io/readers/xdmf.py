@@ -18,7 +18,7 @@ from ..cell_data import with_cell_data
 from ..listing import Block, Listing
 from ..pieces import joined
 from ..source import Source, optional_package
-from ..tokens import follow, integers, nested, numbers, successors
+from ..tokens import follow, integers, numbers, polyhedra, successors
 from .vtk_cells import vtk_blocks
 from .xml_tree import parsed
 
@@ -68,9 +68,8 @@ def read(source: Source) -> Listing:
 def _grids(parent: Element | None) -> Iterator[Element]:
     """Of a series in time, only the first."""
     grids = [] if parent is None else parent.findall("Grid")
-    for grid in (
-        grids[:1] if parent is not None and parent.get("CollectionType") == "Temporal" else grids
-    ):
+    is_series = parent is not None and parent.get("CollectionType") == "Temporal"
+    for grid in grids[:1] if is_series else grids:
         yield from _grids(grid) if grid.find("Grid") is not None else [grid]
 
 
@@ -83,9 +82,8 @@ def _add_tags(listing: Listing, blocks: list[Block], name: str) -> None:
             f"{name}:{key}" if (block.dim, key) in used else key: rows
             for key, rows in block.groups.items()
         }
-        block.positions = start + (
-            np.arange(len(block)) if block.positions is None else block.positions
-        )
+        own = np.arange(len(block)) if block.positions is None else block.positions
+        block.positions = start + own
     listing.blocks += blocks
 
 
@@ -138,14 +136,12 @@ def _blocks(topology: Element, nodes: Array, arrays: dict[str, Array]) -> list[B
     nodes = integers(nodes, "<Topology>")
     if name == "mixed":
         return _mixed(nodes.ravel(), arrays)
-    kind, width = next(
-        (each for start, each in _KINDS.items() if name.startswith(start)), (name, 0)
-    )
+    known = (each for start, each in _KINDS.items() if name.startswith(start))
+    kind, width = next(known, (name, 0))
     given = re.search(r"_(\d+)$", name)
     width = int(given[1]) if given else int(topology.get("NodesPerElement", 0)) or width
-    nodes = (nodes if nodes.ndim == 2 else nodes.reshape(-1, width)) - int(
-        topology.get("BaseOffset", 0)
-    )
+    nodes = nodes if nodes.ndim == 2 else nodes.reshape(-1, width)
+    nodes = nodes - int(topology.get("BaseOffset", 0))
     return with_cell_data([Block(kind, nodes, positions=np.arange(len(nodes)))], arrays)
 
 
@@ -166,9 +162,7 @@ def _mixed(stream: Array, arrays: dict[str, Array]) -> list[Block]:
     sizes = np.where(counted, counts[starts], widths[starts])
     nodes = Ragged.from_sizes(sizes, stream[spans(starts + 1 + counted, sizes)])
 
-    def polyhedra(cells: Array) -> Cells:
-        return Cells.polyhedra(
-            sizes[cells], nested(stream, starts[cells] + 2, sizes[cells], 0, what)
-        )
+    def solids_at(cells: Array) -> Cells:
+        return polyhedra(stream, starts[cells] + 2, sizes[cells], 0, what)
 
-    return vtk_blocks(types[starts], nodes, arrays, polyhedra)
+    return vtk_blocks(types[starts], nodes, arrays, solids_at)
