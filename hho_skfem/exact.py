@@ -62,6 +62,13 @@ class _Spectrum:
         return self._known(range(len(self))[index])
 
     def eigenspace(self, index: int) -> list[_Mode]:
+        """An orthonormal basis of all modes that share one eigenvalue.
+
+        Parameters
+        ----------
+        index : int
+            The eigenvalue's position, from 0.
+        """
         members = np.isclose(self._values, self._values[index], rtol=1e-12, atol=0)
         return [self._known(member) for member in np.flatnonzero(members).tolist()]
 
@@ -96,7 +103,28 @@ def _wave(numbers: Array, neumann: bool, scale: float) -> _Mode:
 
 
 def box(sides: Sequence[float], n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on (0, sides[0]) × (0, sides[1]) × ..., with modes."""
+    """The Laplacian's spectrum on (0, sides[0]) × (0, sides[1]) × ..., in closed form.
+
+    Parameters
+    ----------
+    sides : sequence of float
+        The length of the box along each axis.
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. `[i]` is a mode of unit L² norm: a function of points (dim, ...),
+        with its gradient in `.grad`.
+
+    Examples
+    --------
+    >>> print(box([1, 0.5], 3).eigenvalues / np.pi**2)
+    [ 5.  8. 13.]
+    """
     n, neumann = whole_number("n", n, 1), _is_neumann(boundary)
     lengths = np.array([real_number("a side", side, positive=True) for side in sides])
     least, reach = np.sum((np.pi / lengths) ** 2) * (not neumann), (np.pi / lengths.max()) ** 2
@@ -117,22 +145,97 @@ def box(sides: Sequence[float], n: int = 6, *, boundary: _Wall = _FIXED) -> _Spe
 
 
 def interval(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on (0, 1), with modes."""
+    """The Laplacian's spectrum on (0, 1), in closed form.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. `[i]` is a mode of unit L² norm: a function of points (dim, ...),
+        with its gradient in `.grad`.
+
+    Examples
+    --------
+    >>> print(interval(3, boundary=Neumann()).eigenvalues / np.pi**2)
+    [0. 1. 4.]
+    """
     return box([1], n, boundary=boundary)
 
 
 def square(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on (0, 1)², with modes."""
+    """The Laplacian's spectrum on (0, 1)², in closed form.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. `[i]` is a mode of unit L² norm: a function of points (dim, ...),
+        with its gradient in `.grad`.
+
+    Examples
+    --------
+    >>> print(square(1)[0]([0.5, 0.5]).round(6))
+    2.0
+    """
     return box([1, 1], n, boundary=boundary)
 
 
 def cube(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on (0, 1)³, with modes."""
+    """The Laplacian's spectrum on (0, 1)³, in closed form.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. `[i]` is a mode of unit L² norm: a function of points (dim, ...),
+        with its gradient in `.grad`.
+
+    Examples
+    --------
+    >>> print(cube(4).eigenvalues / np.pi**2)
+    [3. 6. 6. 6.]
+    """
     return box([1, 1, 1], n, boundary=boundary)
 
 
 def lshape(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """Published values for three unit squares: ten, or six for Neumann. Only `[2]` has a mode."""
+    """The Laplacian's spectrum on the L-shape of three unit squares, from published values.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues: at most 10 for Dirichlet, and 6 for Neumann.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. The only known mode is `[2]` of Dirichlet's condition.
+
+    Examples
+    --------
+    >>> print(lshape(2).eigenvalues.round(4))
+    [ 9.6397 15.1973]
+    """
     neumann = _is_neumann(boundary)
     values = _LSHAPE_NEUMANN if neumann else _LSHAPE_DIRICHLET
     smooth = _wave(np.full(2, np.pi), False, 2 / np.sqrt(3))
@@ -153,7 +256,26 @@ def _radial_roots(function: Callable[[int, Array], Array], reach: float) -> list
 
 
 def disk(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on the unit disk, with modes."""
+    """The Laplacian's spectrum on the unit disk, from the zeros of Bessel functions.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. `[i]` is a mode of unit L² norm: a function of points (dim, ...),
+        with its gradient in `.grad`.
+
+    Examples
+    --------
+    >>> print(disk(3).eigenvalues.round(3))
+    [ 5.783 14.682 14.682]
+    """
     from scipy.special import jv, jvp
 
     n, neumann = whole_number("n", n, 1), _is_neumann(boundary)
@@ -179,7 +301,25 @@ def disk(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
 
 
 def ball(n: int = 6, *, boundary: _Wall = _FIXED) -> _Spectrum:
-    """The lowest n on the unit ball, without modes."""
+    """The Laplacian's spectrum on the unit ball, from the zeros of spherical Bessel functions.
+
+    Parameters
+    ----------
+    n : int, default 6
+        How many of the lowest eigenvalues, counted with multiplicity.
+    boundary : Dirichlet() or Neumann(), default Dirichlet()
+        The condition on the whole boundary.
+
+    Returns
+    -------
+    spectrum
+        `.eigenvalues` ascend. The modes are not available.
+
+    Examples
+    --------
+    >>> print(ball(2).eigenvalues.round(3))
+    [ 9.87  20.191]
+    """
     from scipy.special import spherical_jn
 
     n, neumann = whole_number("n", n, 1), _is_neumann(boundary)

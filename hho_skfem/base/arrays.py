@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-Array = np.ndarray
+from .constants import BATCH_NUMBERS
 
-# Numbers per batch of work: the temporaries of one batch then stay in cache.
-BATCH_NUMBERS = 1 << 18
+Array = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,43 @@ ILL_CONDITIONED = "coefficients or cell sizes may differ too much for double pre
 
 
 class MeshError(ValueError):
-    """A mesh, or a mesh file, cannot be used."""
+    """A mesh, or a mesh file, cannot be used. It is a `ValueError`.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, which names the fault and, where it can, the cell and its place.
+
+    Examples
+    --------
+    >>> from hho_skfem import PolytopalMesh
+    >>> try:
+    ...     PolytopalMesh([[0, 1, 0], [0, 0, 1]], [[0, 1, 7]])
+    ... except MeshError as error:
+    ...     print(error)
+    cell 0 has vertex index 7, out of range for 3 vertices (counted from 0)
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """A solve ended without a result that passes its checks."""
+    """A solve ended without a result that passes its checks. It is a `RuntimeError`.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, which says which check failed, and often what to try instead.
+
+    Examples
+    --------
+    >>> from hho_skfem import eigensolve, meshes
+    >>> mesh = meshes.square(8)
+    >>> try:
+    ...     spectrum = eigensolve(mesh, 1, solver="iterative")
+    ... except ConvergenceError:
+    ...     spectrum = eigensolve(mesh, 1, solver="direct")
+    >>> print(spectrum.eigenvalues.round(1))
+    [19.7]
+    """
 
 
 def warn(message: str) -> None:

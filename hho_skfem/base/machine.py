@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from . import memory
+from .constants import BYTES_PER_THREAD, MOST_THREADS
 from .launcher import count_in, launched_ranks, ranks_on_node
 
 Item = TypeVar("Item")
@@ -20,7 +21,7 @@ _OTHERS_WAIT = ContextVar("others_wait", default=False)
 
 def thread_count() -> int:
     """Fewer under a ulimit, since each thread maps a stack, a heap and the buffers of BLAS."""
-    return int(max(min(_wanted_threads(), memory.address_space_left() / 1e9), 1))
+    return int(max(min(_wanted_threads(), memory.address_space_left() / BYTES_PER_THREAD), 1))
 
 
 def _wanted_threads() -> int:
@@ -30,7 +31,7 @@ def _wanted_threads() -> int:
     if launched_ranks() > 1:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return min(cores or 1, MOST_THREADS)
 
 
 @cache

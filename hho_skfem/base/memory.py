@@ -88,7 +88,7 @@ def address_space_left() -> float:
 
 
 @contextmanager
-def confined(room: float) -> Iterator[None]:
+def confined(more_bytes: float) -> Iterator[None]:
     """Lower the ulimits that are set for a while, so that no more than this can be mapped."""
     import resource
 
@@ -97,5 +97,5 @@ def confined(room: float) -> Iterator[None]:
             if used:
                 hard = resource.getrlimit(kind)[1]
                 stack.callback(resource.setrlimit, kind, (limit, hard))
-                resource.setrlimit(kind, (min(limit, used + int(room)), hard))
+                resource.setrlimit(kind, (min(limit, used + int(more_bytes)), hard))
         yield

@@ -12,11 +12,9 @@ import numpy as np
 
 from . import errors
 from .arrays import Array
+from .constants import MESSAGE_BYTES
 
 Parcel = dict[str, Array]
-
-# Before MPI 4, counts and displacements have 32 bits, so more than this goes in several calls.
-MESSAGE_BYTES = 1 << 30
 
 
 class Communicator(Protocol):

@@ -14,7 +14,7 @@ from .bands import bands
 from .compare import compare
 from .info import info
 from .solve import solve
-from .terminal import reporting, speaks
+from .terminal import is_printing_rank, reporting
 
 _COMMANDS = {"solve": solve, "bands": bands, "info": info, "compare": compare}
 
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError, MemoryError, ConvergenceError) as error:
-        if speaks():
+        if is_printing_rank():
             cause = " ".join(str(error).split()) or type(error).__name__
             if isinstance(error, MemoryError):
                 cause = f"the job is too large: memory ran out ({cause})"

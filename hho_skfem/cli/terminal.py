@@ -14,20 +14,20 @@ from typing import Any
 from ..base.progress import log
 
 
-def speaks() -> bool:
+def is_printing_rank() -> bool:
     """Whether this is the one rank that prints."""
     mpi = sys.modules.get("mpi4py.MPI")
     return not (mpi and mpi.Is_initialized() and mpi.COMM_WORLD.rank)
 
 
 def _status(text: str) -> None:
-    if sys.stderr.isatty() and speaks():
+    if sys.stderr.isatty() and is_printing_rank():
         print(f"\r{text[:70]:70}\r", end="", file=sys.stderr, flush=True)
 
 
 def show(text: str, record: dict[str, Any], as_json: bool) -> None:
     _status("")
-    if speaks():
+    if is_printing_rank():
         encoding = sys.stdout.encoding or "utf-8"
         text = json.dumps(record) if as_json else text
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
@@ -49,7 +49,7 @@ class _Progress(logging.Handler):
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _status("")
-    if speaks():
+    if is_printing_rank():
         print(f"hho-skfem: warning: {message}", file=sys.stderr, flush=True)
 
 

@@ -7,21 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, dot, length
-from ..geometry.curved import (
-    DEGREES,
-    Projection,
-    bend_simplices,
-    is_bent,
-    second_order_values,
-    with_nodes,
-)
+from ..geometry.constants import MAP_DEGREES
+from ..geometry.curved import Projection, bend_simplices, is_bent, second_order_values, with_nodes
 from ..mesh.core import Mesh
 from ..mesh.polygons import area_vectors
 from ..polynomials.quadrature import simplex_rule
 from ..refinement.refine import into_simplices
-
-# A projection may move its own image by this part of the nearest cell's diameter.
-_DRIFT = 1e-3
+from .constants import DRIFT
 
 
 def _at(mesh: Mesh, cells: Array, hats: Array) -> Array:
@@ -37,7 +29,7 @@ def projected(mesh: Mesh, project: Projection) -> Mesh:
         points = start.physical(cells, straight)
         return project(points.reshape(-1, 3)).reshape(points.shape) - straight
 
-    curved = bend_simplices(start, np.arange(mesh.ncells), shift, DEGREES[2])
+    curved = bend_simplices(start, np.arange(mesh.ncells), shift, MAP_DEGREES[2])
     if mesh.geometry_map and curved.geometry_map:
         error = curved.geometry_map.error + mesh.geometry_map.error
         return replace(curved, geometry_map=replace(curved.geometry_map, error=error))
@@ -52,7 +44,7 @@ def _with_vertices_on(mesh: Mesh, project: Projection) -> Mesh:
     moved = replace(mesh, points=points, findings={})
     before, after = (area_vectors(x[table]) for x in (mesh.points, points))
     mesh.refuse_cells(
-        drift[table].max(axis=1) > _DRIFT * moved.diameters,
+        drift[table].max(axis=1) > DRIFT * moved.diameters,
         "is moved again by a second projection, which must leave the surface's own points alone",
     )
     mesh.refuse_cells(dot(before, after) <= 0, "turns over when its vertices move onto the surface")

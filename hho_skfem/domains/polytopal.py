@@ -36,16 +36,32 @@ Projector: TypeAlias = Callable[[Array], ArrayLike]
 class PolytopalMesh:
     """A mesh of intervals, polygons or polyhedra.
 
-    `p` has shape (dim, vertices). A cell is a pair of vertices in 1D, a loop of vertices in 2D,
-    and a list of face loops in 3D, in either orientation. Shapes may be mixed and non-convex; a
-    hanging node is a corner of 180°.
+    Shapes may be mixed and non-convex; a hanging node is a corner of 180°. A mesh never changes:
+    its methods return new ones.
 
-    With `surface=True` the cells are polygons in 3D, and those that are not flat are cut into
-    triangles. The surface may be open or closed, and needs no orientation.
+    Parameters
+    ----------
+    p : array_like
+        The vertices, with shape (dim, vertices).
+    cells : iterable
+        For each cell, indices of vertices from 0: a pair in 1D, a loop in 2D, and a list of face
+        loops in 3D. Loops may run in either direction.
+    surface : bool, default False
+        Whether the cells are polygons in 3D. Those that are not flat are cut into triangles. The
+        surface may be open or closed, and needs no orientation.
 
+    Raises
+    ------
+    MeshError
+        If the cells are degenerate, cross themselves, or do not fit together.
+
+    Examples
+    --------
     >>> mesh = PolytopalMesh([[0, 1, 1, 0, 2], [0, 0, 1, 1, 0.5]], [[0, 1, 2, 3], [1, 4, 2]])
     >>> mesh
     <PolytopalMesh: 2 cells, 6 faces, 2D>
+    >>> list(mesh.with_boundaries({"wall": lambda x: x[0] == 0}).boundaries)
+    ['wall']
     """
 
     _core: Mesh
@@ -55,7 +71,13 @@ class PolytopalMesh:
 
     @classmethod
     def from_skfem(cls, mesh: skfem.Mesh) -> PolytopalMesh:
-        """The same cells in the same order, with their tags and their curvature."""
+        """The same cells in the same order, with their tags and their curvature.
+
+        Parameters
+        ----------
+        mesh : skfem.Mesh
+            A mesh of first or second order, or a periodic one.
+        """
         return wrap(from_skfem(mesh))
 
     def to_skfem(self) -> skfem.Mesh:
@@ -70,7 +92,7 @@ class PolytopalMesh:
         return f"<PolytopalMesh: {self.nelements} cells, {self.nfacets} faces, {kind}>"
 
     def dim(self) -> int:
-        """That of the cells: 2 for a surface, whose points have three coordinates."""
+        """The dimension of the cells: 2 for a surface, whose points have three coordinates."""
         return self._core.dim
 
     @property
@@ -87,6 +109,7 @@ class PolytopalMesh:
 
     @property
     def nvertices(self) -> int:
+        """The number of vertices."""
         return len(self._core.points)
 
     @property
@@ -101,6 +124,7 @@ class PolytopalMesh:
 
     @property
     def nfacets(self) -> int:
+        """The number of faces: points in 1D, edges in 2D, and polygons in 3D."""
         return self._core.nfaces
 
     @property
@@ -127,9 +151,15 @@ class PolytopalMesh:
     def with_boundaries(
         self, boundaries: ByTag[Choice], boundaries_only: bool = True
     ) -> PolytopalMesh:
-        """A copy with more named faces, each set given by a test of face centres `x` or by indices.
+        """A copy with more named sets of faces.
 
-        With `boundaries_only=False` a test may also pick interior faces.
+        Parameters
+        ----------
+        boundaries : dict
+            By name: a test of face centres `x` (dim, n) that returns n booleans, or the indices of
+            faces, or a mask. A name that exists is replaced.
+        boundaries_only : bool, default True
+            Whether a test sees only the faces on the boundary, and not interior ones too.
         """
         core = self._core
         faces = np.flatnonzero(core.on_boundary | (not boundaries_only))
@@ -139,7 +169,14 @@ class PolytopalMesh:
         return wrap(replace(core, boundaries=tags))
 
     def with_subdomains(self, subdomains: ByTag[Choice]) -> PolytopalMesh:
-        """A copy with more named cells, each set given by a test of cell centres or by indices."""
+        """A copy with more named sets of cells.
+
+        Parameters
+        ----------
+        subdomains : dict
+            By name: a test of cell centres `x` (dim, n) that returns n booleans, or the indices of
+            cells, or a mask. A name that exists is replaced.
+        """
         core, cells = self._core, np.arange(self.nelements)
         with core.team.together():
             tags = _extended(core.subdomains, subdomains, cells, self.centres, core.ncells)
@@ -148,10 +185,13 @@ class PolytopalMesh:
     def with_curved_boundary(self, project: Projector | ByTag[Projector]) -> PolytopalMesh:
         """A mesh of simplices whose boundary is an exact smooth curve or surface.
 
-        `project(x)` maps points (dim, n) near the boundary onto it. A dict of such functions by
-        boundary name curves those faces only, which may be interior ones.
+        Parameters
+        ----------
+        project : callable or dict
+            `project(x)` maps points (dim, n) near the boundary onto it. A dict of such functions by
+            boundary name curves those faces only, which may be interior ones.
 
-        Of a surface, a single function curves all cells; a dict may first curve the rim.
+            Of a surface, a single function curves all cells; a dict may first curve the rim.
         """
         whole = self._core.surface and not isinstance(project, Mapping)
         if self._core.part or (self._core.geometry_map and not whole) or self.dim() == 1:
@@ -167,7 +207,13 @@ class PolytopalMesh:
         return wrap(with_surfaces(snapped(core, surfaces), surfaces))
 
     def refined(self, times: int = 1) -> PolytopalMesh:
-        """Halve every edge, `times` times. Polytopes are first cut into simplices."""
+        """The mesh with every edge halved. Polytopes are first cut into simplices.
+
+        Parameters
+        ----------
+        times : int, default 1
+            How often to halve. Tags and curved geometry are kept.
+        """
         return wrap(refine_uniformly(self._core, whole_number("times", times, 0)))
 
     def triangulated(self) -> PolytopalMesh:
@@ -175,9 +221,14 @@ class PolytopalMesh:
         return wrap(into_simplices(self._core)[0])
 
     def plot(self, *, plane: tuple[str, float] | None = None) -> Figure:
-        """The boundaries and the subdomains in colour, with a legend.
+        """A figure of the boundaries and the subdomains in colour, with a legend.
 
-        A 3D body is seen from two sides. A `plane`, such as `("z", 0.5)`, cuts it open.
+        A 3D body is seen from two sides.
+
+        Parameters
+        ----------
+        plane : (str, float), optional
+            An axis and a position, such as `("z", 0.5)`, at which to cut a 3D body open.
         """
         from ..plotting.mesh_figure import plot_mesh
 

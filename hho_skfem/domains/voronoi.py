@@ -1,4 +1,14 @@
-"""Voronoi cells of the unit square or cube."""
+"""Voronoi cells of the unit square or cube.
+
+The walls come from mirror images, as in Talischi, Paulino, Pereira and Menezes, "PolyMesher: a
+general-purpose mesh generator for polygonal elements written in Matlab" (2012).
+
+1. Mirror the sites near each wall in it. The face between a site and its image lies in the wall.
+2. Let Qhull find the Voronoi diagram, and keep the cells of the true sites.
+3. Merge vertices that round-off has kept apart, and sort those of each polygon by angle.
+4. To even out the cells, move each site to its cell's centroid, and start again (Lloyd, "Least
+   squares quantization in PCM", 1982).
+"""
 
 from __future__ import annotations
 
@@ -10,6 +20,7 @@ from ..base.arrays import Array, Ragged, components, dot, length
 from ..geometry.integration import cell_batches, cell_points
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh
+from .constants import MIRRORED_SPACINGS, SAME_POINT
 
 
 def voronoi_mesh(sites: Array, smoothing: int) -> Mesh:
@@ -29,7 +40,7 @@ def _clipped_diagram(sites: Array) -> Mesh:
     from scipy.spatial import Voronoi
 
     count, dim = sites.shape
-    for reach in (3 * count ** (-1 / dim), 1):
+    for reach in (MIRRORED_SPACINGS * count ** (-1 / dim), 1):
         images = [sites]
         for axis, wall in np.ndindex(dim, 2):
             images.append(sites[abs(sites[:, axis] - wall) <= reach])
@@ -69,7 +80,7 @@ def _merged(points: Array, vertices: Array) -> tuple[Array, Array]:
 
     used, vertices = np.unique(vertices, return_inverse=True)
     points = points[used]
-    points = np.where(abs(points - points.round()) < 1e-11, abs(points.round()), points)
-    pairs = cKDTree(points).query_pairs(1e-11, output_type="ndarray")
+    points = np.where(abs(points - points.round()) < SAME_POINT, abs(points.round()), points)
+    pairs = cKDTree(points).query_pairs(SAME_POINT, output_type="ndarray")
     labels = components(pairs[:, 0], pairs[:, 1], len(points))
     return points[np.unique(labels, return_index=True)[1]], labels[vertices]

@@ -1,7 +1,18 @@
 """Curved cells, as a polynomial map from straight ones.
 
-The problem is pulled back to the straight mesh, where curvature is only a smooth variable
-coefficient. So faces stay flat, and the kernels need nothing new in any dimension.
+The *geometry map* is x ↦ x + d(x), with a polynomial displacement d on each curved cell. The
+problem is pulled back to the straight mesh, where curvature is only a smooth variable coefficient:
+with J the map's derivative, a diffusion A becomes det J · J⁻¹AJ⁻ᵀ, and a density ρ becomes
+det J · ρ. So faces stay flat, and the kernels need nothing new in any dimension.
+
+1. Define the true displacement: by the nodes of second-order cells (`with_nodes`), or by blending
+   the gap between the boundary and an exact surface into the cells (`with_surfaces`). The blending
+   follows Lenoir, "Optimal isoparametric finite elements and error estimates for domains involving
+   curved boundaries" (1986).
+2. On a few of the largest cells, find the lowest degree whose L² projection of the displacement is
+   exact to round-off.
+3. Project at that degree on all curved cells, and record the largest miss as the map's error.
+4. At quadrature points, `pull_back` gives det J and J⁻¹, and refuses a cell that folds over.
 """
 
 from __future__ import annotations
@@ -19,6 +30,7 @@ from ..mesh.core import GeometryMap, Mesh
 from ..polynomials.orthonormal import dimension, orthonormalize, reference_polynomials
 from ..polynomials.piecewise import Piecewise
 from ..polynomials.quadrature import box_rule, simplex_rule
+from .constants import MAP_DEGREES, TRIAL_CELLS, WANTED_ERROR
 
 #: For cells and a degree: batches of like cells, with a rule's points in their frames, its
 #: weights, and the displacements there.
@@ -27,9 +39,6 @@ Sampler = Callable[[Array, int], Iterator[tuple[Array, Array, Array, Array]]]
 Shift = Callable[[Array, Array], Array]
 #: From points (n, space) near a curve or a surface to points on it.
 Projection = Callable[[Array], Array]
-
-DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
-_WANTED_ERROR = {2: 1e-14, 3: 1e-11}
 
 
 def _fit(mesh: Mesh, cells: Array, sampler: Sampler, degree: int) -> tuple[Array, Array]:
@@ -53,8 +62,8 @@ def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -
     if not len(cells):
         return mesh
     extent = float(length(np.ptp(mesh.points[mesh.corners.values], axis=0)))
-    largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:16]])
-    wanted = (_WANTED_ERROR[mesh.dim] * extent) ** 2
+    largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:TRIAL_CELLS]])
+    wanted = (WANTED_ERROR[mesh.dim] * extent) ** 2
     exact = (each for each in degrees[:-1] if _fit(mesh, largest, sampler, each)[1].max() < wanted)
     degree = next(exact, degrees[-1])
     coefficients, misses = _fit(mesh, cells, sampler, degree)
@@ -123,7 +132,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
                 samples = _powers(at, quadratic) @ bulge[rows[batch]]
                 yield own, mesh.frames.coordinates(own, points), weights * stretch, samples
 
-    degrees = (2,) if mesh.is_simplex[cells].all() else DEGREES[mesh.dim][:3]
+    degrees = (2,) if mesh.is_simplex[cells].all() else MAP_DEGREES[mesh.dim][:3]
     return bend(mesh, cells, sampler, degrees)
 
 
@@ -138,6 +147,7 @@ def _monomials(reference: Array) -> tuple[Array, Array]:
 
 
 def _powers(points: Array, exponents: Array) -> Array:
+    """The monomials (..., n) with exponents (n, dim), each at most 2, at points (..., dim)."""
     table = np.stack([np.ones_like(points), points, points**2], axis=-1)
     return table[..., np.arange(points.shape[-1]), exponents].prod(axis=-1)
 
@@ -194,7 +204,7 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
         return blended(cells, np.tile(hats, (len(cells), 1, 1)), subsets)
 
     curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
-    return bend_simplices(mesh, curved, displacement, DEGREES[mesh.dim])
+    return bend_simplices(mesh, curved, displacement, MAP_DEGREES[mesh.dim])
 
 
 def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:

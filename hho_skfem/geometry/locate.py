@@ -1,4 +1,19 @@
-"""Which cell holds a point, in time linear in the points, on graded meshes too."""
+"""Which cell holds a point, in time linear in the points, on graded meshes too.
+
+The method is spatial hashing (Teschner, Heidelberger, Müller, Pomeranets and Gross, "Optimized
+spatial hashing for collision detection of deformable objects", 2003), with a grid for each size.
+
+1. Cut the cells into simplices, and group these by the power of two next above their size.
+2. For each group, lay a grid of about that spacing, and enter each simplex in a hash table under
+   every box of the grid that its bounding box meets. A box then holds few, on any grading.
+3. Look a point up in each grid, and keep the simplices whose bounding boxes hold it.
+4. Compute its barycentric coordinates in each. In a curved cell, first invert the geometry map by
+   Newton's method. The point is in the simplex if no coordinate is negative, beyond round-off.
+5. On a surface, take instead the nearest triangles within a short distance.
+
+A polyhedron that is not star-shaped has simplices of both signs (see `mesh.pieces`). A point is
+surely inside it only if the signs of those that hold it add up to one.
+"""
 
 from __future__ import annotations
 
@@ -14,11 +29,7 @@ from ..base.arrays import Array, Ragged, batches, dot, groups, length, scramble,
 from ..base.dense import dual_rows, spanned
 from ..base.errors import place
 from ..mesh.core import Mesh
-
-# How far outside a cell, in barycentric coordinates, a point still counts as on its boundary.
-TOLERANCE = 1e-8
-# How far from a surface, in diameters of its cells, a point is still moved onto it.
-_REACH = 0.05
+from . import constants
 
 
 class Hits(NamedTuple):
@@ -52,15 +63,15 @@ class Locator:
         self.origins = moved[:, 0].copy()
         self.axes = np.ascontiguousarray(dual_rows(moved[:, 1:] - moved[:, :1]))
         noise = 8 * np.finfo(float).eps * length(self.origins)
-        self.slack = TOLERANCE + noise * abs(self.axes).sum(axis=(1, 2))
+        self.slack = constants.TOLERANCE + noise * abs(self.axes).sum(axis=(1, 2))
         if mesh.geometry_map:
             self.slack += self.curved * 1e3 * mesh.geometry_map.error
         # Boxes are (dim, simplices): NumPy is slow to reduce along a short last axis.
         moved = moved.transpose(1, 2, 0).copy()
         low, high = moved.min(axis=0), moved.max(axis=0)
-        margin = (high - low).max(axis=0) * np.where(self.curved, 0.3, 4 * self.slack)
+        margin = (high - low).max(axis=0) * np.where(self.curved, constants.BULGE, 4 * self.slack)
         if mesh.surface:
-            margin += _REACH * mesh.diameters[self.cells]
+            margin += constants.REACH * mesh.diameters[self.cells]
         self.low, self.high = low - margin, high + margin
         self.corner = self.low.min(axis=1, initial=np.inf)
         self.top = self.high.max(axis=1, initial=-np.inf)
@@ -111,6 +122,7 @@ class Locator:
             yield rows, pieces
 
     def _local(self, pieces: Array, points: Array) -> Array:
+        """The barycentric coordinates (n, dim) of each point in its simplex, less the first."""
         return dot(self.axes.take(pieces, 0), (points - self.origins.take(pieces, 0))[:, None])
 
     def _straighten(self, pieces: Array, points: Array, local: Array) -> tuple[Array, Array]:
@@ -120,10 +132,11 @@ class Locator:
         """
         cells, origins = self.cells[pieces], self.vertices[pieces, :1]
         edges = self.vertices[pieces, 1:] - origins
-        for mesh, enough in ((self.mesh.roughly_curved, 1e-2), (self.mesh, 3e-8)):
-            active = np.flatnonzero(_depth(local) > (-0.6 if enough > 1e-3 else -0.08))
+        rough = self.mesh.roughly_curved, constants.ROUGHLY_NEAR, constants.ROUGH_STEP
+        for mesh, near, enough in (rough, (self.mesh, constants.NEAR, constants.LAST_STEP)):
+            active = np.flatnonzero(_depth(local) > near)
             moved = np.full(len(local), np.inf)
-            for _ in range(8):
+            for _ in range(constants.NEWTON_STEPS):
                 straight = origins[active] + local[active, None] @ edges[active]
                 misses = points[active] - mesh.physical(cells[active], straight)[:, 0]
                 jacobians = mesh.jacobians(cells[active], straight)[:, 0]
@@ -144,7 +157,7 @@ class Locator:
         for rows, pieces in self._candidates(points) if self.grids else ():
             where = points.take(rows, 0)
             local = self._local(pieces, where)
-            bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > -0.6))
+            bent = np.flatnonzero(self.curved[pieces] & (_depth(local) > constants.ROUGHLY_NEAR))
             if len(bent):
                 where[bent], local[bent] = self._straighten(pieces[bent], where[bent], local[bent])
             if self.mesh.surface:
@@ -169,7 +182,7 @@ class Locator:
         feet = (hats / hats.sum(axis=1, keepdims=True))[:, None] @ self.vertices[pieces]
         cells, (distinct, ranks) = self.cells[pieces], np.unique(rows, return_inverse=True)
         gaps = length(self.mesh.physical(cells, feet)[:, 0] - points[rows])
-        gaps[gaps > _REACH * self.mesh.diameters[cells]] = np.nan
+        gaps[gaps > constants.REACH * self.mesh.diameters[cells]] = np.nan
         least = np.full(len(distinct), np.inf)
         np.fmin.at(least, ranks, gaps)
         slack = self.slack[pieces] * self.mesh.diameters[cells]
@@ -217,7 +230,8 @@ def locate(mesh: Mesh, points: Array) -> Hits:
     gaps = length(mesh.physical(hits.cells, hits.straight[:, None])[:, 0] - points[hits.points])
     least = np.full(len(points), np.inf)
     np.minimum.at(least, hits.points, gaps)
-    nearest = gaps <= mesh.team.min(least)[hits.points] + TOLERANCE * mesh.diameters[hits.cells]
+    slack = constants.TOLERANCE * mesh.diameters[hits.cells]
+    nearest = gaps <= mesh.team.min(least)[hits.points] + slack
     return Hits(*(each[nearest] for each in hits))
 
 
@@ -234,7 +248,10 @@ _OVERLAPPING = (
 
 
 def hidden_walls(mesh: Mesh) -> str:
-    """Where cells touch or overlap without sharing a face; empty if nowhere."""
+    """A warning where cells touch or overlap without sharing a face; empty if nowhere.
+
+    A point just outside a boundary face should be in no cell, and one just inside in only one.
+    """
     if "walls" not in mesh.findings:
         slots = np.flatnonzero((mesh.face_cells[:, 1] < 0)[mesh.cell_faces.values])
         faces, cells = mesh.cell_faces.values[slots], mesh.cell_faces.owners[slots]
@@ -245,7 +262,7 @@ def hidden_walls(mesh: Mesh) -> str:
         normals = mesh.boundary_normals(faces)
         steps = 1e-4 * (mesh.measures / mesh.perimeters)[cells, None] * normals
         # One body can lie wholly inside another, and clear of its boundary cells.
-        whole = mesh.ncells < 2000 or mesh.bodies > 1
+        whole = mesh.ncells < constants.FEW_CELLS or mesh.bodies > 1
         locator = Locator(mesh, None if whole else np.unique(cells))
         feet = tiles.mean(axis=1)
         # Beyond its rim a surface may go on in any direction, so the rim itself is tried.

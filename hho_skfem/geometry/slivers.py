@@ -6,17 +6,11 @@ import numpy as np
 
 from ..base.arrays import Array, dot, length
 from ..mesh.core import Mesh
-
-# A cell whose diameter is this many widths is a sliver.
-_SLIVER = 15
-# A *cap* is a simplex with an angle near 180°: its circumradius is this many diameters.
-_CAP = 2
-# A cell grazes the boundary within this part of its diameter, and through so many others at most.
-_GRAZING, _LAYERS = 0.2, 40
+from .constants import BROAD, CAP, GRAZING, LAYERS, SLIVER
 
 
 def slivers(mesh: Mesh) -> Array:
-    return mesh.diameters > _SLIVER * mesh.widths
+    return mesh.diameters > SLIVER * mesh.widths
 
 
 def grazing_caps(mesh: Mesh, faces: Array) -> Array:
@@ -28,15 +22,15 @@ def grazing_caps(mesh: Mesh, faces: Array) -> Array:
     corners = mesh.points[mesh.corners.take(cells).values.reshape(-1, mesh.dim + 1)]
     spokes = mesh.in_axes(cells, corners[:, 1:] - corners[:, :1])
     radii = length(np.linalg.solve(spokes, dot(spokes, spokes)[..., None] / 2)[..., 0])
-    cells, found = cells[radii > _CAP * mesh.diameters[cells]], np.zeros(mesh.ncells, dtype=bool)
+    cells, found = cells[radii > CAP * mesh.diameters[cells]], np.zeros(mesh.ncells, dtype=bool)
     if not mesh.team.any(len(cells)):
         return found
     sides = mesh.cell_faces.take(cells).values.reshape(-1, mesh.dim + 1)
-    broad = mesh.face_measures[sides] > 0.05 * mesh.perimeters[cells, None]
+    broad = mesh.face_measures[sides] > BROAD * mesh.perimeters[cells, None]
     distances = np.where(faces, 0, np.inf)
-    for _ in range(_LAYERS):
+    for _ in range(LAYERS):
         depths = np.where(broad, distances[sides], np.inf).min(axis=1) + mesh.widths[cells]
-        near = depths < _GRAZING * mesh.diameters[cells]
+        near = depths < GRAZING * mesh.diameters[cells]
         if not mesh.team.any((near & ~found[cells]).any()):
             break
         found[cells] = near

@@ -10,10 +10,8 @@ from ..base.arrays import Array, Ragged, dot, groups, summation
 from ..base.errors import warn
 from ..mesh.core import Mesh
 from ..mesh.tags import Tags
+from .constants import SMOOTH
 from .listing import left_out
-
-# The mean of the unit normals around a vertex is shorter than this on a crease of over 25°.
-_SMOOTH = 0.976
 
 
 def with_node_sets(mesh: Mesh, sets: dict[str, Array]) -> Mesh:
@@ -52,7 +50,7 @@ def with_node_marks(mesh: Mesh, marks: Array) -> Mesh:
     means = (around @ normals[loops.owners])[loops.values]
     counts = np.bincount(loops.values)[loops.values]
     # A mean that is long along the face's own normal is long itself.
-    smooth = dot(means, normals[loops.owners]) > _SMOOTH * counts
+    smooth = dot(means, normals[loops.owners]) > SMOOTH * counts
     votes = smooth | ~loops.reduce(np.logical_or, smooth)[loops.owners]
     own = marks[loops.values]
     low = loops.reduce(np.minimum, np.where(votes, own, own.max()))

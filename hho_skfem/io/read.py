@@ -16,9 +16,36 @@ from .to_mesh import to_mesh
 
 
 def read_mesh(path: str | os.PathLike[str], *, surface: bool = False) -> PolytopalMesh:
-    """Read a mesh with its tags; gzip, bzip2 and xz copies too. Raises `MeshError` if it cannot.
+    """Read a mesh from a file, with its tags and its curved cells.
 
-    With `surface=True` the file's polygons are a surface in 3D, and any volume cells are left out.
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its format is told from its suffix and its first bytes. It may be packed by gzip,
+        bzip2 or xz.
+    surface : bool, default False
+        Whether the file's polygons are a surface in 3D. Any volume cells are then left out.
+
+    Returns
+    -------
+    PolytopalMesh
+        The cells of the highest dimension. Groups of those are its subdomains, and groups of faces
+        its boundaries.
+
+    Raises
+    ------
+    MeshError
+        If the file is missing or damaged, is of a format that is not read, or holds no valid mesh.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> lines = ["v 0 0 0", "v 1 0 0", "v 1 1 0", "v 0 1 0", "f 1 2 3", "f 1 3 4"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "square.obj")
+    ...     _ = path.write_text(os.linesep.join(lines))
+    ...     read_mesh(path)
+    <PolytopalMesh: 2 cells, 5 faces, 2D>
     """
     path = Path(path)
     try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from ..base.errors import MeshError
+from .constants import START_BYTES
 from .source import Source
 
 # Suffixes, a pattern that the start must hold, the format, and its module in `readers`.
@@ -68,12 +69,11 @@ _REFUSED = (
     (".h5 .hdf5", rb"", "a bare HDF5 file", "give the .xdmf file that describes it"),
     (".npz", rb"", "a NumPy archive", "the mesh of a saved spectrum is load_spectrum(path).mesh"),
 )  # fmt: skip
-_START = 100_000
 
 
 def recognize(source: Source) -> tuple[str, str]:
     """The format's name, and its reader's."""
-    suffix, start = source.suffix, source.data[:_START]
+    suffix, start = source.suffix, source.data[:START_BYTES]
 
     def first(table: tuple) -> tuple[str, str] | None:
         for suffixes, pattern, name, rest in table:

@@ -10,6 +10,7 @@ from ..domains.curved_surface import with_surface_nodes
 from ..geometry.curved import first_order_values, with_nodes
 from ..mesh.checks import check_input
 from ..mesh.core import Mesh
+from .constants import SAMPLED_CELLS
 from .listing import Block, dropped_curvature
 
 # Twice the reference coordinates of the nodes.
@@ -25,7 +26,6 @@ _LAYOUTS = {
     ("hexahedron", 20): _HEX,
     ("hexahedron", 27): _HEX + " 011 211 101 121 110 112 111",
 }
-_SAMPLE = 200
 
 
 def curved(mesh: Mesh, solids: list[Block], numbers: Array) -> Mesh:
@@ -53,7 +53,7 @@ def _order(reference: Array, nodes: Array, corners: int) -> Array:
     """Which node is which, by where they lie: each format, and some tools, has its own order."""
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    sample = nodes[:: -(-len(nodes) // _SAMPLE)]
+    sample = nodes[:: -(-len(nodes) // SAMPLED_CELLS)]
     sample = sample - sample[:, :1]
     sample /= abs(sample).max(axis=(1, 2), keepdims=True)
     straight = first_order_values(reference[:corners], reference[corners:]) @ sample[:, :corners]

@@ -15,13 +15,11 @@ from typing import Any
 
 from ..base.errors import MeshError
 from ..base.machine import memory_limit
+from .constants import MOST_INCLUDES, PARSING_GROWTH
 from .tokens import TRUNCATED, decoded, without_mark
 
 _PACKED = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-# Parsing text takes about this many times its size.
-_PARSING_GROWTH = 20
-_MOST_INCLUDES = 1000
 
 
 class MissingMeshFile(MeshError, FileNotFoundError):
@@ -65,7 +63,7 @@ class Source:
 
         def included(found: re.Match[str]) -> str:
             nonlocal count
-            if (count := count + 1) > _MOST_INCLUDES:
+            if (count := count + 1) > MOST_INCLUDES:
                 raise MeshError(f"{found['name']} includes itself, or too many others")
             name = "".join(map(str.strip, found["name"].strip().strip("\"'").splitlines()))
             return f"{found['keep']}\n{self.beside(name).text}\n"
@@ -87,7 +85,7 @@ def missing_package(name: str | None) -> MeshError:
 
 
 def _contents(path: Path) -> bytes:
-    limit = int(memory_limit() / _PARSING_GROWTH)
+    limit = int(memory_limit() / PARSING_GROWTH)
     try:
         with path.open("rb") as file:
             start = file.peek(8)

@@ -28,7 +28,7 @@ def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
     if dim == 0:
         raise MeshError("the file has no cells")
     solids, sides = ([block for block in blocks if block.dim == d] for d in (dim, dim - 1))
-    cells = Cells.join([_with_strays_returned(block) for block in solids])
+    cells = Cells.join([_with_misplaced_faces_moved(block) for block in solids])
     points = np.asarray(listing.points, dtype=float)
     if points.ndim != 2 or not len(points):
         raise MeshError("the file has no vertices")
@@ -70,7 +70,7 @@ def _periods(mesh: Mesh, links: list[Array]) -> list[list[float]]:
     return plain
 
 
-def _with_strays_returned(block: Block) -> Cells:
+def _with_misplaced_faces_moved(block: Block) -> Cells:
     """Move a face that is one too many in its polyhedron to the one whose only hole it fills."""
     cells = block.cells()
     if block.kind != "polyhedron" or not (cells.counts.all() and cells.loops.sizes.all()):
@@ -80,16 +80,16 @@ def _with_strays_returned(block: Block) -> Cells:
     rims = loops.reduce(np.bitwise_xor, edges)
     # Each edge of a closed cell comes twice, so its hashes cancel.
     openings = Ragged.from_sizes(cells.counts, rims).reduce(np.bitwise_xor, rims)
-    strays = np.flatnonzero((rims == openings[owners]) & (rims != 0))
-    holed = np.setdiff1d(np.flatnonzero(openings), owners[strays])
-    _, moved, homes = np.intersect1d(rims[strays], openings[holed], return_indices=True)
+    misplaced = np.flatnonzero((rims == openings[owners]) & (rims != 0))
+    holed = np.setdiff1d(np.flatnonzero(openings), owners[misplaced])
+    _, moved, targets = np.intersect1d(rims[misplaced], openings[holed], return_indices=True)
     if not len(moved):
         return cells
     warn(
-        f"polyhedron {owners[strays[moved[0]]]} lists a face that belongs to polyhedron "
-        f"{holed[homes[0]]}, which it closes: {len(moved)} such faces were moved"
+        f"polyhedron {owners[misplaced[moved[0]]]} lists a face that belongs to polyhedron "
+        f"{holed[targets[0]]}, which it closes: {len(moved)} such faces were moved"
     )
-    owners[strays[moved]] = holed[homes]
+    owners[misplaced[moved]] = holed[targets]
     order = np.argsort(owners, kind="stable")
     return Cells.polyhedra(np.bincount(owners, minlength=len(cells)), loops.take(order))
 

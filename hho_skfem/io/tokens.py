@@ -1,4 +1,11 @@
-"""Text as people save it, and records in streams of numbers, read without a loop over them."""
+"""Text as people save it, and records in streams of numbers, read without a loop over them.
+
+Where a record holds its own length, its start seems to be known only after reading all before it.
+Instead, `successors` computes for every position at once where the next record would start if one
+started there, `follow` walks that chain from position 0, and `items` gathers the contents.
+
+The argument `what` names the part of the file, for messages.
+"""
 
 from __future__ import annotations
 

@@ -9,11 +9,10 @@ import numpy as np
 from ..base.arrays import Array, Ragged, length
 from ..base.errors import MeshError, place
 from . import polygons
+from .constants import LARGEST, SMALLEST
 from .core import Mesh
 
 EPSILON = float(np.finfo(float).eps)
-# Beyond these, squared measures leave the range of double precision.
-SMALLEST, LARGEST = 1e-40, 1e40
 
 
 def check_input(points: Array, corners: Ragged) -> None:

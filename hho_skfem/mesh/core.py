@@ -17,6 +17,7 @@ from ..base.errors import MeshError, place
 from ..base.team import ALONE, Team
 from ..polynomials.piecewise import Frames, Piecewise
 from . import polygons
+from .constants import ROUGH_DEGREE, ROUGH_ERROR
 from .frames import cell_frames
 from .pieces import Pieces, cut_into_simplices
 from .shapes import SIMPLEX
@@ -241,10 +242,10 @@ class Mesh:
 
     @cached_property
     def roughly_curved(self) -> Mesh:
-        """The same cells, with the map to the curved ones cut off at degree 4."""
+        """The same cells, with the map to the curved ones cut off at a low degree."""
         assert self.geometry_map is not None
-        rough = self.geometry_map.displacement.truncated(4)
-        error = max(self.geometry_map.error, 1e-5)
+        rough = self.geometry_map.displacement.truncated(ROUGH_DEGREE)
+        error = max(self.geometry_map.error, ROUGH_ERROR)
         return replace(self, geometry_map=GeometryMap(self.geometry_map.index, rough, error))
 
     def across_ranks(self, rows: Array, operation: np.ufunc = np.add) -> Array:

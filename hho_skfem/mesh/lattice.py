@@ -1,4 +1,20 @@
-"""Which boundary faces are translates of each other, and under which lattice."""
+"""Which boundary faces are translates of each other, and under which lattice.
+
+The search for the lattice is our own. It rests on the divergence theorem: if the shift t carries
+faces F, with outward normals n, onto the opposite side, they *sweep* the measure −Σ |F| n·t. That
+is the whole cell's measure for a true period, and is negative for the facing walls of a hole.
+
+1. Gather the periodic faces of all ranks (`Sides`).
+2. Propose shifts between outermost flat sides that face away from each other. This works even if
+   the two sides are meshed differently.
+3. Take the shift that sweeps the most, and is independent of those taken. Set aside the faces that
+   the lattice so far pairs or covers, and repeat from 2 with the rest.
+4. If the lattice's cell has the measure of the domain, that is the answer. Otherwise search again,
+   now proposing the most frequent shifts between equal, opposite faces, which finds sides of any
+   shape.
+5. Prefer the second lattice if it has more vectors, or if the domain tiles space on it. If then the
+   first has as many vectors and is no part of it, only the user can decide.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +27,8 @@ import numpy as np
 
 from ..base.arrays import Array, Ragged, dot, length
 from ..base.errors import MeshError, place
+from .constants import CANDIDATES, MOST_NORMALS, OPPOSITE, SAME_MEASURE, SAMPLED
 from .core import Mesh
-
-_OPPOSITE = -1 + 1e-4
-_CANDIDATES, _SAMPLED = 6, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +79,7 @@ class Sides:
         faces = np.repeat(among, np.fromiter(map(len, near), int))
         slots = np.concatenate([[], *near]).astype(int)
         heights = abs(dot(moved[slots] - mesh.face_centres[faces], self.normals[faces]))
-        facing = dot(self.normals[among[loops.owners[slots]]], self.normals[faces]) < _OPPOSITE
+        facing = dot(self.normals[among[loops.owners[slots]]], self.normals[faces]) < OPPOSITE
         kept = facing & (heights < self.slack[faces])
         return loops.values[slots[kept]], faces[kept]
 
@@ -97,7 +111,7 @@ class Sides:
         misses = length(own[:, :, None] + shifts[:, None, None] - other[:, None])
         same = misses.min(axis=2, initial=np.inf).max(axis=1, initial=0) < self.slack[faces]
         same &= mesh.faces.sizes[faces] == mesh.faces.sizes[images]
-        same &= dot(self.normals[faces], self.normals[images]) < _OPPOSITE
+        same &= dot(self.normals[faces], self.normals[images]) < OPPOSITE
         return faces[same], images[same], shifts[same]
 
 
@@ -143,19 +157,21 @@ def find_lattice(sides: Sides, measure: float) -> Array:
 
 
 def _tiles(lattice: Array, measure: float) -> bool:
-    return len(lattice) == lattice.shape[1] and abs(np.linalg.det(lattice)) < 1.0001 * measure
+    """Whether copies of a domain of this measure, on this lattice, leave no gap in space."""
+    is_full = len(lattice) == lattice.shape[1]
+    return is_full and abs(np.linalg.det(lattice)) < (1 + SAME_MEASURE) * measure
 
 
 def _greedy(sides: Sides, measure: float, candidates: Callable[[Sides, Array], Iterable]) -> Array:
     """Vector after vector, the one that sweeps the most of the domain."""
     dim, left = sides.mesh.dim, np.arange(len(sides.faces))
-    basis = np.zeros((0, dim))
+    basis, nearly_all = np.zeros((0, dim)), (1 - SAME_MEASURE) * measure
     while len(left) and len(basis) < dim:
         best, most = None, 0.0
         for shift in candidates(sides, left):
             more = np.vstack([basis, shift])
             # Copies of the domain would overlap on a lattice whose cell is smaller than it.
-            overlaps = len(more) == dim and abs(np.linalg.det(more)) < 0.9999 * measure
+            overlaps = len(more) == dim and abs(np.linalg.det(more)) < nearly_all
             if overlaps or not is_independent(more):
                 continue
             faces = left[sides.landing(left, shift)]
@@ -163,7 +179,7 @@ def _greedy(sides: Sides, measure: float, candidates: Callable[[Sides, Array], I
             swept = -sides.mesh.face_measures[faces] @ (sides.normals[faces] @ shift)
             if swept > most * (1 + 1e-6):
                 best, most = more, swept
-            if swept > 0.9999 * measure:
+            if swept > nearly_all:
                 break
         if best is None:
             break
@@ -185,14 +201,14 @@ def _between_flat_sides(sides: Sides, among: Array) -> list[Array]:
     mesh, normals, shifts = sides.mesh, sides.normals[among], []
 
     def middle(direction: Array) -> Array | None:
-        faces = among[normals @ direction < _OPPOSITE]
+        faces = among[normals @ direction < OPPOSITE]
         lowest = (mesh.points @ direction).min()
         faces = faces[mesh.face_centres[faces] @ direction < lowest + 10 * sides.rounding]
         points = mesh.points[mesh.faces.take(faces).values]
         return (points.min(axis=0) + points.max(axis=0)) / 2 if len(faces) else None
 
-    for normal in _most_common(normals, mesh.face_measures[among], 1e-2, 24):
-        alike = among[normals @ normal > -_OPPOSITE]
+    for normal in _most_common(normals, mesh.face_measures[among], 1e-2, MOST_NORMALS):
+        alike = among[normals @ normal > -OPPOSITE]
         mean = mesh.face_measures[alike] @ sides.normals[alike]
         near, far = middle(-mean / length(mean)), middle(mean / length(mean))
         if near is not None and far is not None:
@@ -202,10 +218,10 @@ def _between_flat_sides(sides: Sides, among: Array) -> list[Array]:
 
 def _between_like_faces(sides: Sides, among: Array) -> Array:
     """The shifts that most often lead from a face to an equal one, on sides of any shape."""
-    mesh, some = sides.mesh, among[:: -(-len(among) // _SAMPLED)]
+    mesh, some = sides.mesh, among[:: -(-len(among) // SAMPLED)]
     alike = abs(mesh.face_measures[some, None] / mesh.face_measures[among] - 1) < 1e-3
-    rows, columns = np.nonzero(alike & (sides.normals[some] @ sides.normals[among].T < _OPPOSITE))
+    rows, columns = np.nonzero(alike & (sides.normals[some] @ sides.normals[among].T < OPPOSITE))
     shifts = mesh.face_centres[among[columns]] - mesh.face_centres[some[rows]]
     swept = -dot(shifts, sides.normals[some[rows]])
     shifts = shifts[swept > 0]
-    return _most_common(shifts, np.ones(len(shifts)), 10 * sides.rounding, _CANDIDATES)
+    return _most_common(shifts, np.ones(len(shifts)), 10 * sides.rounding, CANDIDATES)

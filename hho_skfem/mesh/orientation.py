@@ -1,4 +1,16 @@
-"""Turning the faces of each polyhedron the same way."""
+"""Turning the faces of each polyhedron the same way.
+
+Two faces of a closed surface turn the same way if they run along their shared edge in opposite
+directions. The usual search from face to face is here one search for connected components, in the
+orientation double cover of all cells at once.
+
+1. Make two nodes of each face of each cell: the face as given, and the face reversed.
+2. For each edge that two faces of a cell share, join the nodes that agree along it.
+3. An orientable surface falls into two components, mirror images of each other: take one. If a
+   face is joined to its own reverse, the cell crosses itself.
+4. Compute the volume that each connected patch of faces subtends at the cell's centre, and reverse
+   the patches for which it is negative.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Cells cut into simplices, for quadrature, location and pictures."""
+"""Cells cut into simplices, for quadrature, location and pictures.
+
+A polygon is cut by clipping ears. A polyhedron is cut into cones from an *apex* over the triangles
+of its faces. The apex starts at the centre, and is pushed inside each face that it is behind, until
+it sees them all. If no point does, the cones over faces that it sees from behind count negatively,
+and the signed sum is still the cell.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array, Ragged, dot
 from . import polygons
+from .constants import APEX_MARGIN, APEX_STEPS
 
 if TYPE_CHECKING:
     from .core import Mesh
@@ -53,9 +60,9 @@ def cut_into_simplices(mesh: Mesh) -> Pieces:
 def _apexes(mesh: Mesh, cells: Array, cones: Ragged, normals: Array) -> tuple[Array, Array]:
     """A point per polyhedron that sees all its faces, if relaxation finds one; and its heights."""
     apexes, feet, owners = mesh.centres[cells], mesh.points[cones.values[:, 0]], cones.owners
-    margins = (0.02 * mesh.measures / mesh.perimeters)[cells][owners]
+    margins = (APEX_MARGIN * mesh.measures / mesh.perimeters)[cells][owners]
     active = np.arange(len(feet))
-    for _ in range(200):
+    for _ in range(APEX_STEPS):
         lack = margins[active] - dot(feet[active] - apexes[owners[active]], normals[active])
         short = active[lack > 0]
         if not len(short):

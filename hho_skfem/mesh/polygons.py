@@ -6,10 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array, Ragged, batches, dot, first_largest, groups, length
 from ..base.dense import cross_product
-
-_FLAT_ANGLE = 1e-10
-# A loop is warped when a vertex leaves its plane by more than this part of its diameter.
-_FLATNESS = 1e-9
+from .constants import FLAT_ANGLE, FLATNESS
 
 
 def area_vectors(corners: Array) -> Array:
@@ -62,7 +59,7 @@ def are_warped(points: Array, loops: Ragged) -> Array:
             spokes, vectors = corners - corners[:, :1], area_vectors(corners)
             heights = abs(dot(spokes, vectors[:, None])).max(axis=1)
             noise = 8 * np.finfo(float).eps * abs(corners).max(axis=(1, 2))
-            slack = _FLATNESS * length(spokes).max(axis=1) + noise
+            slack = FLATNESS * length(spokes).max(axis=1) + noise
             warped[members] = heights > slack * length(vectors)
     return warped
 
@@ -78,7 +75,7 @@ def turning_angles(flat: Array) -> Array:
 
 def strictly_convex(flat: Array) -> Array:
     angles = turning_angles(flat)
-    return (angles.min(axis=1) > _FLAT_ANGLE) & (angles.sum(axis=1) < 3 * np.pi)
+    return (angles.min(axis=1) > FLAT_ANGLE) & (angles.sum(axis=1) < 3 * np.pi)
 
 
 def crosses_itself(flat: Array) -> Array:

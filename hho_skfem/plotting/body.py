@@ -19,15 +19,11 @@ from ..base.errors import one_of, real_number
 from ..geometry.locate import locate
 from ..mesh import polygons
 from ..mesh.core import Mesh
+from .constants import CREASE_DEGREES, MOST_DRAWN_CELLS, MOST_STEPS, MOST_TETRAHEDRA
 from .raster import FRONT
 from .simplices import Simplices, boxes_of
 
-_MOST_DRAWN_CELLS = 1500
 _STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])
-_MOST_STEPS = {1: 64, 2: 48, 3: 24}
-# In which to look for a level surface, unless the cells themselves are more.
-_MOST_TETRAHEDRA = 120_000
-_CREASE = np.radians(35)
 
 
 class Plane(NamedTuple):
@@ -82,7 +78,7 @@ class Body:
         usual = (total / max(count, 1)) ** (1 / dim)
         if self.team.max(sizes.max(initial=0)) < 2 * usual:
             sizes = np.full_like(sizes, usual)
-        wanted = (sizes * (budget / (total or 1)) ** (1 / dim)).clip(1, _MOST_STEPS[dim])
+        wanted = (sizes * (budget / (total or 1)) ** (1 / dim)).clip(1, MOST_STEPS[dim])
         return _STEPS[np.searchsorted(_STEPS, wanted, side="right") - 1]
 
     def _curved(self, straight: Simplices) -> Simplices:
@@ -135,7 +131,7 @@ class Body:
         mesh, budget = self.mesh, 12 * self.detail**0.5
         faces = np.flatnonzero(mesh.on_boundary)
         if mesh.dim < 3:
-            few = self.team.sum(mesh.ncells) <= _MOST_DRAWN_CELLS and mesh.dim == 2
+            few = self.team.sum(mesh.ncells) <= MOST_DRAWN_CELLS and mesh.dim == 2
             inner = np.flatnonzero(~mesh.on_boundary & few)
             return self.faces(faces, budget), self.faces(inner, 2 * budget)
         loops = mesh.faces.take(faces)
@@ -145,8 +141,8 @@ class Body:
         normals = dot(dual_rows(slopes), mesh.boundary_normals(faces)[loops.owners, None])
         rows = np.column_stack([normals / length(normals)[:, None], np.ones(len(ends))])
         sums = self.team.by_key(np.add, set_keys(Ragged.from_table(mesh.vertex_keys[ends])), rows)
-        sharp = length(sums[:, :3]) < np.cos(_CREASE / 2) * sums[:, 3]
-        once, few = unique_rows(ends)[0], self.team.sum(len(faces)) <= _MOST_DRAWN_CELLS
+        sharp = length(sums[:, :3]) < np.cos(np.radians(CREASE_DEGREES) / 2) * sums[:, 3]
+        once, few = unique_rows(ends)[0], self.team.sum(len(faces)) <= MOST_DRAWN_CELLS
         outline, others = once[sharp[once]], once[~sharp[once] & few]
         return (
             self._fine(self._within(cells[outline], straight[outline]), budget),
@@ -154,7 +150,7 @@ class Body:
         )
 
     @cached_property
-    def probes(self) -> Simplices:
+    def interior_points(self) -> Simplices:
         """Points all over the body: the centres of small cells, and more in large ones."""
         large = self.mesh.diameters > self.size / 32
         small, inside = np.flatnonzero(~large), self.cells(np.flatnonzero(large), 2 * self.detail)
@@ -170,9 +166,9 @@ class Body:
             return found
         pieces, cells = self.mesh.pieces, places(found)[0][found.corners[:, 0]]
         outside = np.isin(cells, pieces.simplices.owners[pieces.signs < 0])
-        doubtful = np.flatnonzero(outside)
-        hits = locate(self.mesh, found.points[found.corners[doubtful]].mean(axis=1))
-        rows = doubtful[hits.points]
+        overhanging = np.flatnonzero(outside)
+        hits = locate(self.mesh, found.points[found.corners[overhanging]].mean(axis=1))
+        rows = overhanging[hits.points]
         outside[rows[hits.sure & (hits.cells == cells[rows])]] = False
         return found.take(~outside)
 
@@ -180,7 +176,7 @@ class Body:
         self, cells: Array, function: Callable[[Array, Array], Array], levels: Sequence[float]
     ) -> Simplices:
         """Where a real function of places takes these values, within these cells."""
-        fine = self.cells(cells, _MOST_TETRAHEDRA)
+        fine = self.cells(cells, MOST_TETRAHEDRA)
         cells, straight = places(fine)
         # Averaging the small jumps between cells closes the surface.
         keys = np.zeros(len(cells), dtype=np.uint64)

@@ -12,11 +12,10 @@ from ..base.arrays import Array
 from ..mesh.core import Mesh
 from ..mesh.tags import Tags
 from .body import Body, Plane, chosen_plane, places
+from .constants import TAG_VERTICES
 from .page import Page
 from .simplices import Simplices
 
-# That all tags on a page share.
-_VERTICES = 40_000
 UNTAGGED = "#cccccc"
 # The first ones differ for colour-blind eyes too.
 _COLOURS = [
@@ -120,8 +119,8 @@ def edges_of(body: Body, plane: Plane | None) -> list[Simplices]:
 
 def add_tags(page: Page, body: Body, plane: Plane | None = None) -> None:
     """A choice on the page for the boundaries, and one for the subdomains. Collective."""
-    outline, cell_edges = (page.shape(each, _VERTICES // 2) for each in edges_of(body, plane))
-    ground = page.shape(bare(body, body.surface), _VERTICES // 4) if body.mesh.dim < 3 else None
+    outline, cell_edges = (page.shape(each, TAG_VERTICES // 2) for each in edges_of(body, plane))
+    ground = page.shape(bare(body, body.surface), TAG_VERTICES // 4) if body.mesh.dim < 3 else None
     for kind, entries in legends(body, plane).items():
         total = sum(len(each.shape.points) for each in entries)
         tags = [
@@ -129,7 +128,7 @@ def add_tags(page: Page, body: Body, plane: Plane | None = None) -> None:
                 "label": label,
                 "colour": colour,
                 "covered": covered,
-                "shape": page.shape(shape, max(300, _VERTICES * len(shape.points) // total)),
+                "shape": page.shape(shape, max(300, TAG_VERTICES * len(shape.points) // total)),
             }
             for label, colour, shape, covered in entries
         ]

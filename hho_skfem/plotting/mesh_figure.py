@@ -14,18 +14,15 @@ from ..base.arrays import Array
 from ..mesh.core import Mesh
 from . import panels as draw
 from .body import Body, chosen_plane
+from .constants import FIGURE_TRIANGLES, MESH_PIXELS, MOST_LABELS, MOST_PEELS
 from .legend import UNTAGGED, Entry, bare, edges_of, legends
 from .raster import Camera, proportion, rasterize, visible
 from .simplices import Simplices
 
-_PIXELS = 700
-_MOST_LABELS = 42
-_MOST_PEELS = 2
-
 
 def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
     """A row for the boundaries and one for the subdomains, each with its legend."""
-    cut, body = chosen_plane(plane, mesh.dim), Body(mesh, 24_000)
+    cut, body = chosen_plane(plane, mesh.dim), Body(mesh, FIGURE_TRIANGLES)
     kinds, surface, edges = legends(body, cut), bare(body, body.surface), edges_of(body, cut)
     rows = {kind: _views(body, surface, entries) for kind, entries in kinds.items()}
     columns = max(map(len, rows.values()))
@@ -50,12 +47,12 @@ def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
             if mesh.dim == 1:
                 _draw_line(panel, surface, entries)
             else:
-                camera = Camera.framing(surface.points, _PIXELS, eye)
+                camera = Camera.framing(surface.points, MESH_PIXELS, eye)
                 _draw_body(panel, camera, surface, edges, entries, entries is not views[0][2])
         for spare in panels[len(views) + 1 :]:
             spare.remove()
-        colours = [each.colour for each in kinds[kind][:_MOST_LABELS]]
-        if len(kinds[kind]) > _MOST_LABELS:
+        colours = [each.colour for each in kinds[kind][:MOST_LABELS]]
+        if len(kinds[kind]) > MOST_LABELS:
             colours[-1] = "none"
         patches = [Patch(color=each) for each in colours]
         draw.draw_legend(panels[len(views)], patches, labels[kind], kind)
@@ -64,8 +61,8 @@ def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
 
 def _labels(entries: list[Entry]) -> list[str]:
     labels = [each.label for each in entries]
-    if len(labels) > _MOST_LABELS:
-        labels[_MOST_LABELS - 1 :] = [f"and {len(labels) - _MOST_LABELS + 1} more"]
+    if len(labels) > MOST_LABELS:
+        labels[MOST_LABELS - 1 :] = [f"and {len(labels) - MOST_LABELS + 1} more"]
     return labels
 
 
@@ -102,7 +99,7 @@ def _views(
     if body.mesh.space == 3:
         views = [("from above", eye, outer), ("from the opposite side", -eye, outer)]
     hidden = unseen(outer, [eye, -eye]) + [each for each in entries if each.covered]
-    for _ in range(_MOST_PEELS):
+    for _ in range(MOST_PEELS):
         hidden = [each for each in hidden if each.colour != UNTAGGED]
         if not hidden:
             break
@@ -150,7 +147,7 @@ def _draw_body(
         return
     # A ring marks a tag that is small enough to be overlooked.
     pixels = np.bincount(numbers[numbers >= 0], minlength=len(entries))
-    for number in np.flatnonzero((pixels > 0) & (pixels < 300))[:_MOST_LABELS]:
+    for number in np.flatnonzero((pixels > 0) & (pixels < 300))[:MOST_LABELS]:
         spots = np.argwhere(numbers == number)[:, ::-1]
         x, y = camera.low[:2] + camera.step[:2] * (spots[len(spots) // 2] + 0.5)
         panel.plot(x, y, "o", ms=18, mew=1.5, mfc="none", mec=colours[number], clip_on=False)

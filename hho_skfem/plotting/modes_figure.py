@@ -19,16 +19,11 @@ from ..base.arrays import Array
 from ..spaces.modes import Modes
 from . import panels as draw
 from .body import Body, Plane
+from .constants import ARROWS, FAINT, FIGURE_TRIANGLES, MODE_PIXELS
 from .raster import Camera, proportion, rasterize, visible
 from .sampling import sampling
 from .scenes import Subject, chosen_view, is_real, modulus
 from .simplices import Simplices
-
-_PIXELS = {2: 420, 3: 200}
-_ARROWS = 15
-# A nodal line has values of both signs nearby that exceed this part of the largest.
-_FAINT = 1e-3
-_TRIANGLES = 24_000
 
 
 def plot_modes(
@@ -43,7 +38,7 @@ def plot_modes(
         raise ValueError("there are no modes to plot")
     dim = modes.mesh.dim
     view, cut = chosen_view(dim, view, plane)
-    body = Body(modes.mesh, _TRIANGLES)
+    body = Body(modes.mesh, FIGURE_TRIANGLES)
     on_body = modes.mesh.space == 3 and view != "slice"
     if nodal_lines and (on_body or dim == 1 or modes.components > 1):
         raise ValueError("nodal_lines needs scalar modes on a flat 2D mesh, or on a slice")
@@ -107,15 +102,15 @@ def _draw_on_body(
     colours = _colours(*subject.range, subject.is_signed, centred)
     drawn = draw.draw_image(panel, camera, subject.scalar(raster.data), **colours)
     draw.draw_shade(panel, camera, raster)
-    hiding = raster.nearness
+    nearest = raster.nearness
     if view == "levels":
         glass = rasterize(camera, surface)
         draw.draw_shade(panel, camera, glass, strength=0.12)
-        hiding = np.maximum(hiding, glass.nearness)
+        nearest = np.maximum(nearest, glass.nearness)
     if view == "levels" or not scene.caption:
         draw.draw_lines(panel, visible(camera, at_rest, raster.nearness), **draw.FAINT)
-    draw.draw_lines(panel, visible(camera, cell_edges, hiding), **draw.CELL_EDGES)
-    draw.draw_lines(panel, visible(camera, outline, hiding), **draw.OUTLINE)
+    draw.draw_lines(panel, visible(camera, cell_edges, nearest), **draw.CELL_EDGES)
+    draw.draw_lines(panel, visible(camera, outline, nearest), **draw.OUTLINE)
     draw.frame_space(panel, camera)
     _draw_scale(panel, drawn, subject.is_signed, height=0.8)
     return scene.caption
@@ -155,7 +150,7 @@ def _draw_nodal_lines(panel: Any, image: Array, extent: Array, signed: bool) -> 
     # Beside a clamped edge, or where a mode has died away, the sign is that of the error.
     filled, reach = np.nan_to_num(image), np.nanmax(abs(image))
     near = max(image.shape) // 8
-    sure = np.minimum(maximum_filter(filled, near), maximum_filter(-filled, near)) > _FAINT * reach
+    sure = np.minimum(maximum_filter(filled, near), maximum_filter(-filled, near)) > FAINT * reach
     if sure.any():
         shown = np.ma.masked_where(~sure | np.isnan(image), image)
         panel.contour(shown, [0], origin="lower", extent=extent, colors="k", linewidths=1.6)
@@ -223,7 +218,7 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
     images: dict[int, tuple[Array, Array, list[int]]] = {}
     for plane in dict.fromkeys(planes):
         members = np.flatnonzero([each == plane for each in planes])
-        values, extent, axes = _raster(modes.select(members), plane, _PIXELS[modes.mesh.dim])
+        values, extent, axes = _raster(modes.select(members), plane, MODE_PIXELS[modes.mesh.dim])
         if plane and np.isnan(values).all():
             raise plane.missed()
         for slot, member in enumerate(members.tolist()):
@@ -234,7 +229,7 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
 def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> None:
     """Of the part that lies in the picture's plane."""
     sides, counts = extent[1::2] - extent[::2], np.array(image.shape[1::-1])
-    arrows = np.maximum(np.round(_ARROWS * sides / sides.max()), 3).astype(int)
+    arrows = np.maximum(np.round(ARROWS * sides / sides.max()), 3).astype(int)
     columns, rows = (((np.arange(n) + 0.5) * m / n).astype(int) for n, m in zip(arrows, counts))
     x = extent[0] + sides[0] * (columns + 0.5) / counts[0]
     y = extent[2] + sides[1] * (rows + 0.5) / counts[1]

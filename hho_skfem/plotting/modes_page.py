@@ -6,15 +6,11 @@ from typing import Any
 
 from ..spaces.modes import Modes
 from .body import Body, Plane
+from .constants import MODE_VERTICES, MOST_WITH_ALL_VIEWS
 from .legend import add_tags, bare, blank_page
 from .page import Page
 from .scenes import Subject, chosen_view
 from .simplices import Simplices
-
-# All scenes share this many vertices, at some 25 bytes each.
-_VERTICES = 300_000
-# More modes than this get one view each.
-_MOST_WITH_ALL_VIEWS = 20
 
 
 def modes_page(
@@ -28,9 +24,9 @@ def modes_page(
 ) -> Page:
     """`view` is the one that each mode opens with; a slice is shown as a cut-away. Collective."""
     view, cut = chosen_view(modes.mesh.dim, view, plane)
-    several = modes.mesh.dim == 3 and len(titles) <= _MOST_WITH_ALL_VIEWS
+    several = modes.mesh.dim == 3 and len(titles) <= MOST_WITH_ALL_VIEWS
     views = ["surface", "cutaway", "levels"] if several else []
-    most = min(20_000, _VERTICES // max(len(titles) * max(len(views), 1), 1))
+    most = min(20_000, MODE_VERTICES // max(len(titles) * max(len(views), 1), 1))
     body = Body(modes.mesh, min(most, 12_000))
     page = blank_page(body, heading, caption)
     glass = bare(body, body.surface)

@@ -12,10 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from .constants import MOST_VERTICES
 from .simplices import Simplices
-
-# Vertices are numbered in 16 bits.
-_MOST_VERTICES = 60_000
 
 
 class Page:
@@ -41,8 +39,8 @@ class Page:
             [self._stored(each), *map(float, rest)] for each, *rest in zip(scaled.T, low, steps)
         ]
 
-    def shape(self, shape: Simplices, most: int = _MOST_VERTICES) -> dict[str, Any]:
-        shape = shape.coarsened(min(most, _MOST_VERTICES))
+    def shape(self, shape: Simplices, most: int = MOST_VERTICES) -> dict[str, Any]:
+        shape = shape.coarsened(min(most, MOST_VERTICES))
         return {
             "points": self._columns(shape.points),
             "corners": [self._stored(each) for each in shape.corners.T],

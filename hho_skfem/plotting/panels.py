@@ -9,15 +9,13 @@ import numpy as np
 from matplotlib import font_manager, rcParams
 
 from ..base.arrays import Array
+from .constants import LABELS_IN_COLUMN, LONGEST_ASPECT, LONGEST_LABEL
 from .raster import Camera, Raster, silhouette
 
 AXES = ("x", "y", "z")
 OUTLINE = {"color": "0.1", "linewidth": 0.8}
 CELL_EDGES = {"color": "0.2", "linewidth": 0.35, "alpha": 0.35}
 FAINT = {"color": "0.45", "linewidth": 0.6, "alpha": 0.6}
-_LONGEST_ASPECT = 8
-_LONGEST_LABEL = 48
-_LABELS_IN_COLUMN = 21
 
 
 def draw_image(panel: Any, camera: Camera, image: Array, **style: Any) -> Any:
@@ -42,7 +40,7 @@ def draw_lines(panel: Any, lines: Array, **style: Any) -> None:
 
 def frame_plane(panel: Any, extent: Array, axes: list[int]) -> None:
     sides = extent[1::2] - extent[::2]
-    panel.set_aspect("equal" if sides.max() < _LONGEST_ASPECT * sides.min() else "auto")
+    panel.set_aspect("equal" if sides.max() < LONGEST_ASPECT * sides.min() else "auto")
     panel.set(xlabel=AXES[axes[0]], ylabel=AXES[axes[1]])
     panel.set_xlim(extent[:2] + sides[0] * np.array([-0.01, 0.01]))
     panel.set_ylim(extent[2:] + sides[1] * np.array([-0.01, 0.01]))
@@ -74,7 +72,7 @@ def draw_legend(panel: Any, handles: list[Any], labels: list[str], title: str) -
         frameon=False,
         fontsize=9,
         alignment="left",
-        ncols=ceil(len(labels) / _LABELS_IN_COLUMN),
+        ncols=ceil(len(labels) / LABELS_IN_COLUMN),
     )
     for text, label in zip(legend.get_texts(), labels):
         text.set(text=_legible(label), parse_math=False, usetex=False)
@@ -85,7 +83,7 @@ def draw_legend(panel: Any, handles: list[Any], labels: list[str], title: str) -
 def legend_size(labels: list[str]) -> tuple[float, float]:
     """Ample inches."""
     widest = max(len(_legible(label)) for label in ["subdomain", *labels])
-    columns = ceil(len(labels) / _LABELS_IN_COLUMN)
+    columns = ceil(len(labels) / LABELS_IN_COLUMN)
     return columns * (0.8 + 0.085 * widest), 0.6 + 0.21 * ceil(len(labels) / columns)
 
 
@@ -93,8 +91,8 @@ def _legible(label: str) -> str:
     """Short, and with escapes for the characters that the fonts would draw as empty boxes."""
     families = (font_manager.FontProperties(family=[name]) for name in rcParams["font.family"])
     fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
-    if len(label) > _LONGEST_LABEL:
-        label = f"{label[: _LONGEST_LABEL // 2]}…{label[-_LONGEST_LABEL // 2 :]}"
+    if len(label) > LONGEST_LABEL:
+        label = f"{label[: LONGEST_LABEL // 2]}…{label[-LONGEST_LABEL // 2 :]}"
     return "".join(
         each if any(font.get_char_index(ord(each)) for font in fonts) else ascii(each)[1:-1]
         for each in label

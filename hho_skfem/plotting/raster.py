@@ -1,6 +1,16 @@
 """Hidden surfaces and lines, by a depth buffer.
 
 Matplotlib's 3D axes sort whole triangles, which is slow, and wrong on a body that is not convex.
+A depth buffer (Catmull, "A subdivision algorithm for computer display of curved surfaces", 1974)
+decides for each pixel instead. Here depth is counted toward the eye, as *nearness*.
+
+1. Project the vertices to a column, a row and a nearness, all in pixels.
+2. A triangle's barycentric coordinates are affine in column and row. On each row that it spans,
+   their zeros bound the run of pixels that it covers.
+3. In each pixel keep the greatest nearness, and the triangle that has it.
+4. Interpolate the data there, and the light from the vertices' normals (Gouraud, "Continuous
+   shading of curved surfaces", 1971).
+5. To draw a line, sample it every two pixels, and keep the stretches that nothing hides.
 """
 
 from __future__ import annotations
@@ -13,13 +23,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..base.arrays import Array, dot, length, spans, summation
+from .constants import LINE_BIAS, PIXELS_AT_ONCE, SILHOUETTE_DEPTH, SMOOTH_COSINE
 from .simplices import Simplices
 
 #: Toward the eye. No two edges of a box then lie in line.
 FRONT = np.array([0.56, -0.72, 0.41])
 # In the camera's axes.
 _LIGHT = np.array([-0.35, 0.62, 0.70])
-_PIXELS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +94,7 @@ def rasterize(camera: Camera, surface: Simplices) -> Raster:
     a, b = (each / np.where(abs(areas) > 1e-6, areas, 1)[:, None] for each in (a, b))
     c = -a * x[:, after] - b * y[:, after]
     nearness, triangle = np.full(size, -np.inf), np.full(size, -1)
-    for batch in np.array_split(facing, 1 + int(abs(areas).sum() / 2 / _PIXELS_AT_ONCE)):
+    for batch in np.array_split(facing, 1 + int(abs(areas).sum() / 2 / PIXELS_AT_ONCE)):
         owners, rows = _whole_numbers(y[batch].min(axis=1), y[batch].max(axis=1), camera.shape[0])
         owners = batch[owners]
         slopes, offsets = a[owners], b[owners] * rows[:, None] + c[owners]
@@ -126,7 +136,7 @@ def _lighting(screen: Array, corners: Array) -> Array:
     flat = unit(areas)[:, None]
     smooth = unit(summation(corners.ravel(), len(screen)) @ np.repeat(areas, 3, axis=0))[corners]
     crease = np.zeros(len(screen), dtype=bool)
-    crease[corners[(dot(smooth, flat) < 0.8) & (length(areas) > 0.5)[:, None]]] = True
+    crease[corners[(dot(smooth, flat) < SMOOTH_COSINE) & (length(areas) > 0.5)[:, None]]] = True
     normals = np.where(crease[corners, None], flat, smooth)
     return (np.where(flat[..., 2] < 0, -1, 1) * (normals @ _LIGHT)).clip(-0.2, 1) / 1.2 + 1 / 6
 
@@ -134,7 +144,7 @@ def _lighting(screen: Array, corners: Array) -> Array:
 def silhouette(raster: Raster) -> Array:
     """The pixels where a surface ends, before the background or a farther surface."""
     near = np.where(raster.triangle >= 0, raster.nearness, -1e9)
-    return (raster.triangle >= 0) & (ndimage.laplace(near, mode="nearest") < -14)
+    return (raster.triangle >= 0) & (ndimage.laplace(near, mode="nearest") < -SILHOUETTE_DEPTH)
 
 
 def visible(camera: Camera, lines: Simplices, nearness: Array) -> Array:
@@ -150,7 +160,7 @@ def visible(camera: Camera, lines: Simplices, nearness: Array) -> Array:
     x, y, z = at(slice(None), 0.5).T
     rows, columns = (np.round(v).astype(int).clip(0, n - 1) for v, n in zip((y, x), camera.shape))
     # A line on a surface is as near as the farthest pixel around it.
-    clear = z + 1.5 >= ndimage.minimum_filter(nearness, 3)[rows, columns]
+    clear = z + LINE_BIAS >= ndimage.minimum_filter(nearness, 3)[rows, columns]
     first = clear & ((steps == 0) | ~np.roll(clear, 1))
     last = clear & ((steps == counts[owners] - 1) | ~np.roll(clear, -1))
     ends = np.stack([at(first, 0), at(last, 1)], axis=1)

@@ -13,15 +13,11 @@ from ..mesh.polygons import area_vectors
 from ..polynomials.orthonormal import reference_polynomials
 from ..spaces.modes import Modes
 from .body import Body, Plane, chosen_plane, places
+from .constants import BOXES, LEVEL
 from .raster import FRONT
 from .simplices import Simplices, lattice
 
 VIEWS = ("auto", "surface", "cutaway", "levels", "slice")
-
-# Of the mode's peak.
-_LEVEL = 0.4
-# Along each axis, in the search for where to cut.
-_BOXES = 15
 
 
 def chosen_view(
@@ -64,7 +60,7 @@ class Subject:
         self.mode, self.body, self.team = mode, body, body.team
         self.is_displacement = mode.components == body.mesh.space > 1 and not mode.has_curl
         self._surface = self._valued(body.surface)
-        self._inside = self._valued(body.probes) if body.mesh.dim == 3 else self._surface
+        self._inside = self._valued(body.interior_points) if body.mesh.dim == 3 else self._surface
         values = np.vstack([self._surface.data, self._inside.data])
         self.reach = float(self.team.max(modulus(values).max(initial=0))) or 1.0
         self.is_real = not self.team.any(abs(values.imag).max(initial=0) > 1e-7 * self.reach)
@@ -105,7 +101,7 @@ class Subject:
             values = f"±{levels[1]:.3g}" if len(levels) > 1 else f"{levels[0]:.3g}"
             caption = f"{'u' if self.is_signed else '|u|'} = {values}"
         elif view != "surface":
-            planes = [plane] if plane else self._telling_planes()
+            planes = [plane] if plane else self._cutting_planes()
             walls, rims = body.walls(planes)
             if plane and not self.team.any(len(walls)):
                 raise plane.missed()
@@ -120,27 +116,30 @@ class Subject:
         gain = self._gain(skin) if self.is_displacement and view != "levels" else 0.0
         return Scene(skin, outline, edges, gain, caption)
 
-    def _telling_planes(self) -> list[Plane]:
-        """They meet where the mode is strong, and bare much of it. Middle ones may be nodal."""
+    def _cutting_planes(self) -> list[Plane]:
+        """Three planes that meet where the mode is strong, and expose much of it.
+
+        The middle planes will not do, as they are often nodal.
+        """
         low, high = self.body.mesh.bounds
         # Each axis runs away from the eye.
         shares = abs((FRONT > 0) - (self._inside.points - low) / (high - low))
-        boxes = np.ravel_multi_index((_BOXES * shares).astype(int).T, [_BOXES] * 3, mode="clip")
+        boxes = np.ravel_multi_index((BOXES * shares).astype(int).T, [BOXES] * 3, mode="clip")
         squares = squared("pc->p", (self._inside.data - self._ground) / self.reach)
         rows = np.column_stack([np.ones(len(boxes)), squares + 1e-20, shares])
-        sums = self.team.sum(summation(boxes, _BOXES**3) @ rows)
+        sums = self.team.sum(summation(boxes, BOXES**3) @ rows)
         means = sums[:, 1:] / np.maximum(sums[:, :1], 1)
-        energy = means[:, 0].reshape([_BOXES] * 3)
+        energy = means[:, 0].reshape([BOXES] * 3)
         merits = energy**0.3 * sum(energy.cumsum(a).cumsum(b) for a, b in ((0, 1), (0, 2), (1, 2)))
         if self.best_view == "surface":  # the far corner would win, and leave no body
-            merits *= np.pad(np.ones([_BOXES - 8] * 3), 4, constant_values=1e-12)
+            merits *= np.pad(np.ones([BOXES - 8] * 3), 4, constant_values=1e-12)
         best = self.team.broadcast(means[first_largest(merits.ravel()), 1:])
         corner = low + (high - low) * abs((FRONT > 0) - best).round(2)
         return [Plane(axis, float(position)) for axis, position in enumerate(corner)]
 
     def _levels(self) -> list[float]:
         low, high = self.range
-        levels = [each for each in (-_LEVEL * self.reach, _LEVEL * self.reach) if low < each < high]
+        levels = [each for each in (-LEVEL * self.reach, LEVEL * self.reach) if low < each < high]
         return levels or [(low + high) / 2]
 
     def _level_surface(self, levels: list[float]) -> Simplices:

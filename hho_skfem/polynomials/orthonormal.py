@@ -1,5 +1,17 @@
 """Hierarchical orthonormal polynomials on the unit simplex, the unit box and any cell.
 
+With Pₙ^(α,0) the Jacobi polynomials, and a multi-index (n₀, n₁, …) for the axes:
+
+1. On the box they are products of Legendre's, Π √(2nᵢ + 1) Pₙᵢ(2xᵢ − 1).
+2. On the simplex they are those of Dubiner, "Spectral methods on triangles and other domains"
+   (1991): Π √(2nᵢ + αᵢ + 1) vᵢ^nᵢ Pₙᵢ^(αᵢ,0)(2xᵢ/vᵢ − 1), divided by √(dim!). Here vᵢ is 1 less the
+   later coordinates, and αᵢ = i + 2(n₀ + … + nᵢ₋₁). The three-term recurrence is multiplied through
+   by vᵢ, so that nothing is divided by zero at a vertex.
+3. On any other cell, those of a box around it are orthonormalized under the cell's quadrature by
+   repeated Cholesky QR, with a shift if the Gram matrix is singular to round-off (Fukaya, Kannan,
+   Nakatsukasa, Yamamoto and Yanagisawa, "Shifted Cholesky QR for computing the QR factorization of
+   ill-conditioned matrices", 2020).
+
 Functions are ordered by total degree, so the L² projection on a lower degree is a slice.
 Saved spectra hold coefficients in the two reference families: keep their order and signs.
 """
@@ -14,6 +26,7 @@ import numpy as np
 
 from ..base.arrays import Array, transposed
 from ..base.dense import inverse_cholesky
+from .constants import MOST_PASSES, WELL_CONDITIONED
 
 
 def dimension(dim: int, degree: int) -> int:
@@ -23,6 +36,7 @@ def dimension(dim: int, degree: int) -> int:
 
 @cache
 def exponents(dim: int, degree: int) -> tuple[tuple[int, ...], ...]:
+    """The multi-indices of total degree at most `degree`, in the order of the polynomials."""
     indices = (index for index in product(range(degree + 1), repeat=dim) if sum(index) <= degree)
     return tuple(sorted(indices, key=sum))
 
@@ -71,7 +85,7 @@ def orthonormalize(values: Array, weights: Array) -> tuple[Array, Array]:
     """
     size = values.shape[-1]
     change = None
-    for _ in range(6):
+    for _ in range(MOST_PASSES):
         products = transposed(values) @ (weights[..., None] * values)
         scale = products[:, :1, :1]
         try:
@@ -82,7 +96,7 @@ def orthonormalize(values: Array, weights: Array) -> tuple[Array, Array]:
         step = np.ascontiguousarray(transposed(step))
         values = values @ step
         change = step if change is None else change @ step
-        if (step**2 * scale).max(initial=0) < 100:
+        if (step**2 * scale).max(initial=0) < WELL_CONDITIONED:
             break
     assert change is not None
     return values, change

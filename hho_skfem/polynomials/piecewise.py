@@ -1,4 +1,9 @@
-"""Functions that are a polynomial on each cell."""
+"""Functions that are a polynomial on each cell.
+
+Each cell has a *frame*, an affine map onto the unit simplex or into the unit box. A function is
+stored by its coefficients in that domain's family from `orthonormal`, which stays well conditioned
+on thin and turned cells. Its derivatives are stored likewise, one degree lower.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Quadrature on simplices with positive weights and interior points, of any order."""
+"""Quadrature on simplices with positive weights and interior points, of any order.
+
+1. Gauss–Jacobi points are the eigenvalues of the tridiagonal matrix of the three-term recurrence,
+   and the weights are the squared first entries of its eigenvectors (Golub and Welsch,
+   "Calculation of Gauss quadrature rules", 1969).
+2. A simplex of dimension d + 1 is a cone over one of dimension d, whose section at height z has a
+   measure proportional to (1 − z)^d. So its rule is that of the base, shrunk, at each Gauss–Jacobi
+   point for this weight: the conical product, or collapsed, rule (Stroud, "Approximate Calculation
+   of Multiple Integrals", 1971).
+3. At low orders a table of scikit-fem takes its place, if that has fewer points and passes a test.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +21,7 @@ from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
 from ..base.arrays import Array
+from .constants import HIGHEST_TABLED_ORDER
 from .orthonormal import reference_polynomials
 
 
@@ -32,6 +43,7 @@ def box_rule(dim: int, count: int) -> tuple[Array, Array]:
 
 
 def _collapsed(dim: int, order: int) -> tuple[Array, Array]:
+    """Points (n, dim) and weights of the conical product rule on the unit simplex."""
     points, weights = np.zeros((1, 0)), np.ones(1)
     for axis in range(dim):
         heights, factors = gauss_jacobi(order // 2 + 1, axis)
@@ -40,7 +52,8 @@ def _collapsed(dim: int, order: int) -> tuple[Array, Array]:
     return points, weights
 
 
-def _is_sound(points: Array, weights: Array, order: int) -> bool:
+def _is_admissible(points: Array, weights: Array, order: int) -> bool:
+    """Whether a rule has interior points and positive weights, and is exact up to `order`."""
     means = weights @ reference_polynomials(points, order, simplex=True)
     inside = points.min() > 0 and points.sum(axis=1).max() < 1
     return bool(inside and weights.min() > 0 and abs(means[1:]).max(initial=0) < 1e-14)
@@ -54,11 +67,11 @@ def simplex_rule(dim: int, order: int) -> tuple[Array, Array]:
     have negative weights. So each is tested, and collapsed Gauss–Jacobi rules fill the gaps.
     """
     points, weights = _collapsed(dim, order)
-    if dim > 1 and order <= 8:
+    if dim > 1 and order <= HIGHEST_TABLED_ORDER:
         for stated in (order, order + 1):
             tabled, factors = get_quadrature(RefTri if dim == 2 else RefTet, stated)
             tabled, factors = tabled.T, factors / factors.sum()
-            if len(factors) < len(weights) and _is_sound(tabled, factors, order):
+            if len(factors) < len(weights) and _is_admissible(tabled, factors, order):
                 points, weights = tabled, factors
     return np.column_stack([1 - points.sum(axis=1), points]), weights
 

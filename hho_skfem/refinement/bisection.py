@@ -27,6 +27,7 @@ import numpy as np
 from ..base.arrays import Array, Ragged, components, length, unique_rows
 from ..mesh.core import Mesh
 from ..mesh.tags import Tags
+from .constants import SAME_EDGE
 
 
 def edges_of(mesh: Mesh) -> tuple[Array, Array]:
@@ -81,7 +82,7 @@ def _ranks(mesh: Mesh, edges: Array) -> Array:
         rim = mesh.faces.take(np.flatnonzero(mesh.on_boundary)).values
         outer = np.flatnonzero(np.isin(edges, rim).all(axis=1))
         gaps, found = cKDTree(middles[outer]).query(middles[outer, None] + shifts)
-        rows, columns = np.nonzero(gaps < 0.01 * lengths[outer, None])
+        rows, columns = np.nonzero(gaps < SAME_EDGE * lengths[outer, None])
         kinds = components(outer[rows], outer[found[rows, columns]], len(edges))
     sizes = np.zeros(kinds.max() + 1)
     sizes[kinds] = lengths

@@ -1,9 +1,22 @@
 """Meshes of simplices that are graded geometrically toward vertices and edges.
 
-With φ the sum of the chosen vertices' hat functions, the cells are cut along φ = 1 − r for
-some radii r. A layer of a cell is, in its incidences, a product of simplices: the chosen corners,
-the other corners, and an interval. The staircase triangulation of such products conforms across
-faces.
+Layers that shrink by a fixed factor toward a singularity restore exponential convergence in the
+degree (Schwab, "p- and hp-Finite Element Methods", 1998). The way to cut them into any mesh of
+simplices is our own. Let φ be the sum of the hat functions of the chosen vertices, which is 1 on a
+chosen vertex or edge and 0 beyond the cells around it. The cells are cut along φ = 1 − r, for
+radii 1 > r₁ > r₂ > … .
+
+1. A *spoke* is an edge from a chosen vertex, its *hub*, to one that is not, its *rim*. Put a new
+   vertex at hub + r (rim − hub) on each spoke, for each radius of its hub.
+2. In a cell with a chosen corners and b others, the layer between two radii has the vertices
+   (hub, rim, level), and so the incidences of a product of three simplices, of a, b and 2
+   vertices. The *tip* within the last radius is likewise a product of two, of a and b + 1 vertices.
+3. Cut each product by its staircase triangulation, which has a simplex for each ascending path
+   through the grid of its vertices (De Loera, Rambau and Santos, "Triangulations", 2010). All
+   cells put their corners in one global order, so they cut a shared face alike.
+4. At radius 1 the vertices of all hubs coincide with the rim. Drop the simplices that collapse.
+5. Each new vertex records the corners of its parent between which it lies. From those, find the
+   children's faces that lie in a tagged face.
 """
 
 from __future__ import annotations
@@ -26,6 +39,7 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     Of a cell's corners at least one must have no radii, and those with some the same ones.
     """
     table, edges, layers = mesh.simplices, edges_of(mesh)[0], radii.sizes
+    # Step 1. The new vertices of a spoke are consecutive, from `starts` on.
     spokes = edges[(layers[edges] > 0).sum(axis=1) == 1]
     hubs, rims = np.where(layers[spokes[:, :1]] > 0, spokes, spokes[:, ::-1]).T
     order = np.lexsort((rims, hubs))
@@ -39,6 +53,7 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     np.minimum.at(distances, rims, length(vectors))
     slots = np.argsort(distances.astype(np.float32)[table], axis=1, kind="stable")
     table, bits = np.take_along_axis(table, slots, axis=1), 1 << slots
+    # Steps 2 and 3. Level 0 is the rim, level n the n-th radius, and level −1 the hub.
     parts: list[tuple[Array, ...]] = []
     for inner, cells in groups((layers[table] > 0).sum(axis=1)):
         if not inner:

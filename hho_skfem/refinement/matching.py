@@ -10,10 +10,8 @@ from ..base.arrays import Array, Ragged, dot, set_keys, spans
 from ..mesh.build import Cells
 from ..mesh.core import Mesh
 from ..mesh.lattice import Sides
+from .constants import SAME_VERTEX
 from .refine import descendant
-
-# Vertices of two sides that are nearer than this, beside the largest coordinate, count as one.
-_SAME = 1e-11
 
 
 def with_matching_sides(mesh: Mesh, sides: Sides, shifts: Array, rounded: bool) -> Mesh:
@@ -31,7 +29,7 @@ def with_matching_sides(mesh: Mesh, sides: Sides, shifts: Array, rounded: bool) 
     faces, parts = map(np.concatenate, zip(*cuts))
     order = np.lexsort((parts, faces))
     faces, parts = faces[order], parts[order]
-    least = (sides.slack[faces] if rounded else _SAME * abs(ends).max()) / lengths[faces]
+    least = (sides.slack[faces] if rounded else SAME_VERTEX * abs(ends).max()) / lengths[faces]
     new = (np.diff(faces, prepend=-1) != 0) | (np.diff(parts, prepend=0) > least)
     kept = new & (np.minimum(parts, 1 - parts) > least)
     if not kept.any():

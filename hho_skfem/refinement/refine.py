@@ -22,11 +22,11 @@ from ..mesh.shapes import SIDES, SIMPLEX, Shape
 from ..mesh.surface import with_signs_across_ranks
 from ..mesh.tags import Tags
 from .bisection import bisected, edges_to_halve
+from .constants import BYTES_PER_CELL
 
 # A child is a list of vertices, each given by the parent's corners that it is the mean of.
 Child = list[tuple[int, ...]]
 
-BYTES_PER_CELL = {1: 300, 2: 700, 3: 1500}
 _OCTAHEDRON_AXES = [((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2))]
 
 
@@ -60,6 +60,7 @@ def _children(shape: Shape, axis: int) -> list[Child]:
 
 
 def _shortest_axes(mesh: Mesh) -> Array:
+    """For each tetrahedron, its inner octahedron's shortest diagonal; 0 for other cells."""
     axes, tets = np.zeros(mesh.ncells, dtype=int), np.flatnonzero(mesh.shapes == Shape.TETRAHEDRON)
     if len(tets):
         x = mesh.points[mesh.corners.table(tets)]
@@ -78,6 +79,11 @@ def _new_keys(mesh: Mesh, supports: Ragged) -> Array:
 def descendant(
     mesh: Mesh, points: Array, keys: Array, cells: Cells, boundaries: Tags, parents: Array
 ) -> Mesh:
+    """The mesh of these cells, which lie in the cells `parents` of `mesh`. Collective.
+
+    It inherits the subdomains, the geometry map and the ranks. `keys` name the vertices for all
+    ranks, and `boundaries` has the tagged faces as loops of vertices.
+    """
     with mesh.team.together():
         child = mesh
         if len(cells):
@@ -94,7 +100,7 @@ def descendant(
     return with_signs_across_ranks(child) if mesh.surface and part else child
 
 
-def require_room(cells: float, dim: int, copies: int = 1) -> None:
+def check_mesh_size(cells: float, dim: int, copies: int = 1) -> None:
     """Refuse to build a mesh of so many cells, if it would not fit in memory so many times."""
     cells = min(cells, 1e100)
     require_memory(copies * cells * BYTES_PER_CELL[dim], f"a mesh of {cells:.3g} cells")
@@ -103,7 +109,7 @@ def require_room(cells: float, dim: int, copies: int = 1) -> None:
 def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
     """Halve every edge. A mesh with polytopes or pyramids is first cut into simplices."""
     with mesh.team.together():
-        require_room(mesh.ncells * 2.0 ** min(mesh.dim * times, 500), mesh.dim)
+        check_mesh_size(mesh.ncells * 2.0 ** min(mesh.dim * times, 500), mesh.dim)
     if times and mesh.team.any(np.isin(mesh.shapes, (Shape.POLYTOPE, Shape.PYRAMID)).any()):
         mesh = into_simplices(mesh)[0]
     for _ in range(times):
@@ -112,6 +118,7 @@ def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
 
 
 def _halve(mesh: Mesh) -> Mesh:
+    """One uniform refinement, by the tables of `_children` for each shape."""
     kinds = []
     for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh)):
         shape, axis = Shape(label // 3), label % 3
@@ -142,6 +149,7 @@ def _halve(mesh: Mesh) -> Mesh:
 
 
 def tagged_sides(mesh: Mesh, faces: Array) -> Array:
+    """A mask (cells, 6): whether each side of each standard cell is among these faces."""
     slots = np.flatnonzero(np.isin(mesh.cell_faces.values, faces))
     mask = np.zeros((mesh.ncells, 6), dtype=bool)
     mask[mesh.cell_faces.owners[slots], mesh.sides[slots]] = True
@@ -167,6 +175,7 @@ def _add_means(mesh: Mesh, tables: list[Array]) -> tuple[Array, Array, list[Arra
 
 
 def _append(mesh: Mesh, points: Array, keys: Array) -> tuple[Array, Array, Array]:
+    """The mesh's points and keys with these after them by key, and the new points' numbers."""
     order = np.argsort(keys, kind="stable")
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = len(mesh.points) + np.arange(len(order))

@@ -1,4 +1,19 @@
-"""Well-shaped triangles in place of slivers, by Delaunay refinement (Ruppert's, in rounds)."""
+"""Well-shaped triangles in place of slivers, by Delaunay refinement.
+
+The method is Ruppert's, "A Delaunay refinement algorithm for quality 2-dimensional mesh
+generation" (1995). It inserts one point at a time; here a round inserts many, and Qhull then
+triangulates them all anew, so that Python loops only over rounds.
+
+1. Keep only the outline: the boundary, tagged faces and interfaces, as straight *segments*.
+2. Take the Delaunay triangles of the points, less those whose centres are outside the domain.
+3. If some segments are not edges of these, split those segments, and go back to 2.
+4. A triangle is bad if its circumradius is large beside its shortest side. Stop if none is.
+5. Split each segment that has a vertex, or a bad triangle's circumcentre, within its diametral
+   circle. Insert the other circumcentres, but only one of any that are close. Go back to 2.
+
+A segment is split at a power of two from its older end, so that the two at a sharp corner get
+equal lengths and stop splitting each other (Ruppert's concentric shells).
+"""
 
 from __future__ import annotations
 
@@ -10,10 +25,7 @@ from ..geometry.locate import Locator, hidden_walls
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh
 from ..mesh.shapes import Shape
-
-# A circumradius over the shortest side, beyond which a triangle is split.
-_WORST_SHAPE = 1.3
-_ROUNDS = 80
+from .constants import NEAR_CENTRES, NEAR_SEGMENTS, ROUNDS, SMALL_TIP, WORST_SHAPE
 
 
 def remeshed(mesh: Mesh, interfaces: Array, most: float) -> tuple[Mesh, Array] | None:
@@ -29,14 +41,14 @@ def remeshed(mesh: Mesh, interfaces: Array, most: float) -> tuple[Mesh, Array] |
     points, segments, origins = _outline(mesh, interfaces)
     locator, least = Locator(mesh), length(np.diff(points[segments], axis=1)).min() / 4
     least = min(least, mesh.widths.min())
-    for rounds_left in reversed(range(_ROUNDS)):
+    for rounds_left in reversed(range(ROUNDS)):
         try:
             table, parents = _triangles(points, locator)
         except QhullError:
             return None
         missing = ~np.isin(_keys(segments), _keys(table[:, [[0, 1], [1, 2], [0, 2]]]))
         split, centres = missing, points[:0]
-        if not missing.any() and rounds_left > _ROUNDS // 4:
+        if not missing.any() and rounds_left > ROUNDS // 4:
             split, centres = _insertions(points, table, segments, locator, least)
         if not split.any() and not len(centres):
             break
@@ -111,8 +123,8 @@ def _insertions(
     held = np.isin(_keys(table[:, [[1, 2], [0, 2], [0, 1]]]), _keys(segments))
     at_tips = (held & (sides > sides.min(axis=1, keepdims=True))).sum(axis=1) == 2
     areas = abs(determinant(spokes))
-    at_tips &= areas < 1e-3 * areas.sum()
-    bad = (radii > _WORST_SHAPE * sides.min(axis=1)) & (sides.min(axis=1) > least) & ~at_tips
+    at_tips &= areas < SMALL_TIP * areas.sum()
+    bad = (radii > WORST_SHAPE * sides.min(axis=1)) & (sides.min(axis=1) > least) & ~at_tips
     centres, radii = (corners[:, 0] + offsets)[bad], radii[bad]
     middles = points[segments].mean(axis=1)
     reaches = length(np.diff(points[segments], axis=1))[:, 0] / 2
@@ -121,12 +133,13 @@ def _insertions(
     # A segment is split if a vertex or a centre is within its diametral circle.
     nearest = cKDTree(np.vstack([points, centres])).query(middles)[0]
     split = (nearest < (1 - 1e-9) * reaches) & (reaches > least)
-    distances, near = cKDTree(middles).query(centres, range(1, min(len(middles), 6) + 1))
+    count = min(len(middles), NEAR_SEGMENTS)
+    distances, near = cKDTree(middles).query(centres, range(1, count + 1))
     free = (distances > reaches[near]).all(axis=1) & (locator.cells_of(centres) >= 0)
     order = np.flatnonzero(free)[np.argsort(-radii[free], kind="stable")]
     centres, radii = centres[order], radii[order]
     # Of centres close together, that of the largest circle goes in.
-    distances, near = cKDTree(centres).query(centres, range(1, 17))
+    distances, near = cKDTree(centres).query(centres, range(1, NEAR_CENTRES + 1))
     beaten = (near < np.arange(len(centres))[:, None]) & (distances < radii[:, None])
     return split, centres[~beaten.any(axis=1)]
 

@@ -1,4 +1,20 @@
-"""*Ridges*, where two faces of a simplex meet: vertices in 2D, and edges in 3D."""
+"""*Ridges*, where two faces of a simplex meet: vertices in 2D, and edges in 3D.
+
+A mode can be singular at a ridge of the boundary or of an interface. Ridges are rows of ascending
+vertices, (n, dim − 1). This module finds the cells around them (`wedges_at`), follows them through
+a refinement (`inherited`), and prepares a mesh for the layers of `grading` (`cleared`).
+
+The preparation is our own. It repeats, until no edge is left to halve:
+
+1. If edges that are no ridges join two vertices of ridges, halve those. The layers from their two
+   ends would otherwise meet.
+2. Else look along each ridge at the opposite edge of each cell around it, with ends a and b.
+   Layers keep the angle under which that edge is seen, and polynomials approximate a singular
+   function on it at a rate set by (|a| + |b|)/|a − b|, the size of the ellipse with foci a and b
+   through the singularity. Halve the edges for which that is too small.
+
+No round halves two edges of one cell, and none halves a ridge.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +26,8 @@ import numpy as np
 from ..base.arrays import Array, components, dot, length, unique_rows
 from ..mesh.core import Mesh
 from .bisection import bisected, edges_of
+from .constants import LEAST_DISTANCE, MOST_ROUNDS
 from .refine import simplicial_descendant
-
-# A ridge may see an edge under this (|a| + |b|)/|a − b| at least, where 60° gives 2.
-_LEAST_DISTANCE = 1.9
-_MOST_ROUNDS = 20
 
 
 def _corners(dim: int) -> tuple[Array, Array]:
@@ -66,6 +79,7 @@ def _find(rows: Array, among: Array) -> Array:
 
 
 def wedges_at(mesh: Mesh, ridges: Array) -> Wedges:
+    """Every pair of one of these ridges and a cell that has it."""
     table, own = mesh.simplices, _corners(mesh.dim)[0]
     cells, slots = np.nonzero(np.isin(table, ridges)[:, own].all(axis=2))
     found = _find(table[cells[:, None], own[slots]], ridges)
@@ -94,24 +108,24 @@ def cleared(mesh: Mesh, ridges: Array) -> tuple[Mesh, Array] | None:
     No other edge joins two of their vertices, and the cells at them have narrow angles there.
     """
     parents = np.arange(mesh.ncells)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         edges, of_cells = edges_of(mesh)
         bridges = np.isin(edges, ridges).all(axis=1)
         if mesh.dim == 3:
             bridges &= _find(edges, ridges) < 0
-        urgency = bridges * length(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
+        priority = bridges * length(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
         if not bridges.any():
             wedges = wedges_at(mesh, ridges)
             # In lexicographic order, complementary sets of corners run in opposite directions.
             rims = of_cells[wedges.cells, -1 - wedges.slots]
             distances = _distances(mesh.points[ridges[wedges.ridges]], mesh.points[edges[rims]])
-            np.maximum.at(urgency, rims, _LEAST_DISTANCE - distances)
-        if not urgency.any():
+            np.maximum.at(priority, rims, LEAST_DISTANCE - distances)
+        if not priority.any():
             # The edges of a lone tetrahedron can all be ridges, and leave no room for layers.
-            crowded = np.isin(mesh.simplices, ridges).all(axis=1)
-            return None if crowded.any() else (mesh, parents)
-        # An edge is halved in this round only if it is the most urgent one in all of its cells.
-        ranks, chosen = np.argsort(np.argsort(urgency, kind="stable")), urgency > 0
+            all_on_ridges = np.isin(mesh.simplices, ridges).all(axis=1)
+            return None if all_on_ridges.any() else (mesh, parents)
+        # An edge is halved in this round only if it has the highest priority in all of its cells.
+        ranks, chosen = np.argsort(np.argsort(priority, kind="stable")), priority > 0
         chosen[of_cells[ranks[of_cells] < ranks[of_cells].max(axis=1, keepdims=True)]] = False
         mesh, between = simplicial_descendant(mesh, *bisected(mesh, edges[chosen], ranks[chosen]))
         parents = parents[between]
@@ -119,7 +133,7 @@ def cleared(mesh: Mesh, ridges: Array) -> tuple[Mesh, Array] | None:
 
 
 def _distances(ridges: Array, edges: Array) -> Array:
-    """The size of the ellipse around each edge that passes through its ridge, seen along that."""
+    """(|a| + |b|)/|a − b| for edges (n, 2, dim) from a to b, each seen along its ridge."""
     spokes = edges - ridges[:, :1]
     if ridges.shape[1] == 2:
         along = ridges[:, 1:] - ridges[:, :1]

@@ -21,10 +21,26 @@ SUFFIXES = (".csv", ".json", *PICTURES)
 
 
 class Bands:
-    """What `bands` returns.
+    """A crystal's eigenvalues along a path of wavevectors, as `bands` returns them.
 
-    `wavevectors` is (points, dim) and `eigenvalues` (points, n). `gaps` lists the intervals
-    (low, high) of λ, between the first band and the last, that no band enters along the path.
+    Attributes
+    ----------
+    wavevectors : ndarray
+        Shape (points, dim).
+    eigenvalues : ndarray
+        Shape (points, n), ascending at each point.
+    frequencies : ndarray
+        √λ/2π for each eigenvalue λ.
+    gaps : list of (float, float)
+        The intervals (low, high) of λ, between the first band and the last, that no band enters
+        along the path.
+
+    Examples
+    --------
+    >>> from hho_skfem import bands, meshes
+    >>> found = bands(meshes.interval(2), 2, [0, np.pi], steps=2, degree=8)
+    >>> found.eigenvalues.shape, found.gaps
+    ((3, 2), [])
     """
 
     def __init__(
@@ -41,7 +57,7 @@ class Bands:
 
     @property
     def frequencies(self) -> Array:
-        """√λ/2π."""
+        """√λ/2π for each eigenvalue λ, with shape (points, n)."""
         return _frequencies(self.eigenvalues)
 
     def __repr__(self) -> str:
@@ -67,7 +83,13 @@ class Bands:
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the numbers to .csv or .json, or the diagram to .png, .pdf or .svg."""
+        """Write a file of the kind that the suffix names.
+
+        Parameters
+        ----------
+        path : str or path-like
+            .csv and .json hold the numbers, and .png, .pdf and .svg the diagram.
+        """
         path = Path(path)
         suffix = checked_suffix(path, SUFFIXES)
         if suffix in PICTURES:

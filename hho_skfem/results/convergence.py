@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, real_if_exact
 from ..base.errors import one_of
+from .constants import SAME_EIGENVALUE
 from .spectrum import Spectrum, modes_of
 from .tables import Table
 
@@ -22,11 +23,34 @@ _NAMES = {"eigenvalue": "relative eigenvalue error", "h1": "H¹ error", "l2": "L
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence:
-    """A row per mesh, and in `errors` a column for each of `modes`."""
+    """Errors over a sequence of meshes, as `convergence` returns them. It prints as a table.
+
+    Attributes
+    ----------
+    error : str
+        Which error was measured: "eigenvalue", "h1" or "l2".
+    modes : ndarray
+        The modes that were compared, counted from 0.
+    sizes : ndarray
+        For each mesh, h = (measure of the domain / cells)^(1/dim).
+    unknowns : ndarray
+        For each mesh, the number of unknowns.
+    errors : ndarray
+        Shape (meshes, modes).
+    orders : ndarray
+        Shape (meshes − 1, modes): the observed orders in h.
+
+    Examples
+    --------
+    >>> from hho_skfem import eigensolve, exact, meshes
+    >>> spectra = [eigensolve(meshes.interval(n), 2) for n in (16, 32, 64)]
+    >>> study = convergence(spectra, exact.interval(2))
+    >>> study.errors.shape, study.orders.shape
+    ((3, 2), (2, 2))
+    """
 
     error: str
     modes: Array
-    #: (measure of the domain / cells)^(1/dim)
     sizes: Array
     unknowns: Array
     errors: Array
@@ -80,10 +104,26 @@ def convergence(
 ) -> Convergence:
     """Compare spectra on finer and finer meshes with a reference.
 
-    The reference comes from `hho_skfem.exact`, or is a more accurate `Spectrum`, or a list of
-    eigenvalues. `modes` count from 0. The errors "h1" and "l2" are distances to the nearest
-    function of unit L² norm in the reference's eigenspace, so signs and multiplicity do no harm.
+    Parameters
+    ----------
+    spectra : iterable of Spectrum
+        One for each mesh, from coarse to fine.
+    reference : spectrum or array_like
+        A spectrum from `hho_skfem.exact`, a more accurate `Spectrum`, or a list of eigenvalues.
+    modes : sequence of int, optional
+        Which modes, counted from 0. The default is all that the spectra and the reference have.
+    error : {"eigenvalue", "h1", "l2"}, default "eigenvalue"
+        "eigenvalue" is the relative error, or the absolute one for a zero. The others are distances
+        to the nearest function of unit L² norm in the reference's eigenspace, so signs and
+        multiplicity do no harm. They need a reference with modes.
 
+    Returns
+    -------
+    Convergence
+        The errors and the observed orders.
+
+    Examples
+    --------
     >>> from hho_skfem import eigensolve, exact, meshes
     >>> spectra = [eigensolve(meshes.square(n), 1) for n in (16, 32)]
     >>> print(convergence(spectra, exact.square(1)).orders.round(1))
@@ -120,7 +160,7 @@ def _eigenspace(reference: Any, mode: int) -> list[Any]:
     if not isinstance(reference, Spectrum):
         return reference.eigenspace(mode)
     values = reference.eigenvalues
-    return list(reference[np.isclose(values, values[mode], rtol=1e-5, atol=0)])
+    return list(reference[np.isclose(values, values[mode], rtol=SAME_EIGENVALUE, atol=0)])
 
 
 def _distance(spectrum: Spectrum, mode: int, space: list[Any], error: str) -> float:

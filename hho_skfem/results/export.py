@@ -18,11 +18,10 @@ from ..plotting.page import Page
 from ..plotting.sampling import Sampling, sampling
 from ..spaces.curl import permutation_symbol
 from ..spaces.modes import Modes
+from .constants import MOST_SIMPLICES
 
 GRIDS, PICTURES, TABLES = (".vtu", ".pvtu"), (".png", ".pdf", ".svg"), (".csv", ".json", ".npz")
 PAGES = (".html",)
-# Cells are cut finer to show their polynomials, but not beyond this many simplices in all.
-_MOST_SIMPLICES = 4_000_000
 
 
 def _point_data(modes: Modes, at: Sampling, numbers: list[str]) -> dict[str, Array]:
@@ -93,8 +92,8 @@ def save_view(
             return save_picture(path, mesh.team, plot())
         if suffix in PAGES:
             return save_page(path, mesh.team, page(path.stem))
-        room = (_MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
+        most_steps = (MOST_SIMPLICES / mesh.team.sum(len(mesh.pieces.signs))) ** (1 / mesh.dim)
         wanted = modes.degrees.reconstruction + (modes.degrees.face > 0) * (3 - mesh.dim)
-        at = sampling(mesh, max(1, min(wanted, int(room))))
+        at = sampling(mesh, max(1, min(wanted, int(most_steps))))
         point_data = _point_data(modes, at, numbers)
         write_vtu(path, mesh.team, at.points, at.simplices, point_data, field_data)

@@ -28,8 +28,24 @@ class Field:
     """An HHO function: unknowns on cells and faces, and their polynomial reconstruction.
 
     Fields come from `eigensolve`, `solve_source` and `interpolate`. The values and gradients of a
-    vector field have a first axis for its components. Under MPI each rank holds the part on its
-    own cells, and all ranks must call a method together.
+    vector field have a first axis for its components. Under MPI each rank holds the part on its own
+    cells, and all ranks must call a method together.
+
+    Attributes
+    ----------
+    mesh : PolytopalMesh
+        The mesh on which it is defined.
+    degree : int
+        The polynomial degree on faces.
+    cell_values, face_values : ndarray
+        The unknowns, with a row for each cell or face.
+
+    Examples
+    --------
+    >>> from hho_skfem import eigensolve, meshes
+    >>> mode = eigensolve(meshes.square(4), 1, degree=3)[0]
+    >>> print(abs(mode([0.5, 0.5])).round(2), round(mode.l2_error(), 2))
+    2.0 1.0
     """
 
     def __init__(self, modes: Modes, title: str = "u") -> None:
@@ -41,10 +57,12 @@ class Field:
 
     @property
     def mesh(self) -> PolytopalMesh:
+        """The mesh; under MPI, this rank's part of it."""
         return wrap(self._modes.mesh)
 
     @property
     def degree(self) -> int:
+        """The polynomial degree on faces."""
         return self._modes.degrees.face
 
     @property
@@ -61,17 +79,50 @@ class Field:
         return self._modes.face_values[..., 0].copy()
 
     def __call__(self, x: ArrayLike) -> Array:
-        """The reconstruction at points (dim, ...) in the closure; a mean where cells meet."""
+        """The values of the reconstruction; where cells meet, the mean of theirs.
+
+        Parameters
+        ----------
+        x : array_like
+            Points (dim, ...) in the domain or on its boundary.
+
+        Returns
+        -------
+        ndarray
+            Shape (...), or (components, ...) for a vector field.
+        """
         values = self._modes.evaluate(x, gradient=False)[:, 0]
         return values if self._shape else values[0]
 
     def grad(self, x: ArrayLike) -> Array:
-        """The gradient of the reconstruction at points (dim, ...), in the same shape."""
+        """The gradient of the reconstruction.
+
+        Parameters
+        ----------
+        x : array_like
+            Points (dim, ...) in the domain or on its boundary.
+
+        Returns
+        -------
+        ndarray
+            Shape (dim, ...), or (components, dim, ...) for a vector field.
+        """
         slopes = self._modes.evaluate(x, gradient=True)
         return slopes if self._shape else slopes[0]
 
     def curl(self, x: ArrayLike) -> Array:
-        """The curl of a vector field at points (dim, ...): a vector in 3D, and a number in 2D."""
+        """The curl of a field that has a component for each axis.
+
+        Parameters
+        ----------
+        x : array_like
+            Points (dim, ...) in the domain or on its boundary.
+
+        Returns
+        -------
+        ndarray
+            Shape (3, ...) in 3D, and (...) in 2D.
+        """
         dim = self._modes.mesh.space
         if self._shape != (dim,):
             raise ValueError("only a field with a component for each axis, in 2D or 3D, has a curl")
@@ -79,11 +130,24 @@ class Field:
         return curls if dim == 3 else curls[0]
 
     def l2_error(self, exact: FunctionLike = 0.0) -> float:
-        """‖u − exact‖ in L², for a function of x. With no argument, the norm of u."""
+        """‖u − exact‖ in L², where u is the reconstruction.
+
+        Parameters
+        ----------
+        exact : callable or array_like, default 0
+            A function of points (dim, n), or a constant. The default gives the norm of u.
+        """
         return self._distance(exact, gradient=False)
 
     def h1_error(self, gradient: FunctionLike | None = None) -> float:
-        """‖∇u − gradient‖ in L², cell by cell, for a function of x that returns (dim, n)."""
+        """‖∇u − gradient‖ in L², where u is the reconstruction, differentiated cell by cell.
+
+        Parameters
+        ----------
+        gradient : callable or array_like, optional
+            A function of points (dim, n) with values shaped as those of `grad`, or a constant. The
+            default gives the norm of ∇u.
+        """
         return self._distance(0.0 if gradient is None else gradient, gradient=True)
 
     def _distance(self, exact: FunctionLike, gradient: bool) -> float:
@@ -97,7 +161,13 @@ class Field:
         return float(np.sqrt(max(mesh.team.sum(total), 0)))
 
     def to_skfem(self, basis: skfem.AbstractBasis) -> Array:
-        """The L² projection on a scikit-fem basis of as many components, within this mesh."""
+        """The coefficients of the L² projection on a scikit-fem basis.
+
+        Parameters
+        ----------
+        basis : skfem.AbstractBasis
+            It has as many components as this field, and its mesh lies within this one.
+        """
         if self._modes.mesh.surface:
             raise ValueError("scikit-fem has no bases on surfaces in 3D")
         if np.prod(basis.basis[0][0].shape[:-2], dtype=int) != self._modes.components:
@@ -115,13 +185,31 @@ class Field:
         plane: tuple[str, float] | None = None,
         nodal_lines: bool = False,
     ) -> Figure:
-        """A picture. The keywords are as for a spectrum."""
+        """A figure of the field.
+
+        Parameters
+        ----------
+        view : {"auto", "surface", "cutaway", "levels", "slice"}, default "auto"
+            How to show a 3D body. "auto" shows the surface, and cuts the body open if the function
+            is weak there.
+        plane : (str, float), optional
+            An axis and a position, such as `("z", 0.5)`, which gives that slice of a 3D body, or
+            says where to cut away.
+        nodal_lines : bool, default False
+            Whether to draw where a real scalar is zero, in 2D and on slices.
+        """
         from ..plotting.modes_figure import plot_modes
 
         return plot_modes(self._modes, [self._title], view, plane, self._title != "u", nodal_lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .vtu or .pvtu for ParaView, a picture as .png, .pdf or .svg, or an .html page."""
+        """Write a file of the kind that the suffix names.
+
+        Parameters
+        ----------
+        path : str or path-like
+            .vtu and .pvtu are for ParaView, .png, .pdf and .svg are pictures, and .html is a page.
+        """
         save_view(Path(path), self._modes, [""], {}, self.plot, self._page)
 
     def _page(self, heading: str) -> Page:

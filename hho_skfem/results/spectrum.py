@@ -20,6 +20,7 @@ from ..io import storage
 from ..io.atomic import replacing
 from ..plotting.page import Page
 from ..spaces.modes import Modes
+from .constants import MOST_ON_A_PAGE, MOST_PANELS
 from .export import GRIDS, PAGES, PICTURES, TABLES, checked_suffix, save_text, save_view
 from .field import Field
 from .tables import Table
@@ -27,8 +28,6 @@ from .tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 36
-_MOST_ON_A_PAGE = 100
 _HEADINGS = {
     "eigenvalues": "eigenvalue",
     "imaginary_parts": "imaginary part",
@@ -37,19 +36,42 @@ _HEADINGS = {
 
 
 class Spectrum:
-    """Eigenvalues in ascending order, repeated by multiplicity; `spectrum[i]` is a mode.
+    """Eigenvalues in ascending order, repeated by multiplicity, with their modes.
 
-    Those of a problem that is not selfadjoint are complex, and ascend in their real parts.
+    `eigensolve`, `adapt` and `load_spectrum` return one. `spectrum[i]` is a mode, as a `Field`; a
+    slice, a list or a mask gives a smaller `Spectrum`.
 
-    Under MPI every rank has all eigenvalues and its own part of each mode, and all ranks must
-    call a method together.
+    Under MPI every rank has all eigenvalues and its own part of each mode, and all ranks must call
+    a method together.
+
+    Attributes
+    ----------
+    eigenvalues : ndarray
+        Shape (n,). Those of a problem that is not selfadjoint are complex, and ascend in their real
+        parts.
+    error_estimates : ndarray or None
+        The estimated relative error of each eigenvalue, from `adapt` or `estimate=True`.
+    unknowns : int
+        The number of unknowns on cells and free faces.
+    frequencies : ndarray
+        √λ/2π for each eigenvalue λ.
+    mesh : PolytopalMesh
+        The mesh of the modes.
+    degree, cell_degree : int
+        The polynomial degrees on faces and on cells.
+
+    Examples
+    --------
+    >>> from hho_skfem import eigensolve, meshes
+    >>> spectrum = eigensolve(meshes.square(4), 3, degree=3)
+    >>> print((spectrum.eigenvalues / np.pi**2).round(2))
+    [2. 5. 5.]
+    >>> len(spectrum[1:])
+    2
     """
 
-    #: (n,)
     eigenvalues: Array
-    #: The estimated relative error of each eigenvalue, from `adapt` or `estimate=True`; else None.
     error_estimates: Array | None
-    #: The number of unknowns on cells and free faces.
     unknowns: int
 
     def __init__(
@@ -75,14 +97,17 @@ class Spectrum:
 
     @property
     def mesh(self) -> PolytopalMesh:
+        """The mesh of the modes; under MPI, this rank's part of it."""
         return wrap(self._modes.mesh)
 
     @property
     def degree(self) -> int:
+        """The polynomial degree on faces."""
         return self._modes.degrees.face
 
     @property
     def cell_degree(self) -> int:
+        """The polynomial degree on cells."""
         return self._modes.degrees.cell
 
     def __len__(self) -> int:
@@ -156,7 +181,7 @@ class Spectrum:
         # A notebook may show it on one rank alone, which could not gather a page.
         if not len(self) or self._modes.mesh.team.size > 1:
             return table
-        return table + page_of(self, "", most=_MOST_PANELS).framed()
+        return table + page_of(self, "", most=MOST_PANELS).framed()
 
     def gather(self) -> Spectrum:
         """The whole spectrum, mesh included, on every rank."""
@@ -173,15 +198,24 @@ class Spectrum:
         plane: tuple[str, float] | None = None,
         nodal_lines: bool = False,
     ) -> Figure:
-        """A panel for each of `modes` (from 0; by default the first 36).
+        """A figure with a panel for each mode.
 
-        In 3D, `view` is "surface", "cutaway", "levels" or "slice". "auto" shows the surface, and
-        cuts the body open if the mode is weak there. A `plane`, such as `("z", 0.5)`, gives that
-        slice, or says where to cut away. In 2D and on slices, `nodal_lines` draws where u = 0.
+        Parameters
+        ----------
+        modes : sequence of int, optional
+            Which modes, counted from 0. The default is the first 36.
+        view : {"auto", "surface", "cutaway", "levels", "slice"}, default "auto"
+            How to show a 3D body. "auto" shows the surface, and cuts the body open if the function
+            is weak there.
+        plane : (str, float), optional
+            An axis and a position, such as `("z", 0.5)`, which gives that slice of a 3D body, or
+            says where to cut away.
+        nodal_lines : bool, default False
+            Whether to draw where a real scalar is zero, in 2D and on slices.
         """
         from ..plotting.modes_figure import plot_modes
 
-        chosen = self._positions(slice(_MOST_PANELS) if modes is None else modes)
+        chosen = self._positions(slice(MOST_PANELS) if modes is None else modes)
         titles = self._titles(chosen)
         return plot_modes(self._modes.select(chosen), titles, view, plane, True, nodal_lines)
 
@@ -189,11 +223,16 @@ class Spectrum:
         return [f"mode {index + 1}: {self._title(index)}" for index in chosen]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file of the kind that the suffix names. A failure leaves an old file as it was.
+        """Write a file of the kind that the suffix names.
 
-        .vtu and .pvtu are for ParaView; .csv and .json hold the table; .png, .pdf and .svg the
-        plot; .html is a page on which the modes turn and vibrate; and .npz holds everything,
-        for `load_spectrum`.
+        A failure leaves an old file as it was.
+
+        Parameters
+        ----------
+        path : str or path-like
+            .vtu and .pvtu are for ParaView; .csv and .json hold the table; .png, .pdf and .svg the
+            plot; .html is a page on which the modes turn and vibrate; and .npz holds everything,
+            for `load_spectrum`.
         """
         path, team = Path(path), self._modes.mesh.team
         suffix = checked_suffix(path, GRIDS + PICTURES + PAGES + TABLES)
@@ -220,7 +259,7 @@ def page_of(
     heading: str,
     view: str = "auto",
     plane: tuple[str, float] | None = None,
-    most: int = _MOST_ON_A_PAGE,
+    most: int = MOST_ON_A_PAGE,
 ) -> Page:
     from ..plotting.modes_page import modes_page
 
@@ -256,5 +295,31 @@ def record_of(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def load_spectrum(path: str | os.PathLike[str]) -> Spectrum:
-    """The spectrum that `Spectrum.save` wrote to a .npz file, in this or any earlier release."""
+    """Read the spectrum that `Spectrum.save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A .npz file. It holds only arrays, so that loading it runs no code.
+
+    Returns
+    -------
+    Spectrum
+        The eigenvalues, the modes and the whole mesh.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, holds other data, or needs a newer release.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from hho_skfem import eigensolve, meshes
+    >>> spectrum = eigensolve(meshes.square(8), 1)
+    >>> with TemporaryDirectory() as folder:
+    ...     spectrum.save(Path(folder, "square.npz"))
+    ...     load_spectrum(Path(folder, "square.npz")) == spectrum
+    True
+    """
     return Spectrum(*storage.read(Path(path)))

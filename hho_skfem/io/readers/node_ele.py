@@ -9,11 +9,11 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import MeshError
 from .. import tokens
+from ..constants import MOST_REGN_FACES
 from ..listing import Block, Listing, left_out
 from ..source import Source
 
 _NODE, _ELE = "the .node file", "the .ele file"
-_MOST_FACES = 4095
 
 
 def _text(source: Source, suffix: str) -> str:
@@ -79,10 +79,10 @@ def _polyhedra(stream: Array, count: int, first_vertex: int) -> Block:
     """A cell is `id n`, then n records `id size v1 …`: n jumps, made by repeated squaring."""
     end = len(stream)
     faces = np.append(stream[1:], [0, 0, 0])[: end + 2]
-    plausible = (faces > 0) & (faces <= _MOST_FACES)
+    plausible = (faces > 0) & (faces <= MOST_REGN_FACES)
     following = np.where(plausible, np.arange(end + 2) + 2, end + 1)
     jump = tokens.successors(stream, 1)
-    for bit in range(_MOST_FACES.bit_length()):
+    for bit in range(MOST_REGN_FACES.bit_length()):
         following = np.where(faces >> bit & 1, jump[following], following)
         jump = jump[jump]
     starts = tokens.follow(following, count, _ELE)

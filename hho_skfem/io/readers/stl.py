@@ -8,14 +8,13 @@ import numpy as np
 
 from ...base.arrays import Array, unique_rows
 from ...base.errors import MeshError
+from ..constants import STL_RESOLUTION
 from ..listing import Block, Listing
 from ..source import Source
 from ..tokens import TRUNCATED, numbers
 
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
-# Corners are one vertex if they agree to this part of the largest coordinate, as sin π does with 0.
-_RESOLUTION = 2.0**-40
 
 
 def read(source: Source) -> Listing:
@@ -56,6 +55,6 @@ def _merged(corners: Array) -> tuple[Array, Array]:
     """The distinct vertices, and the triangles."""
     if not np.isfinite(corners).all():
         raise MeshError("a vertex has coordinates that are not finite")
-    steps = np.round(corners / (_RESOLUTION * abs(corners).max(initial=1e-100)))
+    steps = np.round(corners / (STL_RESOLUTION * abs(corners).max(initial=1e-100)))
     first, ranks = unique_rows(np.array([np.unique(x, return_inverse=True)[1] for x in steps.T]).T)
     return corners[first], ranks.reshape(-1, 3)

@@ -60,7 +60,7 @@ def read(source: Source, name: str | None = None) -> Listing:
 
 
 def _by_meshio(source: Source, name: str) -> Any:
-    data, chatter = source.data, io.StringIO()
+    data, printed = source.data, io.StringIO()
     if b"\0" not in data:
         data = re.sub(r"(?m)^[ \t]*\n|[ \t]+$", "", source.text + "\n").encode()
     with tempfile.TemporaryDirectory() as folder:
@@ -68,7 +68,7 @@ def _by_meshio(source: Source, name: str) -> Any:
         copy = Path(folder, "mesh" + Path(source.stem).suffix + source.suffix)
         copy.write_bytes(data)
         try:
-            with redirect_stdout(chatter), redirect_stderr(chatter), warnings.catch_warnings():
+            with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 with _bounded_reading(len(data) + 1000):
                     found = meshio.read(copy, name)
@@ -77,13 +77,13 @@ def _by_meshio(source: Source, name: str) -> Any:
         except EOFError:
             raise MeshError(f"it ends too early for a {name} file{TRUNCATED}") from None
         except (Exception, SystemExit) as error:
-            said = chatter.getvalue().partition("Error: Couldn't")[0]
+            said = printed.getvalue().partition("Error: Couldn't")[0]
             cause = " ".join(str(said if isinstance(error, SystemExit) else error).split())[:200]
             raise MeshError(
                 f"it is not a valid {name} file ({cause or type(error).__name__})"
                 + _ADVICE.get(name, "")
             ) from None
-    if said := " ".join(chatter.getvalue().replace("Warning:", "").split()):
+    if said := " ".join(printed.getvalue().replace("Warning:", "").split()):
         warn(f"meshio may have left something out of the file: {said[:300]}")
     return found
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...base.arrays import Array, Ragged
 from ...base.errors import MeshError
 from ...mesh.build import Cells
-from ...refinement.refine import require_room
+from ...refinement.refine import check_mesh_size
 from .. import tokens
 from ..listing import Listing
 from ..source import Source
@@ -170,7 +170,7 @@ def _structured(found: dict[str, Array], points: Array) -> tuple[Array, Array, R
     if not axes:
         raise MeshError("the file has no cells")
     try:
-        require_room(count, len(axes), copies=2)
+        check_mesh_size(count, len(axes), copies=2)
     except ValueError as error:
         raise MeshError(error) from None
     if not len(points):

@@ -15,6 +15,7 @@ from ...base.arrays import Array, Ragged, spans
 from ...base.errors import MeshError
 from ...mesh.build import Cells
 from ..cell_data import with_cell_data
+from ..constants import MOST_XDMF_FACES
 from ..listing import Block, Listing
 from ..pieces import joined
 from ..source import Source, optional_package
@@ -34,7 +35,7 @@ _MIXED = {
     9: (12, 8), 16: (42, 0), 34: (21, 3), 35: (28, 9), 36: (22, 6), 37: (23, 8), 38: (24, 10),
     39: (27, 13), 40: (26, 15), 41: (32, 18), 48: (25, 20), 49: (33, 24), 50: (29, 27),
 }  # fmt: skip
-_POLYHEDRON, _MOST_FACES = 16, 255
+_POLYHEDRON = 16
 
 
 def read(source: Source) -> Listing:
@@ -152,7 +153,7 @@ def _mixed(stream: Array, arrays: dict[str, Array]) -> list[Block]:
     types, widths = known[np.clip(stream, 0, len(known) - 1)].T
     counts = np.append(stream[1:], 0)
     following = successors(stream, 0, np.where(widths, widths, 1 + counts) * (types > 0))
-    solids = np.flatnonzero((stream == _POLYHEDRON) & (counts > 0) & (counts <= _MOST_FACES))
+    solids = np.flatnonzero((stream == _POLYHEDRON) & (counts > 0) & (counts <= MOST_XDMF_FACES))
     ends, face_ends = np.minimum(solids + 2, len(stream)), successors(stream, 0)
     for step in range(counts[solids].max(initial=0)):
         ends = np.where(step < counts[solids], face_ends[ends], ends)
