@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-Array = np.ndarray
+from .constants import BATCH_NUMBERS
 
-# Numbers per batch of work: the temporaries of one batch then stay in cache.
-BATCH_NUMBERS = 1 << 18
+Array = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +167,17 @@ def summation(targets: Array, count: int) -> sparse.csc_matrix:
     kept = targets < count
     starts = np.append(0, np.cumsum(kept))
     return sparse.csc_matrix((np.ones(starts[-1]), targets[kept], starts), (count, len(targets)))
+
+
+def components(left: Array, right: Array, count: int) -> Array:
+    """Each node's connected component, in the graph of `count` nodes with edges left[i]–right[i].
+
+    Components are numbered from 0 in the order of their lowest nodes.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_matrix((np.ones(len(left)), (left, right)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def in_block_columns(rows: Array, blocks: Array, count: int) -> sparse.csr_matrix:

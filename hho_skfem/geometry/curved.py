@@ -1,7 +1,18 @@
 """Curved cells, as a polynomial map from straight ones.
 
-The problem is pulled back to the straight mesh, where curvature is only a smooth variable
-coefficient. So faces stay flat, and the kernels need nothing new in any dimension.
+The *geometry map* is x ↦ x + d(x), with a polynomial displacement d on each curved cell. The
+problem is pulled back to the straight mesh, where curvature is only a smooth variable coefficient:
+with J the map's derivative, a diffusion A becomes det J · J⁻¹AJ⁻ᵀ, and a density ρ becomes
+det J · ρ. So faces stay flat, and the kernels need nothing new in any dimension.
+
+1. Define the true displacement: by the nodes of second-order cells (`with_nodes`), or by blending
+   the gap between the boundary and an exact surface into the cells (`with_surfaces`). The blending
+   follows Lenoir, "Optimal isoparametric finite elements and error estimates for domains involving
+   curved boundaries" (1986).
+2. On a few of the largest cells, find the lowest degree whose L² projection of the displacement is
+   exact to round-off.
+3. Project at that degree on all curved cells, and record the largest miss as the map's error.
+4. At quadrature points, `pull_back` gives det J and J⁻¹, and refuses a cell that folds over.
 """
 
 from __future__ import annotations
@@ -19,14 +30,15 @@ from ..mesh.core import GeometryMap, Mesh
 from ..polynomials.orthonormal import dimension, orthonormalize, reference_polynomials
 from ..polynomials.piecewise import Piecewise
 from ..polynomials.quadrature import box_rule, simplex_rule
+from .constants import MAP_DEGREES, TRIAL_CELLS, WANTED_ERROR
 
 #: For cells and a degree: batches of like cells, with a rule's points in their frames, its
 #: weights, and the displacements there.
 Sampler = Callable[[Array, int], Iterator[tuple[Array, Array, Array, Array]]]
+#: For simplices and barycentric points (n, dim + 1): the displacements (cells, n, space).
+Shift = Callable[[Array, Array], Array]
+#: From points (n, space) near a curve or a surface to points on it.
 Projection = Callable[[Array], Array]
-
-DEGREES = {2: (4, 8, 12, 16, 20), 3: (4, 6, 8, 10, 12)}
-_WANTED_ERROR = {2: 1e-14, 3: 1e-11}
 
 
 def _fit(mesh: Mesh, cells: Array, sampler: Sampler, degree: int) -> tuple[Array, Array]:
@@ -50,8 +62,8 @@ def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -
     if not len(cells):
         return mesh
     extent = float(length(np.ptp(mesh.points[mesh.corners.values], axis=0)))
-    largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:16]])
-    wanted = (_WANTED_ERROR[mesh.dim] * extent) ** 2
+    largest = np.sort(cells[np.argsort(-mesh.diameters[cells])[:TRIAL_CELLS]])
+    wanted = (WANTED_ERROR[mesh.dim] * extent) ** 2
     exact = (each for each in degrees[:-1] if _fit(mesh, largest, sampler, each)[1].max() < wanted)
     degree = next(exact, degrees[-1])
     coefficients, misses = _fit(mesh, cells, sampler, degree)
@@ -59,11 +71,21 @@ def bend(mesh: Mesh, cells: Array, sampler: Sampler, degrees: tuple[int, ...]) -
     index[cells] = np.arange(len(cells))
     polynomials = Piecewise(mesh.frames.take(cells), degree, coefficients)
     kept = {name: each for name, each in mesh.findings.items() if name != "walls"}
-    return replace(
-        mesh,
-        geometry_map=GeometryMap(index, polynomials, np.sqrt(misses.max()) / extent),
-        findings=kept,
-    )
+    geometry_map = GeometryMap(index, polynomials, np.sqrt(misses.max()) / extent)
+    return replace(mesh, geometry_map=geometry_map, findings=kept)
+
+
+def bend_simplices(mesh: Mesh, cells: Array, shift: Shift, degrees: tuple[int, ...]) -> Mesh:
+    """`bend`, for simplices whose displacement is known at any barycentric point."""
+
+    def sampler(chosen: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        hats, weights = simplex_rule(mesh.dim, 2 * degree + 2)
+        # On a surface every cell is sampled, and larger batches are worth their memory.
+        per_point = 4 if mesh.surface else dimension(mesh.dim, degree) / 4
+        for batch in batches(len(chosen), len(hats) * per_point):
+            yield chosen[batch], hats[None, :, 1:], weights[None], shift(chosen[batch], hats)
+
+    return bend(mesh, cells, sampler, degrees)
 
 
 def is_bent(mesh: Mesh, cells: Array, displacements: Array) -> Array:
@@ -77,7 +99,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
 
     A block is (ascending cells, reference nodes (n, dim), their positions (cells, n, dim)).
     """
-    maps, curved = [], []
+    maps = []
     for cells, reference, nodes in blocks:
         linear, quadratic = _monomials(reference)
         corners = np.isin(reference, (0, 1)).all(axis=1)
@@ -87,8 +109,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
         bent = is_bent(mesh, cells, offsets)
         bulge = np.linalg.inv(_powers(reference, quadratic)) @ offsets[bent]
         maps.append((cells[bent], linear, straight[bent], quadratic, bulge))
-        curved.append(cells[bent])
-    cells = np.sort(np.concatenate(curved))
+    cells = np.sort(np.concatenate([each[0] for each in maps]))
     if mesh.dim == 3 and (mesh.cell_faces.sizes[cells] > 6).any():
         warn("curvature was dropped: second-order hexahedra with warped faces are not supported")
         return mesh
@@ -101,9 +122,8 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
                 at = barycentric[:, 1:]
             else:
                 at, weights = box_rule(mesh.dim, degree + 2)
-            slopes = [
-                _powers(at, linear * (1 - e)) * (linear @ e) for e in np.eye(mesh.dim, dtype=int)
-            ]
+            units = np.eye(mesh.dim, dtype=int)
+            slopes = [_powers(at, linear * (1 - e)) * (linear @ e) for e in units]
             rows = np.flatnonzero(np.isin(members, chosen))
             for batch in batches(len(rows), len(at) * dimension(mesh.dim, degree) / 4):
                 own, corners = members[rows[batch]], straight[rows[batch]]
@@ -112,7 +132,7 @@ def with_nodes(mesh: Mesh, blocks: list[tuple[Array, Array, Array]]) -> Mesh:
                 samples = _powers(at, quadratic) @ bulge[rows[batch]]
                 yield own, mesh.frames.coordinates(own, points), weights * stretch, samples
 
-    degrees = (2,) if mesh.is_simplex[cells].all() else DEGREES[mesh.dim][:3]
+    degrees = (2,) if mesh.is_simplex[cells].all() else MAP_DEGREES[mesh.dim][:3]
     return bend(mesh, cells, sampler, degrees)
 
 
@@ -127,6 +147,7 @@ def _monomials(reference: Array) -> tuple[Array, Array]:
 
 
 def _powers(points: Array, exponents: Array) -> Array:
+    """The monomials (..., n) with exponents (n, dim), each at most 2, at points (..., dim)."""
     table = np.stack([np.ones_like(points), points, points**2], axis=-1)
     return table[..., np.arange(points.shape[-1]), exponents].prod(axis=-1)
 
@@ -151,7 +172,7 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
     surface, faded by its bubble function. Derivatives then stay bounded under refinement, which
     the full order needs (Lenoir 1986).
     """
-    simplices = mesh.corners.values.reshape(mesh.ncells, -1)
+    simplices = mesh.simplices
     subsets = [c for n in range(2, mesh.dim + 1) for c in combinations(range(mesh.dim + 1), n)]
     surface_of = {subset: np.full(mesh.ncells, -1) for subset in subsets}
     for number, (faces, _) in enumerate(surfaces):
@@ -159,10 +180,8 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
         for subset in subsets:
             parts = np.vstack([loops[:, c] for c in combinations(range(mesh.dim), len(subset))])
             weights = np.uint64(len(mesh.points)) ** np.arange(len(subset), dtype=np.uint64)
-            keys, on_surface = (
-                rows.astype(np.uint64) @ weights for rows in (simplices[:, subset], parts)
-            )
-            surface_of[subset][np.isin(keys, on_surface)] = number
+            keys = simplices[:, subset].astype(np.uint64) @ weights
+            surface_of[subset][np.isin(keys, parts.astype(np.uint64) @ weights)] = number
 
     def blended(cells: Array, hats: Array, among: list[tuple[int, ...]]) -> Array:
         total = np.zeros((*hats.shape[:2], mesh.space))
@@ -181,14 +200,11 @@ def with_surfaces(mesh: Mesh, surfaces: list[tuple[Array, Projection]]) -> Mesh:
                 total[rows] += (own / spread).prod(axis=-1, keepdims=True) * gaps
         return total
 
-    def sampler(cells: Array, degree: int) -> Iterator[tuple[Array, Array, Array, Array]]:
-        hats, weights = simplex_rule(mesh.dim, 2 * degree + 2)
-        for batch in batches(len(cells), len(hats) * dimension(mesh.dim, degree) / 4):
-            samples = blended(cells[batch], np.tile(hats, (len(cells[batch]), 1, 1)), subsets)
-            yield cells[batch], hats[None, :, 1:], weights[None], samples
+    def displacement(cells: Array, hats: Array) -> Array:
+        return blended(cells, np.tile(hats, (len(cells), 1, 1)), subsets)
 
     curved = np.flatnonzero(np.max(list(surface_of.values()), axis=0) >= 0)
-    return bend(mesh, curved, sampler, DEGREES[mesh.dim])
+    return bend_simplices(mesh, curved, displacement, MAP_DEGREES[mesh.dim])
 
 
 def pull_back(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:

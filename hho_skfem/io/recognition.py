@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from ..base.errors import MeshError
+from .constants import START_BYTES
 from .source import Source
 
 # Suffixes, a pattern that the start must hold, the format, and its module in `readers`.
@@ -68,22 +69,17 @@ _REFUSED = (
     (".h5 .hdf5", rb"", "a bare HDF5 file", "give the .xdmf file that describes it"),
     (".npz", rb"", "a NumPy archive", "the mesh of a saved spectrum is load_spectrum(path).mesh"),
 )  # fmt: skip
-_START = 100_000
 
 
 def recognize(source: Source) -> tuple[str, str]:
     """The format's name, and its reader's."""
-    suffix, start = source.suffix, source.data[:_START]
+    suffix, start = source.suffix, source.data[:START_BYTES]
 
     def first(table: tuple) -> tuple[str, str] | None:
-        return next(
-            (
-                (name, rest)
-                for suffixes, pattern, name, rest in table
-                if (not suffixes or suffix in suffixes.split()) and re.search(pattern, start)
-            ),
-            None,
-        )
+        for suffixes, pattern, name, rest in table:
+            if (not suffixes or suffix in suffixes.split()) and re.search(pattern, start):
+                return name, rest
+        return None
 
     if found := first(_READ):
         return found

@@ -28,7 +28,7 @@ def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
     if dim == 0:
         raise MeshError("the file has no cells")
     solids, sides = ([block for block in blocks if block.dim == d] for d in (dim, dim - 1))
-    cells = Cells.join([_with_strays_returned(block) for block in solids])
+    cells = Cells.join([_with_misplaced_faces_moved(block) for block in solids])
     points = np.asarray(listing.points, dtype=float)
     if points.ndim != 2 or not len(points):
         raise MeshError("the file has no vertices")
@@ -36,13 +36,9 @@ def to_mesh(listing: Listing, surface: bool = False) -> Mesh:
     points = in_3d(points) if surface else drop_constant_axes(points, cells.corners.values, dim)
     cells, numbers = _in_file_order(cells, solids)
     loops = Ragged.join([block.loops() for block in sides])
-    mesh = build_mesh(
-        points,
-        cells,
-        _tags(sides, listing).map(loops.take),
-        _tags(solids, listing).map(lambda members: np.unique(numbers[members])),
-        surface=surface,
-    )
+    boundaries = _tags(sides, listing).map(loops.take)
+    subdomains = _tags(solids, listing).map(lambda members: np.unique(numbers[members]))
+    mesh = build_mesh(points, cells, boundaries, subdomains, surface=surface)
     _warn_of_the_rest(mesh, blocks, listing)
     if listing.node_marks is not None:
         mesh = with_node_marks(mesh, listing.node_marks)
@@ -74,7 +70,7 @@ def _periods(mesh: Mesh, links: list[Array]) -> list[list[float]]:
     return plain
 
 
-def _with_strays_returned(block: Block) -> Cells:
+def _with_misplaced_faces_moved(block: Block) -> Cells:
     """Move a face that is one too many in its polyhedron to the one whose only hole it fills."""
     cells = block.cells()
     if block.kind != "polyhedron" or not (cells.counts.all() and cells.loops.sizes.all()):
@@ -84,16 +80,16 @@ def _with_strays_returned(block: Block) -> Cells:
     rims = loops.reduce(np.bitwise_xor, edges)
     # Each edge of a closed cell comes twice, so its hashes cancel.
     openings = Ragged.from_sizes(cells.counts, rims).reduce(np.bitwise_xor, rims)
-    strays = np.flatnonzero((rims == openings[owners]) & (rims != 0))
-    holed = np.setdiff1d(np.flatnonzero(openings), owners[strays])
-    _, moved, homes = np.intersect1d(rims[strays], openings[holed], return_indices=True)
+    misplaced = np.flatnonzero((rims == openings[owners]) & (rims != 0))
+    holed = np.setdiff1d(np.flatnonzero(openings), owners[misplaced])
+    _, moved, targets = np.intersect1d(rims[misplaced], openings[holed], return_indices=True)
     if not len(moved):
         return cells
     warn(
-        f"polyhedron {owners[strays[moved[0]]]} lists a face that belongs to polyhedron "
-        f"{holed[homes[0]]}, which it closes: {len(moved)} such faces were moved"
+        f"polyhedron {owners[misplaced[moved[0]]]} lists a face that belongs to polyhedron "
+        f"{holed[targets[0]]}, which it closes: {len(moved)} such faces were moved"
     )
-    owners[strays[moved]] = holed[homes]
+    owners[misplaced[moved]] = holed[targets]
     order = np.argsort(owners, kind="stable")
     return Cells.polyhedra(np.bincount(owners, minlength=len(cells)), loops.take(order))
 
@@ -125,11 +121,8 @@ def _tags(blocks: list[Block], listing: Listing) -> Tags:
         start += len(block)
     names = {key: [key] if isinstance(key, str) else [] for key in found}
     for dim, number, name in listing.names:
-        if (
-            number in found
-            and dim == blocks[0].dim
-            and name not in (*names[number], "", str(number))
-        ):
+        is_ours = number in found and dim == blocks[0].dim
+        if is_ours and name not in (*names[number], "", str(number)):
             names[number].append(name)
     uses = Counter(name for own in names.values() for name in own)
     members: dict[str, list[Array]] = {}

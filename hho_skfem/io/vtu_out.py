@@ -107,19 +107,15 @@ def write_vtu(
     field_data: dict[str, Array],
 ) -> None:
     """One .vtu file that all ranks write into, or a .pvtu index beside a .vtu file per rank."""
-    points, whole = (
-        np.pad(points, [(0, 0), (0, 3 - points.shape[1])]),
-        path.suffix.lower() == ".vtu",
-    )
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    whole = path.suffix.lower() == ".vtu"
     grid = _grid(team if whole else ALONE, points, simplices, point_data, field_data)
     if whole:
         with replacing(path, team) as draft:
             grid.write(draft)
         return
-    names = {
-        rank: f"{path.stem}_{rank}.vtu"
-        for rank in np.flatnonzero(team.counts(len(points))).tolist()
-    }
+    filled = np.flatnonzero(team.counts(len(points))).tolist()
+    names = {rank: f"{path.stem}_{rank}.vtu" for rank in filled}
     index = [
         _OPENING.format("PUnstructuredGrid"),
         f"<PPoints><PDataArray {_attributes('Points', points)}/></PPoints>\n<PPointData>\n",

@@ -1,18 +1,28 @@
-"""Turning the faces of each polyhedron the same way."""
+"""Turning the faces of each polyhedron the same way.
+
+Two faces of a closed surface turn the same way if they run along their shared edge in opposite
+directions. The usual search from face to face is here one search for connected components, in the
+orientation double cover of all cells at once.
+
+1. Make two nodes of each face of each cell: the face as given, and the face reversed.
+2. For each edge that two faces of a cell share, join the nodes that agree along it.
+3. An orientable surface falls into two components, mirror images of each other: take one. If a
+   face is joined to its own reverse, the cell crosses itself.
+4. Compute the volume that each connected patch of faces subtends at the cell's centre, and reverse
+   the patches for which it is negative.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from ..base.arrays import Array, Ragged, dot, length, unique_rows
+from ..base.arrays import Array, Ragged, components, dot, length, unique_rows
 from ..base.errors import MeshError
 from .polygons import area_vectors
 
 
 def consistent_turns(points: Array, loops: Ragged, cells: Array) -> Array:
     """±1 per loop, such that all loops of a cell turn outwards. `cells` is each loop's cell."""
-    from scipy.sparse.csgraph import connected_components
 
     count, owners = len(loops), loops.owners
     start, end = loops.values, loops.values[loops.following()]
@@ -25,8 +35,7 @@ def consistent_turns(points: Array, loops: Ragged, cells: Array) -> Array:
     clash = count * (start[one] == start[two])
     rows = np.concatenate([owners[one], owners[one] + count])
     columns = np.concatenate([owners[two] + clash, owners[two] + count - clash])
-    graph = sparse.coo_matrix((np.ones(len(rows)), (rows, columns)), (2 * count, 2 * count))
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(rows, columns, 2 * count)
     if (labels[:count] == labels[count:]).any():
         cell = cells[np.argmax(labels[:count] == labels[count:])]
         raise MeshError(f"cell {cell} crosses itself: its faces cannot all turn outwards")

@@ -14,25 +14,19 @@ from ..base.arrays import Array
 from ..mesh.core import Mesh
 from . import panels as draw
 from .body import Body, chosen_plane
+from .constants import FIGURE_TRIANGLES, MESH_PIXELS, MOST_LABELS, MOST_PEELS
 from .legend import UNTAGGED, Entry, bare, edges_of, legends
-from .raster import Camera, rasterize, visible
-from .simplices import Simplices, box_corners
-
-_PIXELS = 700
-_MOST_LABELS = 42
-_MOST_PEELS = 2
+from .raster import Camera, proportion, rasterize, visible
+from .simplices import Simplices
 
 
 def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
     """A row for the boundaries and one for the subdomains, each with its legend."""
-    cut, body = chosen_plane(plane, mesh.dim), Body(mesh, 24_000)
+    cut, body = chosen_plane(plane, mesh.dim), Body(mesh, FIGURE_TRIANGLES)
     kinds, surface, edges = legends(body, cut), bare(body, body.surface), edges_of(body, cut)
     rows = {kind: _views(body, surface, entries) for kind, entries in kinds.items()}
     columns = max(map(len, rows.values()))
-    height = 0.25
-    if mesh.dim > 1:
-        sides = np.diff(Camera.framing(box_corners(mesh.bounds), 400, body.eye).extent)[::2]
-        height = float(np.clip(sides[1] / sides[0], 0.4, 1.2))
+    height = np.clip(proportion(mesh.bounds, body.eye), 0.4, 1.2) if mesh.dim > 1 else 0.25
     labels = {kind: _labels(entries) for kind, entries in kinds.items()}
     widths = [4.4] * columns + [0.0]
     for kind, views in rows.items():
@@ -53,23 +47,22 @@ def plot_mesh(mesh: Mesh, plane: tuple[str, float] | None) -> Figure:
             if mesh.dim == 1:
                 _draw_line(panel, surface, entries)
             else:
-                camera = Camera.framing(surface.points, _PIXELS, eye)
+                camera = Camera.framing(surface.points, MESH_PIXELS, eye)
                 _draw_body(panel, camera, surface, edges, entries, entries is not views[0][2])
         for spare in panels[len(views) + 1 :]:
             spare.remove()
-        colours = [each.colour for each in kinds[kind][:_MOST_LABELS]]
-        if len(kinds[kind]) > _MOST_LABELS:
+        colours = [each.colour for each in kinds[kind][:MOST_LABELS]]
+        if len(kinds[kind]) > MOST_LABELS:
             colours[-1] = "none"
-        draw.draw_legend(
-            panels[len(views)], [Patch(color=each) for each in colours], labels[kind], kind
-        )
+        patches = [Patch(color=each) for each in colours]
+        draw.draw_legend(panels[len(views)], patches, labels[kind], kind)
     return figure
 
 
 def _labels(entries: list[Entry]) -> list[str]:
     labels = [each.label for each in entries]
-    if len(labels) > _MOST_LABELS:
-        labels[_MOST_LABELS - 1 :] = [f"and {len(labels) - _MOST_LABELS + 1} more"]
+    if len(labels) > MOST_LABELS:
+        labels[MOST_LABELS - 1 :] = [f"and {len(labels) - MOST_LABELS + 1} more"]
     return labels
 
 
@@ -97,9 +90,8 @@ def _views(
         pixels = np.zeros(len(shown))
         for eye in eyes:
             seen = rasterize(Camera.framing(surface.points, 300, eye), _numbered(shown)).data
-            pixels += np.bincount(
-                np.rint(seen[np.isfinite(seen)]).astype(int), minlength=len(shown)
-            )
+            numbers = np.rint(seen[np.isfinite(seen)]).astype(int)
+            pixels += np.bincount(numbers, minlength=len(shown))
         return [each for each, count in zip(shown, pixels) if count < 4 and len(each.shape)]
 
     outer, eye = [each for each in entries if not each.covered], body.eye
@@ -107,7 +99,7 @@ def _views(
     if body.mesh.space == 3:
         views = [("from above", eye, outer), ("from the opposite side", -eye, outer)]
     hidden = unseen(outer, [eye, -eye]) + [each for each in entries if each.covered]
-    for _ in range(_MOST_PEELS):
+    for _ in range(MOST_PEELS):
         hidden = [each for each in hidden if each.colour != UNTAGGED]
         if not hidden:
             break
@@ -125,9 +117,8 @@ def _draw_body(
     peeled: bool,
 ) -> None:
     flat, filled = surface.points.shape[1] == 2, _is_filled(entries)
-    raster = rasterize(
-        camera, _numbered(entries if filled else [entries[0]._replace(shape=surface)])
-    )
+    shown = entries if filled else [entries[0]._replace(shape=surface)]
+    raster = rasterize(camera, _numbered(shown))
     colours = [each.colour for each in entries] if filled else ["0.96"]
     palette = np.rint(255 * to_rgba_array([*colours, (1, 1, 1, 0)])).astype(np.uint8)
     numbers = np.rint(np.nan_to_num(raster.data[..., 0], nan=-1)).astype(int)
@@ -156,7 +147,7 @@ def _draw_body(
         return
     # A ring marks a tag that is small enough to be overlooked.
     pixels = np.bincount(numbers[numbers >= 0], minlength=len(entries))
-    for number in np.flatnonzero((pixels > 0) & (pixels < 300))[:_MOST_LABELS]:
+    for number in np.flatnonzero((pixels > 0) & (pixels < 300))[:MOST_LABELS]:
         spots = np.argwhere(numbers == number)[:, ::-1]
         x, y = camera.low[:2] + camera.step[:2] * (spots[len(spots) // 2] + 0.5)
         panel.plot(x, y, "o", ms=18, mew=1.5, mfc="none", mec=colours[number], clip_on=False)

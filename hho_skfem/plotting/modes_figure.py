@@ -19,16 +19,11 @@ from ..base.arrays import Array
 from ..spaces.modes import Modes
 from . import panels as draw
 from .body import Body, Plane
-from .raster import Camera, rasterize, visible
+from .constants import ARROWS, FAINT, FIGURE_TRIANGLES, MODE_PIXELS
+from .raster import Camera, proportion, rasterize, visible
 from .sampling import sampling
 from .scenes import Subject, chosen_view, is_real, modulus
-from .simplices import Simplices, box_corners
-
-_PIXELS = {2: 420, 3: 200}
-_ARROWS = 15
-# A nodal line has values of both signs nearby that exceed this part of the largest.
-_FAINT = 1e-3
-_TRIANGLES = 24_000
+from .simplices import Simplices
 
 
 def plot_modes(
@@ -43,14 +38,13 @@ def plot_modes(
         raise ValueError("there are no modes to plot")
     dim = modes.mesh.dim
     view, cut = chosen_view(dim, view, plane)
-    body = Body(modes.mesh, _TRIANGLES)
+    body = Body(modes.mesh, FIGURE_TRIANGLES)
     on_body = modes.mesh.space == 3 and view != "slice"
     if nodal_lines and (on_body or dim == 1 or modes.components > 1):
         raise ValueError("nodal_lines needs scalar modes on a flat 2D mesh, or on a slice")
     height = 0.65 if dim == 1 else 1.0
     if dim == 2 or on_body:
-        sides = np.diff(Camera.framing(box_corners(body.mesh.bounds), 400, body.eye).extent)[::2]
-        height = float(np.clip(sides[1] / sides[0], 0.6 if on_body else 0.3, 1.3))
+        height = np.clip(proportion(body.mesh.bounds, body.eye), 0.6 if on_body else 0.3, 1.3)
     columns = len(titles) if len(titles) <= 3 else ceil(sqrt(len(titles)))
     rows = ceil(len(titles) / columns)
     size = ((4.7 if on_body else 4.1) * columns, ((3.1 if on_body else 2.9) * height + 0.65) * rows)
@@ -97,9 +91,9 @@ def _draw_on_body(
     scene, body = subject.scene(view, plane), subject.body
 
     def moved(part: Simplices) -> Simplices:
-        return (
-            replace(part, points=part.points + scene.gain * part.data.real) if scene.gain else part
-        )
+        if not scene.gain:
+            return part
+        return replace(part, points=part.points + scene.gain * part.data.real)
 
     skin, outline, cell_edges = map(moved, scene[:3])
     surface, at_rest = (part.gather(body.team) for part in (body.surface, body.edges[0]))
@@ -108,15 +102,15 @@ def _draw_on_body(
     colours = _colours(*subject.range, subject.is_signed, centred)
     drawn = draw.draw_image(panel, camera, subject.scalar(raster.data), **colours)
     draw.draw_shade(panel, camera, raster)
-    hiding = raster.nearness
+    nearest = raster.nearness
     if view == "levels":
         glass = rasterize(camera, surface)
         draw.draw_shade(panel, camera, glass, strength=0.12)
-        hiding = np.maximum(hiding, glass.nearness)
+        nearest = np.maximum(nearest, glass.nearness)
     if view == "levels" or not scene.caption:
         draw.draw_lines(panel, visible(camera, at_rest, raster.nearness), **draw.FAINT)
-    draw.draw_lines(panel, visible(camera, cell_edges, hiding), **draw.CELL_EDGES)
-    draw.draw_lines(panel, visible(camera, outline, hiding), **draw.OUTLINE)
+    draw.draw_lines(panel, visible(camera, cell_edges, nearest), **draw.CELL_EDGES)
+    draw.draw_lines(panel, visible(camera, outline, nearest), **draw.OUTLINE)
     draw.frame_space(panel, camera)
     _draw_scale(panel, drawn, subject.is_signed, height=0.8)
     return scene.caption
@@ -156,7 +150,7 @@ def _draw_nodal_lines(panel: Any, image: Array, extent: Array, signed: bool) -> 
     # Beside a clamped edge, or where a mode has died away, the sign is that of the error.
     filled, reach = np.nan_to_num(image), np.nanmax(abs(image))
     near = max(image.shape) // 8
-    sure = np.minimum(maximum_filter(filled, near), maximum_filter(-filled, near)) > _FAINT * reach
+    sure = np.minimum(maximum_filter(filled, near), maximum_filter(-filled, near)) > FAINT * reach
     if sure.any():
         shown = np.ma.masked_where(~sure | np.isnan(image), image)
         panel.contour(shown, [0], origin="lower", extent=extent, colors="k", linewidths=1.6)
@@ -170,21 +164,14 @@ def _draw_curves(modes: Modes, panels: list[Any]) -> None:
     # A gap after each cell keeps jumps, and separate intervals, from being joined.
     table = team.gather(np.hstack([at.points, values])).reshape(-1, steps + 1, values.shape[1] + 1)
     table = np.pad(table, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
-    x, curves = (
-        table[..., 0].real.ravel(),
-        table[..., 1:].reshape(-1, modes.count, modes.components),
-    )
+    x = table[..., 0].real.ravel()
+    curves = table[..., 1:].reshape(-1, modes.count, modes.components)
     for panel, mode in zip(panels, curves.swapaxes(0, 1)):
         for number, curve in enumerate(mode.T):
-            colour, label = (
-                "#b2182b" if number == 0 else f"C{number - 1}",
-                f"u[{number}]" if modes.components > 1 else "u",
-            )
-            parts = (
-                {label: curve.real}
-                if is_real(mode)
-                else {f"Re {label}": curve.real, f"Im {label}": curve.imag}
-            )
+            colour = "#b2182b" if number == 0 else f"C{number - 1}"
+            label = f"u[{number}]" if modes.components > 1 else "u"
+            parts = {f"Re {label}": curve.real, f"Im {label}": curve.imag}
+            parts = {label: curve.real} if is_real(mode) else parts
             for (name, part), style in zip(parts.items(), ("-", ":")):
                 panel.plot(x, part, style, color=colour, label=name, solid_capstyle="round")
         if len(panel.lines) > 1:
@@ -201,17 +188,13 @@ def _raster(modes: Modes, plane: Plane | None, pixels: int) -> tuple[Array, Arra
     axes = [axis for axis in range(modes.mesh.dim) if plane is None or axis != plane[0]]
     low, sides = (low - margin)[axes], (high - low + 2 * margin)[axes]
     counts = np.maximum(pixels * sides / sides.max(), pixels / 4).astype(int)
-    grid = np.meshgrid(
-        *(a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts))
-    )
+    ticks = (a + side * (np.arange(n) + 0.5) / n for a, side, n in zip(low, sides, counts))
+    grid = np.meshgrid(*ticks)
     if plane is not None:
         grid = (*grid[: plane[0]], np.full_like(grid[0], plane[1]), *grid[plane[0] :])
     values = modes.at(np.column_stack([each.ravel() for each in grid]))
-    return (
-        values.reshape(*grid[0].shape, -1, modes.components),
-        np.column_stack([low, low + sides]).ravel(),
-        axes,
-    )
+    extent = np.column_stack([low, low + sides]).ravel()
+    return values.reshape(*grid[0].shape, -1, modes.components), extent, axes
 
 
 def _strongest_planes(modes: Modes) -> list[Plane]:
@@ -225,9 +208,8 @@ def _strongest_planes(modes: Modes) -> list[Plane]:
     merits = []
     for number, plane in enumerate(planes):
         image = _raster(modes, plane, 24)[0]
-        spread = np.nan_to_num(
-            image - np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0, 0]).sum(), 1)
-        )
+        mean = np.nansum(image, axis=(0, 1)) / max(np.isfinite(image[..., 0, 0]).sum(), 1)
+        spread = np.nan_to_num(image - mean)
         merits.append((abs(spread) ** 2).mean(axis=(0, 1, 3)) * 0.93**number)
     return [planes[best] for best in modes.mesh.team.broadcast(np.argmax(merits, axis=0))]
 
@@ -236,35 +218,23 @@ def _images(modes: Modes, planes: list[Any]) -> list[tuple[Array, Array, list[in
     images: dict[int, tuple[Array, Array, list[int]]] = {}
     for plane in dict.fromkeys(planes):
         members = np.flatnonzero([each == plane for each in planes])
-        values, extent, axes = _raster(modes.select(members), plane, _PIXELS[modes.mesh.dim])
+        values, extent, axes = _raster(modes.select(members), plane, MODE_PIXELS[modes.mesh.dim])
         if plane and np.isnan(values).all():
             raise plane.missed()
-        images |= {
-            member: (values[:, :, slot], extent, axes)
-            for slot, member in enumerate(members.tolist())
-        }
+        for slot, member in enumerate(members.tolist()):
+            images[member] = values[:, :, slot], extent, axes
     return [images[number] for number in range(len(planes))]
 
 
 def _draw_arrows(panel: Any, image: Array, extent: Array, axes: list[int]) -> None:
     """Of the part that lies in the picture's plane."""
     sides, counts = extent[1::2] - extent[::2], np.array(image.shape[1::-1])
-    arrows = np.maximum(np.round(_ARROWS * sides / sides.max()), 3).astype(int)
-    columns, rows = (
-        ((np.arange(n) + 0.5) * count / n).astype(int) for n, count in zip(arrows, counts)
-    )
-    x, y = (
-        low + side * (at + 0.5) / n
-        for low, side, at, n in zip(extent[::2], sides, (columns, rows), counts)
-    )
-    vectors, reach = (
-        image[rows[:, None], columns][..., axes],
-        np.nan_to_num(abs(image)).max() or 1.0,
-    )
-    style = {
-        "pivot": "middle",
-        "scale_units": "width",
-        "scale": 1.1 * arrows[0] * reach,
-        "minlength": 0,
-    }
-    panel.quiver(x, y, *np.moveaxis(vectors, 2, 0), color="0.1", width=0.005, zorder=3, **style)
+    arrows = np.maximum(np.round(ARROWS * sides / sides.max()), 3).astype(int)
+    columns, rows = (((np.arange(n) + 0.5) * m / n).astype(int) for n, m in zip(arrows, counts))
+    x = extent[0] + sides[0] * (columns + 0.5) / counts[0]
+    y = extent[2] + sides[1] * (rows + 0.5) / counts[1]
+    vectors = image[rows[:, None], columns][..., axes]
+    reach = np.nan_to_num(abs(image)).max() or 1.0
+    scale = {"scale_units": "width", "scale": 1.1 * arrows[0] * reach, "minlength": 0}
+    style = {"pivot": "middle", "color": "0.1", "width": 0.005, "zorder": 3}
+    panel.quiver(x, y, *np.moveaxis(vectors, 2, 0), **scale, **style)

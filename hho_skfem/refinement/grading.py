@@ -1,47 +1,36 @@
 """Meshes of simplices that are graded geometrically toward vertices and edges.
 
-With φ the sum of the chosen vertices' hat functions, the cells are cut along φ = 1 − r for
-some radii r. A layer of a cell is, in its incidences, a product of simplices: the chosen corners,
-the other corners, and an interval. The staircase triangulation of such products conforms across
-faces.
+Layers that shrink by a fixed factor toward a singularity restore exponential convergence in the
+degree (Schwab, "p- and hp-Finite Element Methods", 1998). The way to cut them into any mesh of
+simplices is our own. Let φ be the sum of the hat functions of the chosen vertices, which is 1 on a
+chosen vertex or edge and 0 beyond the cells around it. The cells are cut along φ = 1 − r, for
+radii 1 > r₁ > r₂ > … .
+
+1. A *spoke* is an edge from a chosen vertex, its *hub*, to one that is not, its *rim*. Put a new
+   vertex at hub + r (rim − hub) on each spoke, for each radius of its hub.
+2. In a cell with a chosen corners and b others, the layer between two radii has the vertices
+   (hub, rim, level), and so the incidences of a product of three simplices, of a, b and 2
+   vertices. The *tip* within the last radius is likewise a product of two, of a and b + 1 vertices.
+3. Cut each product by its staircase triangulation, which has a simplex for each ascending path
+   through the grid of its vertices (De Loera, Rambau and Santos, "Triangulations", 2010). All
+   cells put their corners in one global order, so they cut a shared face alike.
+4. At radius 1 the vertices of all hubs coincide with the rim. Drop the simplices that collapse.
+5. Each new vertex records the corners of its parent between which it lies. From those, find the
+   children's faces that lie in a tagged face.
 """
 
 from __future__ import annotations
 
 from functools import cache
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 
-from ..base.arrays import Array, Ragged, groups, length, spans, unique_rows
-from ..mesh.build import Cells
+from ..base.arrays import Array, Ragged, groups, length, spans
 from ..mesh.core import Mesh
 from ..mesh.shapes import SIDES, SIMPLEX
-from .refine import descendant, tagged_sides
-
-
-def edges_of(mesh: Mesh) -> tuple[Array, Array]:
-    """The edges (n, 2) of a mesh of simplices, and each cell's, in lexicographic order."""
-    pairs = _table(mesh)[:, list(combinations(range(mesh.dim + 1), 2))].reshape(-1, 2)
-    first, numbers = unique_rows(pairs)
-    return pairs[first], numbers.reshape(mesh.ncells, -1)
-
-
-def split_edges(mesh: Mesh, urgency: Array) -> tuple[Mesh, Array]:
-    """Halve each edge whose urgency is positive and the highest in all of its cells."""
-    (edges, of_cells), table = edges_of(mesh), _table(mesh)
-    ranks = np.argsort(np.argsort(urgency, kind="stable"))[of_cells]
-    chosen = urgency > 0
-    chosen[of_cells[ranks < ranks.max(axis=1, keepdims=True)]] = False
-    cells, slots = np.nonzero(chosen[of_cells])
-    middles = len(mesh.points) + (np.cumsum(chosen) - 1)[of_cells[cells, slots]]
-    ends = np.array(list(combinations(range(mesh.dim + 1), 2)))[slots]
-    parents = np.append(np.arange(mesh.ncells), cells)
-    table, supports = table[parents], np.tile(1 << np.arange(mesh.dim + 1), (len(parents), 1))
-    for rows, end in zip((cells, mesh.ncells + np.arange(len(cells))), ends.T):
-        table[rows, end], supports[rows, end] = middles, (1 << ends).sum(axis=1)
-    points = np.vstack([mesh.points, mesh.points[edges[chosen]].mean(axis=1)])
-    return _children(mesh, points, table, supports, parents)
+from .bisection import edges_of
+from .refine import simplicial_descendant, tagged_sides
 
 
 def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
@@ -49,7 +38,8 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
 
     Of a cell's corners at least one must have no radii, and those with some the same ones.
     """
-    table, edges, layers = _table(mesh), edges_of(mesh)[0], radii.sizes
+    table, edges, layers = mesh.simplices, edges_of(mesh)[0], radii.sizes
+    # Step 1. The new vertices of a spoke are consecutive, from `starts` on.
     spokes = edges[(layers[edges] > 0).sum(axis=1) == 1]
     hubs, rims = np.where(layers[spokes[:, :1]] > 0, spokes, spokes[:, ::-1]).T
     order = np.lexsort((rims, hubs))
@@ -63,6 +53,7 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     np.minimum.at(distances, rims, length(vectors))
     slots = np.argsort(distances.astype(np.float32)[table], axis=1, kind="stable")
     table, bits = np.take_along_axis(table, slots, axis=1), 1 << slots
+    # Steps 2 and 3. Level 0 is the rim, level n the n-th radius, and level −1 the hub.
     parts: list[tuple[Array, ...]] = []
     for inner, cells in groups((layers[table] > 0).sum(axis=1)):
         if not inner:
@@ -91,10 +82,6 @@ def graded(mesh: Mesh, radii: Ragged) -> tuple[Mesh, Array]:
     return _children(mesh, points, table[solid], supports[solid], parents[solid])
 
 
-def _table(mesh: Mesh) -> Array:
-    return mesh.corners.values.reshape(mesh.ncells, mesh.dim + 1)
-
-
 @cache
 def _staircase(*sizes: int) -> Array:
     """(factors, simplices, corners): the ascending paths through a grid of these sizes."""
@@ -116,8 +103,4 @@ def _children(
     boundaries = mesh.boundaries.map(
         lambda faces: Ragged.from_table(loops[tagged_sides(mesh, faces)[parents[cells], whole]])
     )
-    keys, simplices = (
-        np.arange(len(points), dtype=np.uint64),
-        Cells.standard(SIMPLEX[mesh.dim], table),
-    )
-    return descendant(mesh, points, keys, simplices, boundaries, parents), parents
+    return simplicial_descendant(mesh, points, table, boundaries, parents)

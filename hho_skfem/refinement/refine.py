@@ -6,31 +6,27 @@ vertices that it is the mean of, so every rank gives it the same name and the sa
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from functools import cache
 from itertools import product
 
 import numpy as np
-import skfem
 
 from ..base.arrays import Array, Ragged, first_largest, groups, length, set_keys, unique_rows
-from ..base.errors import MeshError, place
+from ..base.errors import MeshError
 from ..base.machine import require_memory
-from ..domains.adapters import to_skfem
-from ..geometry.locate import Locator
 from ..mesh.build import Cells, build_mesh
 from ..mesh.core import Mesh, Part
-from ..mesh.polygons import are_warped, triangulate
+from ..mesh.polygons import are_warped, flat_loops
 from ..mesh.shapes import SIDES, SIMPLEX, Shape
 from ..mesh.surface import with_signs_across_ranks
 from ..mesh.tags import Tags
-from .bisection import bisected
+from .bisection import bisected, edges_to_halve
+from .constants import BYTES_PER_CELL
 
 # A child is a list of vertices, each given by the parent's corners that it is the mean of.
 Child = list[tuple[int, ...]]
 
-BYTES_PER_CELL = {1: 300, 2: 700, 3: 1500}
 _OCTAHEDRON_AXES = [((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2))]
 
 
@@ -39,12 +35,9 @@ def _corner_children(count: int) -> list[Child]:
 
 
 def _extruded(children: list[Child], count: int) -> list[Child]:
+    """The children of a prism, from those of its base, which has `count` corners."""
     return [
-        [
-            tuple(v + count * layer for layer in height for v in foot)
-            for height in span
-            for foot in base
-        ]
+        [tuple(v + count * end for end in height for v in foot) for height in span for foot in base]
         for base, span in product(children, _corner_children(2))
     ]
 
@@ -67,6 +60,7 @@ def _children(shape: Shape, axis: int) -> list[Child]:
 
 
 def _shortest_axes(mesh: Mesh) -> Array:
+    """For each tetrahedron, its inner octahedron's shortest diagonal; 0 for other cells."""
     axes, tets = np.zeros(mesh.ncells, dtype=int), np.flatnonzero(mesh.shapes == Shape.TETRAHEDRON)
     if len(tets):
         x = mesh.points[mesh.corners.table(tets)]
@@ -85,10 +79,14 @@ def _new_keys(mesh: Mesh, supports: Ragged) -> Array:
 def descendant(
     mesh: Mesh, points: Array, keys: Array, cells: Cells, boundaries: Tags, parents: Array
 ) -> Mesh:
+    """The mesh of these cells, which lie in the cells `parents` of `mesh`. Collective.
+
+    It inherits the subdomains, the geometry map and the ranks. `keys` name the vertices for all
+    ranks, and `boundaries` has the tagged faces as loops of vertices.
+    """
     with mesh.team.together():
-        if not len(cells):
-            child = mesh
-        else:
+        child = mesh
+        if len(cells):
             subdomains = mesh.subdomains.inherited(parents)
             child = build_mesh(points, cells, boundaries, subdomains, keys, mesh.surface)
     part = None
@@ -102,11 +100,16 @@ def descendant(
     return with_signs_across_ranks(child) if mesh.surface and part else child
 
 
+def check_mesh_size(cells: float, dim: int, copies: int = 1) -> None:
+    """Refuse to build a mesh of so many cells, if it would not fit in memory so many times."""
+    cells = min(cells, 1e100)
+    require_memory(copies * cells * BYTES_PER_CELL[dim], f"a mesh of {cells:.3g} cells")
+
+
 def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
     """Halve every edge. A mesh with polytopes or pyramids is first cut into simplices."""
     with mesh.team.together():
-        count = mesh.ncells * 2.0 ** min(mesh.dim * times, 500)
-        require_memory(count * BYTES_PER_CELL[mesh.dim], f"a mesh of {count:.3g} cells")
+        check_mesh_size(mesh.ncells * 2.0 ** min(mesh.dim * times, 500), mesh.dim)
     if times and mesh.team.any(np.isin(mesh.shapes, (Shape.POLYTOPE, Shape.PYRAMID)).any()):
         mesh = into_simplices(mesh)[0]
     for _ in range(times):
@@ -115,15 +118,11 @@ def refine_uniformly(mesh: Mesh, times: int) -> Mesh:
 
 
 def _halve(mesh: Mesh) -> Mesh:
-    kinds = [
-        (
-            Shape(label // 3),
-            _children(Shape(label // 3), label % 3),
-            cells,
-            mesh.corners.table(cells),
-        )
-        for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh))
-    ]
+    """One uniform refinement, by the tables of `_children` for each shape."""
+    kinds = []
+    for label, cells in groups(3 * mesh.shapes + _shortest_axes(mesh)):
+        shape, axis = Shape(label // 3), label % 3
+        kinds.append((shape, _children(shape, axis), cells, mesh.corners.table(cells)))
     supports = [sorted({v for child in kind[1] for v in child if len(v) > 1}) for kind in kinds]
     points, keys, numbers = _add_means(
         mesh, [kind[3][:, support] for kind, own in zip(kinds, supports) for support in own]
@@ -150,6 +149,7 @@ def _halve(mesh: Mesh) -> Mesh:
 
 
 def tagged_sides(mesh: Mesh, faces: Array) -> Array:
+    """A mask (cells, 6): whether each side of each standard cell is among these faces."""
     slots = np.flatnonzero(np.isin(mesh.cell_faces.values, faces))
     mask = np.zeros((mesh.ncells, 6), dtype=bool)
     mask[mesh.cell_faces.owners[slots], mesh.sides[slots]] = True
@@ -175,14 +175,12 @@ def _add_means(mesh: Mesh, tables: list[Array]) -> tuple[Array, Array, list[Arra
 
 
 def _append(mesh: Mesh, points: Array, keys: Array) -> tuple[Array, Array, Array]:
+    """The mesh's points and keys with these after them by key, and the new points' numbers."""
     order = np.argsort(keys, kind="stable")
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = len(mesh.points) + np.arange(len(order))
-    return (
-        np.vstack([mesh.points, points[order]]),
-        np.append(mesh.vertex_keys, keys[order]),
-        numbers,
-    )
+    all_points = np.vstack([mesh.points, points[order]])
+    return all_points, np.append(mesh.vertex_keys, keys[order]), numbers
 
 
 def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
@@ -191,16 +189,13 @@ def into_simplices(mesh: Mesh) -> tuple[Mesh, Array]:
         return mesh, np.arange(mesh.ncells)
     pieces, known = mesh.pieces, len(mesh.points)
     with mesh.team.together():
-        if (pieces.signs < 0).any():
-            cell = pieces.simplices.owners[np.argmin(pieces.signs)]
-            raise MeshError(
-                f"cell {mesh.cell_numbers[cell]} at {place(mesh.centres[cell])} cannot be cut into "
-                "tetrahedra: no point in it sees all of its faces"
-            )
+        hollow = pieces.simplices.reduce(np.minimum, pieces.signs) < 0
+        mesh.refuse_cells(
+            hollow, "cannot be cut into tetrahedra: no point in it sees all of its faces"
+        )
     coned = np.flatnonzero(~mesh.is_simplex)[: len(pieces.points) - known]
-    points, keys, apexes = _append(
-        mesh, pieces.points[known:], _new_keys(mesh, mesh.corners.take(coned))
-    )
+    new_keys = _new_keys(mesh, mesh.corners.take(coned))
+    points, keys, apexes = _append(mesh, pieces.points[known:], new_keys)
     table = np.append(np.arange(known), apexes)[pieces.simplices.values]
     boundaries = mesh.boundaries.map(lambda faces: Ragged.from_table(mesh.tiles.take(faces).values))
     parents, cells = pieces.simplices.owners, Cells.standard(SIMPLEX[mesh.dim], table)
@@ -216,93 +211,19 @@ def with_flat_cells(mesh: Mesh) -> Mesh:
     warped = are_warped(mesh.points, mesh.corners)
     if not warped.any():
         return mesh
-    flat, bent = np.flatnonzero(~warped), np.flatnonzero(warped)
-    triangles = triangulate(mesh.points, mesh.corners.take(bent))
-    loops = Ragged.join([mesh.corners.take(flat), Ragged.from_table(triangles.values)])
-    parents = np.concatenate([flat, bent[triangles.owners]])
-    order, boundaries = np.argsort(parents, kind="stable"), mesh.boundaries.map(mesh.faces.take)
-    cells = Cells.polygons(loops.take(order))
-    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents[order])
+    loops, parents = flat_loops(mesh.points, mesh.corners, warped)
+    cells, boundaries = Cells.polygons(loops), mesh.boundaries.map(mesh.faces.take)
+    return descendant(mesh, mesh.points, mesh.vertex_keys, cells, boundaries, parents)
 
 
 def refine_marked(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
-    """A conforming refinement of marked simplices, and the parent of each cell."""
-    # scikit-fem's knows neither surfaces nor sides that must stay alike.
-    own = mesh.surface or "translations" in mesh.findings
-    points, table, boundaries, parents = (bisected if own else _by_skfem)(mesh, marked)
+    """A conforming refinement of marked simplices by `bisection`, and the parent of each cell."""
+    return simplicial_descendant(mesh, *bisected(mesh, *edges_to_halve(mesh, marked)))
+
+
+def simplicial_descendant(
+    mesh: Mesh, points: Array, table: Array, boundaries: Tags, parents: Array
+) -> tuple[Mesh, Array]:
+    """`descendant` for a table of simplices, of a mesh that one rank holds; and the parents."""
     keys, cells = np.arange(len(points), dtype=np.uint64), Cells.standard(SIMPLEX[mesh.dim], table)
     return descendant(mesh, points, keys, cells, boundaries, parents), parents
-
-
-def _by_skfem(mesh: Mesh, marked: Array) -> tuple[Array, Array, Tags, Array]:
-    bare = replace(
-        mesh, boundaries=Tags(), subdomains=Tags(), geometry_map=None, points=_parted(mesh)
-    )
-    finer = _bisect(bare, marked)
-    points, table = finer.p.T.copy(), np.sort(finer.t.T, axis=1).astype(np.int64)
-    parents = Locator(bare).cells_of(points[table].mean(axis=1))
-    if (parents < 0).any():
-        raise MeshError("the cells have become too small for double precision")
-    if bare.points is not mesh.points:
-        vertices, slots = np.unique(table, return_index=True)
-        cells = parents[slots // table.shape[1]]
-        # They come from a few halvings, so rounding makes them exact.
-        weights = np.round(hats(bare, cells, points[vertices, None]) * 2**20) / 2**20
-        points[vertices] = (weights @ mesh.points[mesh.corners.table(cells)])[:, 0]
-    boundaries = mesh.boundaries.map(
-        lambda faces: _inherited_loops(mesh, faces, points, table, parents)
-    )
-    return points, table, boundaries, parents
-
-
-def hats(mesh: Mesh, cells: Array, points: Array) -> Array:
-    """The barycentric coordinates of points (cells, n, dim) in these simplices."""
-    local = mesh.frames.coordinates(cells, points)
-    return np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
-
-
-def _parted(mesh: Mesh) -> Array:
-    """The points, with the lips of a crack drawn apart: in 3D scikit-fem refuses equal ones."""
-    if mesh.dim < 3:
-        return mesh.points
-    _, kinds, counts = np.unique(mesh.points, axis=0, return_inverse=True, return_counts=True)
-    vertices, cells = mesh.corners.values, mesh.corners.owners
-    twins = counts[kinds.ravel()[vertices]] > 1
-    if not twins.any():
-        return mesh.points
-    vertices, cells, points = vertices[twins], cells[twins], mesh.points.copy()
-    points[vertices] += 1e-6 * (mesh.centres[cells] - points[vertices])
-    return points
-
-
-def _bisect(mesh: Mesh, marked: Array) -> skfem.Mesh:
-    coarse = to_skfem(mesh)
-    if mesh.dim < 3:
-        return coarse.refined(marked)
-    # In 3D scikit-fem logs trivia, seeds NumPy's global generator, and breaks ties by noise
-    # of a fixed size, for which the mesh is scaled by a power of two.
-    scale = 2.0 ** np.round(np.log2(mesh.diameters.min()))
-    state, chatter = np.random.get_state(), logging.getLogger("skfem.mesh.mesh")  # noqa: NPY002
-    disabled, chatter.disabled = chatter.disabled, True
-    try:
-        finer = replace(coarse, doflocs=coarse.p / scale).refined(marked)
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
-        chatter.disabled = disabled
-    return replace(finer, doflocs=finer.p * scale)
-
-
-def _inherited_loops(
-    mesh: Mesh, faces: Array, points: Array, table: Array, parents: Array
-) -> Ragged:
-    """The sides of children that lie in one of these faces of their parents."""
-    tagged = tagged_sides(mesh, faces)[:, : mesh.dim + 1]
-    children = np.flatnonzero(tagged[parents].any(axis=1))
-    weights = hats(mesh, parents[children], points[table[children]])
-    # Side s of a simplex is opposite its corner dim − s.
-    inside = (abs(weights[..., ::-1]) < 1e-3) & tagged[parents[children], None]
-    loops = [
-        table[children[inside[:, side].all(axis=1).any(axis=1)]][:, side]
-        for side in SIDES[SIMPLEX[mesh.dim]]
-    ]
-    return Ragged.from_table(np.vstack(loops))

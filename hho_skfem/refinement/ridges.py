@@ -1,4 +1,20 @@
-"""*Ridges*, where two faces of a simplex meet: vertices in 2D, and edges in 3D."""
+"""*Ridges*, where two faces of a simplex meet: vertices in 2D, and edges in 3D.
+
+A mode can be singular at a ridge of the boundary or of an interface. Ridges are rows of ascending
+vertices, (n, dim − 1). This module finds the cells around them (`wedges_at`), follows them through
+a refinement (`inherited`), and prepares a mesh for the layers of `grading` (`cleared`).
+
+The preparation is our own. It repeats, until no edge is left to halve:
+
+1. If edges that are no ridges join two vertices of ridges, halve those. The layers from their two
+   ends would otherwise meet.
+2. Else look along each ridge at the opposite edge of each cell around it, with ends a and b.
+   Layers keep the angle under which that edge is seen, and polynomials approximate a singular
+   function on it at a rate set by (|a| + |b|)/|a − b|, the size of the ellipse with foci a and b
+   through the singularity. Halve the edges for which that is too small.
+
+No round halves two edges of one cell, and none halves a ridge.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +22,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Array, dot, length, unique_rows
+from ..base.arrays import Array, components, dot, length, unique_rows
 from ..mesh.core import Mesh
-from .grading import edges_of, split_edges
-from .refine import hats
-
-# A ridge may see an edge under this (|a| + |b|)/|a − b| at least, where 60° gives 2.
-_LEAST_DISTANCE = 1.9
-_MOST_ROUNDS = 20
+from .bisection import bisected, edges_of
+from .constants import LEAST_DISTANCE, MOST_ROUNDS
+from .refine import simplicial_descendant
 
 
 def _corners(dim: int) -> tuple[Array, Array]:
@@ -54,9 +65,9 @@ def ridges_of(mesh: Mesh, faces: Array) -> Array:
 
 def connected(ridges: Array) -> Array:
     """Numbers from 0 that are the same for ridges which a chain of shared vertices joins."""
-    ends = np.unique(ridges, return_inverse=True)[1].reshape(ridges.shape)[:, [0, -1]]
-    graph = sparse.coo_matrix((np.ones(len(ends)), ends.T), (ridges.size, ridges.size))
-    return np.unique(connected_components(graph)[1][ends[:, 0]], return_inverse=True)[1]
+    vertices, numbers = np.unique(ridges, return_inverse=True)
+    first, last = numbers.reshape(ridges.shape)[:, [0, -1]].T
+    return components(first, last, len(vertices))[first]
 
 
 def _find(rows: Array, among: Array) -> Array:
@@ -68,7 +79,8 @@ def _find(rows: Array, among: Array) -> Array:
 
 
 def wedges_at(mesh: Mesh, ridges: Array) -> Wedges:
-    table, own = mesh.corners.values.reshape(mesh.ncells, -1), _corners(mesh.dim)[0]
+    """Every pair of one of these ridges and a cell that has it."""
+    table, own = mesh.simplices, _corners(mesh.dim)[0]
     cells, slots = np.nonzero(np.isin(table, ridges)[:, own].all(axis=2))
     found = _find(table[cells[:, None], own[slots]], ridges)
     return Wedges(*(each[found >= 0] for each in (found, cells, slots)))
@@ -81,7 +93,8 @@ def inherited(mesh: Mesh, ridges: Array, finer: Mesh, parents: Array) -> tuple[A
     numbers[wedges.cells, wedges.slots] = wedges.ridges
     cells, slots = np.nonzero(numbers[parents] >= 0)
     table = finer.corners.table(cells).reshape(len(cells), mesh.dim + 1)
-    weights = hats(mesh, parents[cells], finer.points[table])
+    local = mesh.frames.coordinates(parents[cells], finer.points[table])
+    weights = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
     on = np.take_along_axis(weights, others[slots, None], axis=2).sum(axis=2) < 1e-6
     whole = on.sum(axis=1) == mesh.dim - 1
     found = table[whole][on[whole]].reshape(-1, mesh.dim - 1)
@@ -95,29 +108,32 @@ def cleared(mesh: Mesh, ridges: Array) -> tuple[Mesh, Array] | None:
     No other edge joins two of their vertices, and the cells at them have narrow angles there.
     """
     parents = np.arange(mesh.ncells)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         edges, of_cells = edges_of(mesh)
         bridges = np.isin(edges, ridges).all(axis=1)
         if mesh.dim == 3:
             bridges &= _find(edges, ridges) < 0
-        urgency = bridges * length(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
+        priority = bridges * length(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
         if not bridges.any():
             wedges = wedges_at(mesh, ridges)
             # In lexicographic order, complementary sets of corners run in opposite directions.
             rims = of_cells[wedges.cells, -1 - wedges.slots]
             distances = _distances(mesh.points[ridges[wedges.ridges]], mesh.points[edges[rims]])
-            np.maximum.at(urgency, rims, _LEAST_DISTANCE - distances)
-        if not urgency.any():
+            np.maximum.at(priority, rims, LEAST_DISTANCE - distances)
+        if not priority.any():
             # The edges of a lone tetrahedron can all be ridges, and leave no room for layers.
-            crowded = np.isin(mesh.corners.values, ridges).reshape(mesh.ncells, -1).all(axis=1)
-            return None if crowded.any() else (mesh, parents)
-        mesh, between = split_edges(mesh, urgency)
+            all_on_ridges = np.isin(mesh.simplices, ridges).all(axis=1)
+            return None if all_on_ridges.any() else (mesh, parents)
+        # An edge is halved in this round only if it has the highest priority in all of its cells.
+        ranks, chosen = np.argsort(np.argsort(priority, kind="stable")), priority > 0
+        chosen[of_cells[ranks[of_cells] < ranks[of_cells].max(axis=1, keepdims=True)]] = False
+        mesh, between = simplicial_descendant(mesh, *bisected(mesh, edges[chosen], ranks[chosen]))
         parents = parents[between]
     return None
 
 
 def _distances(ridges: Array, edges: Array) -> Array:
-    """The size of the ellipse around each edge that passes through its ridge, seen along that."""
+    """(|a| + |b|)/|a − b| for edges (n, 2, dim) from a to b, each seen along its ridge."""
     spokes = edges - ridges[:, :1]
     if ridges.shape[1] == 2:
         along = ridges[:, 1:] - ridges[:, :1]

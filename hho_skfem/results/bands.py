@@ -11,8 +11,7 @@ import numpy as np
 
 from ..base.arrays import Array, length
 from ..base.team import Team
-from ..io.atomic import replacing
-from .export import PICTURES, save_picture
+from .export import PICTURES, checked_suffix, save_picture, save_text
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -22,10 +21,26 @@ SUFFIXES = (".csv", ".json", *PICTURES)
 
 
 class Bands:
-    """What `bands` returns.
+    """A crystal's eigenvalues along a path of wavevectors, as `bands` returns them.
 
-    `wavevectors` is (points, dim) and `eigenvalues` (points, n). `gaps` lists the intervals
-    (low, high) of λ, between the first band and the last, that no band enters along the path.
+    Attributes
+    ----------
+    wavevectors : ndarray
+        Shape (points, dim).
+    eigenvalues : ndarray
+        Shape (points, n), ascending at each point.
+    frequencies : ndarray
+        √λ/2π for each eigenvalue λ.
+    gaps : list of (float, float)
+        The intervals (low, high) of λ, between the first band and the last, that no band enters
+        along the path.
+
+    Examples
+    --------
+    >>> from hho_skfem import bands, meshes
+    >>> found = bands(meshes.interval(2), 2, [0, np.pi], steps=2, degree=8)
+    >>> found.eigenvalues.shape, found.gaps
+    ((3, 2), [])
     """
 
     def __init__(
@@ -42,7 +57,7 @@ class Bands:
 
     @property
     def frequencies(self) -> Array:
-        """√λ/2π."""
+        """√λ/2π for each eigenvalue λ, with shape (points, n)."""
         return _frequencies(self.eigenvalues)
 
     def __repr__(self) -> str:
@@ -68,18 +83,19 @@ class Bands:
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the numbers to .csv or .json, or the diagram to .png, .pdf or .svg."""
+        """Write a file of the kind that the suffix names.
+
+        Parameters
+        ----------
+        path : str or path-like
+            .csv and .json hold the numbers, and .png, .pdf and .svg the diagram.
+        """
         path = Path(path)
-        suffix = path.suffix.lower()
-        if suffix not in SUFFIXES:
-            known = " ".join(SUFFIXES)
-            raise ValueError(f"cannot write {str(path)!r}: the suffix must be one of {known}")
+        suffix = checked_suffix(path, SUFFIXES)
         if suffix in PICTURES:
             return save_picture(path, self._team, self.plot())
         text = _table(self).csv() if suffix == ".csv" else json.dumps(record_of(self)) + "\n"
-        with replacing(path, self._team) as draft:
-            if self._team.rank == 0:
-                draft.write_text(text, encoding="utf-8")
+        save_text(path, self._team, lambda: text)
 
 
 def _frequencies(eigenvalues: Array) -> Array:

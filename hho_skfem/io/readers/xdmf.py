@@ -15,10 +15,11 @@ from ...base.arrays import Array, Ragged, spans
 from ...base.errors import MeshError
 from ...mesh.build import Cells
 from ..cell_data import with_cell_data
+from ..constants import MOST_XDMF_FACES
 from ..listing import Block, Listing
 from ..pieces import joined
 from ..source import Source, optional_package
-from ..tokens import follow, integers, nested, numbers, successors
+from ..tokens import follow, integers, numbers, polyhedra, successors
 from .vtk_cells import vtk_blocks
 from .xml_tree import parsed
 
@@ -34,7 +35,7 @@ _MIXED = {
     9: (12, 8), 16: (42, 0), 34: (21, 3), 35: (28, 9), 36: (22, 6), 37: (23, 8), 38: (24, 10),
     39: (27, 13), 40: (26, 15), 41: (32, 18), 48: (25, 20), 49: (33, 24), 50: (29, 27),
 }  # fmt: skip
-_POLYHEDRON, _MOST_FACES = 16, 255
+_POLYHEDRON = 16
 
 
 def read(source: Source) -> Listing:
@@ -68,9 +69,8 @@ def read(source: Source) -> Listing:
 def _grids(parent: Element | None) -> Iterator[Element]:
     """Of a series in time, only the first."""
     grids = [] if parent is None else parent.findall("Grid")
-    for grid in (
-        grids[:1] if parent is not None and parent.get("CollectionType") == "Temporal" else grids
-    ):
+    is_series = parent is not None and parent.get("CollectionType") == "Temporal"
+    for grid in grids[:1] if is_series else grids:
         yield from _grids(grid) if grid.find("Grid") is not None else [grid]
 
 
@@ -83,9 +83,8 @@ def _add_tags(listing: Listing, blocks: list[Block], name: str) -> None:
             f"{name}:{key}" if (block.dim, key) in used else key: rows
             for key, rows in block.groups.items()
         }
-        block.positions = start + (
-            np.arange(len(block)) if block.positions is None else block.positions
-        )
+        own = np.arange(len(block)) if block.positions is None else block.positions
+        block.positions = start + own
     listing.blocks += blocks
 
 
@@ -138,14 +137,12 @@ def _blocks(topology: Element, nodes: Array, arrays: dict[str, Array]) -> list[B
     nodes = integers(nodes, "<Topology>")
     if name == "mixed":
         return _mixed(nodes.ravel(), arrays)
-    kind, width = next(
-        (each for start, each in _KINDS.items() if name.startswith(start)), (name, 0)
-    )
+    known = (each for start, each in _KINDS.items() if name.startswith(start))
+    kind, width = next(known, (name, 0))
     given = re.search(r"_(\d+)$", name)
     width = int(given[1]) if given else int(topology.get("NodesPerElement", 0)) or width
-    nodes = (nodes if nodes.ndim == 2 else nodes.reshape(-1, width)) - int(
-        topology.get("BaseOffset", 0)
-    )
+    nodes = nodes if nodes.ndim == 2 else nodes.reshape(-1, width)
+    nodes = nodes - int(topology.get("BaseOffset", 0))
     return with_cell_data([Block(kind, nodes, positions=np.arange(len(nodes)))], arrays)
 
 
@@ -156,7 +153,7 @@ def _mixed(stream: Array, arrays: dict[str, Array]) -> list[Block]:
     types, widths = known[np.clip(stream, 0, len(known) - 1)].T
     counts = np.append(stream[1:], 0)
     following = successors(stream, 0, np.where(widths, widths, 1 + counts) * (types > 0))
-    solids = np.flatnonzero((stream == _POLYHEDRON) & (counts > 0) & (counts <= _MOST_FACES))
+    solids = np.flatnonzero((stream == _POLYHEDRON) & (counts > 0) & (counts <= MOST_XDMF_FACES))
     ends, face_ends = np.minimum(solids + 2, len(stream)), successors(stream, 0)
     for step in range(counts[solids].max(initial=0)):
         ends = np.where(step < counts[solids], face_ends[ends], ends)
@@ -166,9 +163,7 @@ def _mixed(stream: Array, arrays: dict[str, Array]) -> list[Block]:
     sizes = np.where(counted, counts[starts], widths[starts])
     nodes = Ragged.from_sizes(sizes, stream[spans(starts + 1 + counted, sizes)])
 
-    def polyhedra(cells: Array) -> Cells:
-        return Cells.polyhedra(
-            sizes[cells], nested(stream, starts[cells] + 2, sizes[cells], 0, what)
-        )
+    def solids_at(cells: Array) -> Cells:
+        return polyhedra(stream, starts[cells] + 2, sizes[cells], 0, what)
 
-    return vtk_blocks(types[starts], nodes, arrays, polyhedra)
+    return vtk_blocks(types[starts], nodes, arrays, solids_at)
