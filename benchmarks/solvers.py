@@ -26,14 +26,14 @@ warnings.filterwarnings("ignore", ".*not resolved")
 
 #: What switches each path off, and the problems on which it is taken.
 PATHS = {
-    "multifrontal": ("eigen.scipy_backend:LEAST_NUMBERS", np.inf, ["A", "C"]),
+    "multifrontal": ("linalg.constants:LEAST_NUMBERS", np.inf, ["A", "C"]),
     "rslab": ("linalg.factorization.sparse_libraries:find_spec", lambda name: None, ["target"]),
     "shift inside": (
         "eigen.spectrum_slicing:guess_among_lowest",
         lambda p, n: p.lower_bound,
         ["A", "B", "C"],
     ),
-    "LOBPCG": ("eigen.lowest:_SMALL", np.inf, ["24,576 tetrahedra"]),
+    "LOBPCG": ("eigen.constants:LEAST_FOR_LOBPCG", np.inf, ["24,576 tetrahedra"]),
 }
 
 

@@ -46,16 +46,29 @@ def chosen_preconditioners():
             hho.eigensolve(mesh, target=100, backend="slepc")
 
 
+def true_residuals():
+    """SLEPc then multiplies by the Schur complement itself, and so checks it."""
+    mesh, weighted = meshes.square(10), hho.Steklov(lambda x: 1 + x[0])
+    with options(eps_true_residual=1, eps_tol=1e-6):
+        for problem in (
+            {},
+            {"boundary": {"top": weighted, "left": weighted}},
+            {"boundary": weighted, "potential": 1, "density": 3},
+        ):
+            alone = hho.eigensolve(mesh, 3, backend="scipy", **problem).eigenvalues
+            assert_allclose(hho.eigensolve(mesh, 3, backend="slepc", **problem).eigenvalues, alone)
+
+
 def mumps_workspace():
     """A negative margin leaves MUMPS less than it has estimated."""
     retries, log = [], logging.getLogger("hho_skfem")
     log.setLevel(logging.INFO)
     log.addFilter(lambda record: "workspace" in record.msg and retries.append(record))
-    ksp._factorization = lambda hermitian: ("lu", "mumps")
-    with options(st_mat_mumps_icntl_14=-80):
+    by_mumps = {"st_pc_type": "lu", "st_pc_factor_mat_solver_type": "mumps"}
+    with options(st_mat_mumps_icntl_14=-80, **by_mumps):
         same_source(meshes.cube(6), 1)
         assert retries and PETSc.Options().getInt("st_mat_mumps_icntl_14") == -80
-        ksp._MOST_WORKSPACE = 0
+        ksp.MOST_WORKSPACE = 0
         with pytest.raises(ValueError, match="MUMPS ran out of memory"):
             hho.solve_source(meshes.cube(6), 1, backend="slepc")
 

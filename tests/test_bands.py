@@ -12,14 +12,13 @@ import hho_skfem as hho
 from hho_skfem import Periodic, bands, meshes
 from hho_skfem.api import bands as module
 from hho_skfem.cli import main
-from hho_skfem.eigen import substructure
+from hho_skfem.eigen import constants
 
 
 @pytest.fixture(params=["reduced", "point by point"])
 def either_way(request, monkeypatch):
     if request.param != "reduced":
-        for each in substructure, module:
-            monkeypatch.setattr(each, "MOST_LINKED", 0)
+        monkeypatch.setattr(constants, "MOST_PERIODIC_UNKNOWNS", 0)
         monkeypatch.setattr(module, "_THREADED", 0)
         monkeypatch.setenv("OMP_NUM_THREADS", "2")
 

@@ -8,15 +8,21 @@ from support import dense_values, grid, jittered, moved, rotation, side_by_side,
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.api.inputs import as_mesh
+from hho_skfem.assembly.blocks import face_stiffness, schur_product
 from hho_skfem.assembly.condensation import Condensed
 from hho_skfem.base.dense import signed_root
-from hho_skfem.eigen import lanczos, scipy_backend
+from hho_skfem.base.machine import require_memory
+from hho_skfem.eigen import constants as eigen_constants
 from hho_skfem.eigen.inertia import Inertia
+from hho_skfem.eigen.scipy_backend import ScipyBackend
 from hho_skfem.equations.problem import pose
 from hho_skfem.equations.scalar import Scalar
+from hho_skfem.linalg import constants
+from hho_skfem.linalg.factorization import direct, supernodal
 from hho_skfem.linalg.factorization.assembly_tree import plan
 from hho_skfem.linalg.factorization.dissection import dissect
 from hho_skfem.linalg.factorization.multifrontal import Multifrontal
+from hho_skfem.linalg.shift_invert import ShiftInvert
 from hho_skfem.spaces.degrees import Degrees
 
 MESHES = {
@@ -35,10 +41,10 @@ MESHES = {
 @pytest.fixture
 def libraries_called(monkeypatch):
     """Makes small problems multifrontal too, and lists the matrices that go to a library."""
-    calls, library = [], scipy_backend.symmetric_factors
-    monkeypatch.setattr(scipy_backend, "LEAST_NUMBERS", 0)
+    calls, library = [], direct.symmetric_factors
+    monkeypatch.setattr(constants, "LEAST_NUMBERS", 0)
     monkeypatch.setattr(
-        scipy_backend, "symmetric_factors", lambda *job: calls.append(job) or library(*job)
+        direct, "symmetric_factors", lambda *job: calls.append(job) or library(*job)
     )
     return calls
 
@@ -89,7 +95,7 @@ def test_every_kind_of_search(libraries_called, monkeypatch, contrast):
     nearest = values(mesh, 1, target=lowest[30], **options)
     inside = values(mesh, interval=(lowest[9] + 0.01, lowest[-1]), **options)
     assert not libraries_called
-    monkeypatch.setattr(scipy_backend, "MOST_FILL", 0)
+    monkeypatch.setattr(constants, "MOST_FILL", 0)
     reference = dense_values(mesh, 1) if contrast == 1 else values(mesh, 40, **options)
     np.testing.assert_allclose(lowest, reference[:40], rtol=1e-10)
     np.testing.assert_allclose(nearest, reference[30], rtol=1e-10)
@@ -101,12 +107,10 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    inertia = Inertia(
-        pose(as_mesh(mesh), Degrees(2, 1, 1), Scalar()).pencil(), scipy_backend.ScipyBackend()
-    )
+    inertia = Inertia(pose(as_mesh(mesh), Degrees(2, 1, 1), Scalar()).pencil(), ScipyBackend())
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
-        assert inertia.cut(point, side) == (count, point)
+        assert inertia.sturm_count(point, side) == (count, point)
     assert len(libraries_called) == 2
 
 
@@ -119,10 +123,54 @@ def test_cells_stretched_across_the_axes_are_left_to_a_library(libraries_called)
     np.testing.assert_allclose(slanted, straight, rtol=1e-10)
 
 
+@pytest.mark.parametrize("wavevector", [0, 0.7])
+def test_a_strip_whose_cells_are_their_own_periodic_neighbours(wavevector):
+    """Each cell has both sides of one face, and there are enough for a multifrontal method."""
+    cells, width = 2000, 0.5
+    strip = skfem.MeshQuad.init_tensor(np.linspace(0, 100, cells + 1), [0, width])
+    strip = strip.with_boundaries({"long": lambda x: x[1] % width == 0})
+    assert cells * (4 * 3) ** 2 > constants.LEAST_NUMBERS
+    sides = {"long": hho.Periodic([0, wavevector], lattice=[[0, width]])}
+    expected = wavevector**2 + (np.pi * np.arange(1, 5) / 100) ** 2
+    for n in (1, 4):
+        found = values(strip, n, degree=2, boundary=sides)
+        np.testing.assert_allclose(found, expected[:n], rtol=1e-5)
+    if not wavevector:
+        solution = hho.solve_source(strip, 2, degree=2, boundary=sides)
+        np.testing.assert_allclose(solution([50, 0.2]), 2500, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("options", "advised"),
+    [
+        ({}, True),
+        ({"boundary": hho.Periodic()}, False),
+        ({"boundary": hho.Robin(-1)}, False),
+        ({"equation": hho.Maxwell()}, False),
+    ],
+)
+def test_factors_that_do_not_fit_advise_multigrid_only_if_it_works(monkeypatch, options, advised):
+    monkeypatch.setattr(supernodal, "require_memory", lambda _, job: require_memory(np.inf, job))
+    monkeypatch.setattr(constants, "LEAST_NUMBERS", 0)
+    with pytest.raises(ValueError, match="factorization.*too large") as caught:
+        values(meshes.square(12), 2, **options)
+    assert ('solver="iterative"' in str(caught.value)) == advised
+
+
 def test_narrow_blocks_miss_no_copy(monkeypatch):
-    monkeypatch.setattr(lanczos, "_LONG_BESIDE_FACTORS", 0)
+    monkeypatch.setattr(eigen_constants, "LONG_BESIDE_FACTORS", 0)
     one = skfem.MeshTri.init_symmetric().refined(2)
     four = side_by_side(side_by_side(one, (2, 0)), (0, 2))
     reference = np.repeat(dense_values(one, 1), 4)
     for n in range(1, 16):
         np.testing.assert_allclose(values(four, n), reference[:n], rtol=1e-10)
+
+
+@pytest.mark.parametrize("boundary", [hho.Dirichlet(), hho.Steklov(lambda x: 1 + x[0])])
+def test_the_schur_product_undoes_the_inverse(boundary):
+    mesh = as_mesh(meshes.voronoi(20))
+    pencil = pose(mesh, Degrees(2, 1, 1), Scalar(potential=1), boundary=boundary).pencil()
+    vectors = np.random.default_rng(0).standard_normal((pencil.size, 2))
+    images = ShiftInvert(pencil, ScipyBackend(), 0.0, 0.0)(vectors)
+    solve_faces = direct.factorized(face_stiffness(pencil), hermitian=True).solve
+    np.testing.assert_allclose(schur_product(pencil, images, solve_faces), vectors, atol=1e-9)

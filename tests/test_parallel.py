@@ -86,7 +86,7 @@ def test_petsc_options_get_through():
     [
         ("chosen_preconditioners petsc_failures", 1),
         ("chosen_preconditioners petsc_failures", 2),
-        ("mumps_workspace", 2),
+        ("true_residuals mumps_workspace", 2),
         ("one_piece without_metis long_messages", 3),
     ],
 )

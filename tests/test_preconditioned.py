@@ -11,8 +11,7 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import Neumann, meshes
-from hho_skfem.eigen import convergence
-from hho_skfem.eigen import lowest as choice
+from hho_skfem.eigen import convergence, lowest
 from hho_skfem.linalg.multigrid import aggregation
 
 SHAKEN = jittered(grid("tet", 4), 0.03)
@@ -127,7 +126,7 @@ def test_modes_are_those_of_shift_invert():
 
 @pytest.mark.parametrize("mesh", [SHAKEN, meshes.cube(7)])
 def test_a_rough_iteration_in_single_precision(iterated, monkeypatch, mesh):
-    monkeypatch.setattr(convergence, "residual_limit", lambda *_: 1e-4)
+    monkeypatch.setattr(convergence, "lobpcg_limit", lambda *_: 1e-4)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     assert_allclose(iterated(mesh, 6), values(mesh, 6, solver="direct"), rtol=1e-8)
 
@@ -147,9 +146,9 @@ def test_a_large_mesh_takes_it_unasked_and_a_small_one_does_not(steps):
 
 @pytest.mark.parametrize("solver", ["auto", "iterative"])
 def test_a_stall_falls_back(monkeypatch, caplog, steps, solver):
-    monkeypatch.setattr(choice, "_patience", lambda *_: 10)
+    monkeypatch.setattr(lowest, "_affordable_steps", lambda *_: 10)
     mesh = moved(grid("tet", 3), lambda p: p * [[1], [1], [0.5]])
-    monkeypatch.setattr(convergence, "residual_limit", lambda *_: 1e-12)
+    monkeypatch.setattr(convergence, "lobpcg_limit", lambda *_: 1e-12)
     assert_allclose(values(mesh, 3, solver=solver), dense_values(mesh, 1)[:3], rtol=1e-9)
     assert not steps() and "gives way to shift-invert" in caplog.text
 

@@ -1,5 +1,7 @@
 """The right eigenvalues, none missing: the lowest, the nearest, and all in an interval."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skfem
@@ -7,9 +9,8 @@ from support import PI2, dense_values, grid, jittered, moved, side_by_side, solv
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.eigen import lanczos, scipy_backend
-from hho_skfem.eigen import spectrum_slicing as search
-from hho_skfem.linalg.factorization import sparse_libraries
+from hho_skfem.eigen import constants, inverse_iteration
+from hho_skfem.linalg.factorization import direct, sparse_libraries
 
 SYMMETRIC = {
     "squares": (meshes.square(12), 1),
@@ -133,12 +134,12 @@ def test_intervals():
     np.testing.assert_allclose(found, [0, PI2, PI2], atol=1e-8)
 
 
-def test_a_wide_interval_is_sliced(monkeypatch):
-    monkeypatch.setattr(search, "SLICE", 25)
+def test_a_wide_interval_is_sliced():
     mesh = meshes.square(16)
-    reference, spectrum = dense_values(mesh, 1), solve(mesh, interval=(100, 1500))
+    reference, spectrum = dense_values(mesh, 1), solve(mesh, interval=(100, 2500))
+    assert len(spectrum) > constants.SLICE_SIZE
     np.testing.assert_allclose(
-        spectrum.eigenvalues, reference[(reference > 100) & (reference < 1500)], rtol=1e-10
+        spectrum.eigenvalues, reference[(reference > 100) & (reference < 2500)], rtol=1e-10
     )
     vectors = np.array([mode.cell_values.ravel() for mode in spectrum])
     np.testing.assert_allclose(vectors @ vectors.T, np.eye(len(spectrum)), atol=1e-10)
@@ -147,8 +148,8 @@ def test_a_wide_interval_is_sliced(monkeypatch):
 def test_the_plan_for_huge_problems_finds_the_same_modes(monkeypatch):
     mesh = meshes.square(12)
     usual = solve(mesh, 13)
-    monkeypatch.setattr(search, "_SOLVED_AT_ONCE", 1)
-    monkeypatch.setattr(lanczos, "_LONG_VECTORS", 1)
+    monkeypatch.setattr(inverse_iteration, "SOLVED_AT_ONCE", 1)
+    monkeypatch.setattr(constants, "LONG_VECTORS", 1)
     frugal = solve(mesh, 13)
     np.testing.assert_allclose(frugal.eigenvalues, dense_values(mesh, 1)[:13], rtol=1e-10)
     for one, other in zip(frugal, usual):
@@ -180,10 +181,11 @@ def test_superlu_stands_in_for_rslab(monkeypatch):
 
 
 def test_a_faulty_solver_is_caught(monkeypatch):
-    true_solve = scipy_backend.Factored.solve
-    monkeypatch.setattr(
-        scipy_backend.Factored, "solve", lambda self, *given: 1.01 * true_solve(self, *given)
-    )
+    def faulty(matrix, dim):
+        factors = sparse_libraries.symmetric_factors(matrix, dim)
+        return replace(factors, solve=lambda right: 1.01 * factors.solve(right))
+
+    monkeypatch.setattr(direct, "symmetric_factors", faulty)
     with pytest.raises(hho.ConvergenceError, match="residual"):
         hho.eigensolve(meshes.square(12), 1)
 

@@ -1,4 +1,11 @@
-"""`bands`."""
+"""`bands`: the eigenvalues of a periodic problem along a path of Bloch wavevectors.
+
+1. The local matrices are computed once, as only the periodic constraints depend on the wavevector.
+2. Each rank takes a stretch of the path, and follows it point by point with a `Continuation`.
+3. The errors are estimated at the corners of the path only, which is where bands have their ends
+   as a rule.
+4. `gaps_of` finds the gaps that are wider than those errors.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +30,7 @@ from ..eigen.backends import BackendName
 from ..eigen.continuation import Continuation
 from ..eigen.pairs import Eigenpairs
 from ..eigen.scipy_backend import ScipyBackend
-from ..eigen.substructure import MOST_LINKED, linked_unknowns
+from ..eigen.substructure import is_reducible
 from ..equations.conditions import Periodic
 from ..equations.periodicity import vectors
 from ..equations.problem import Problem
@@ -37,7 +44,7 @@ from .inputs import MeshLike, on_every_rank
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# With fewer cell unknowns, threads spend their time waiting for the interpreter.
+# Chosen: with fewer cell unknowns, threads spend their time waiting for the interpreter.
 _THREADED = 5000
 
 
@@ -93,19 +100,22 @@ def bands(
                 "Periodic(wavevector) for each point"
             )
         walk = _Path(posed, pencil, n, points, team)
-        values, errors, doubts = walk.swept(steps)
+        values, errors, warnings = walk.follow(steps)
     values, errors = team.sum(values), team.max(errors)
-    doubt = max(team.gather(np.array([*doubts, ""])), key=len)
-    for message in filter(None, (_odd_steps(posed, points), str(doubt)) if team.rank == 0 else ()):
+    longest = max(team.gather(np.array([*warnings, ""])), key=len)
+    for message in filter(
+        None, (_unit_warning(posed, points), str(longest)) if team.rank == 0 else ()
+    ):
         warn(message)
     gaps = gaps_of(points, values, errors, steps, walk.values_at)
-    waves = posed.equation.vibrates or all(
-        problem.get(k) is None for k in ("equation", "potential")
-    )
+    # Only if λ is a squared frequency does the diagram show its root.
+    plain = all(problem.get(name) is None for name in ("equation", "potential"))
+    waves = posed.equation.vibrates or plain
     return Bands(points, values, gaps, dict(zip(range(0, len(points), steps), labels)), waves, team)
 
 
 def _corners(path: Any, dim: int) -> tuple[list[str], Array]:
+    """The labels and the wavevectors (corners, dim) of a user's path."""
     if isinstance(path, (str, Mapping)) or not np.iterable(path) or len(path := list(path)) < 2:
         raise ValueError(f"path must list two or more wavevectors, not {path!r}")
     named = [
@@ -117,8 +127,8 @@ def _corners(path: Any, dim: int) -> tuple[list[str], Array]:
     return [each[0] if name else place(k) for each, name, k in zip(path, named, corners)], corners
 
 
-def _odd_steps(problem: Problem, points: Array) -> str:
-    """Either is a sign of wavevectors in the wrong unit."""
+def _unit_warning(problem: Problem, points: Array) -> str:
+    """A warning, or "". Very long steps and a very short path are both signs of the wrong unit."""
     assert problem.periodicity is not None
     turns = points @ problem.periodicity.lattice.T / (2 * np.pi)
     advice = "wavevectors are Cartesian, in radians per unit of the mesh's length"
@@ -130,6 +140,7 @@ def _odd_steps(problem: Problem, points: Array) -> str:
 
 
 def _periodic(boundary: Any) -> Any:
+    """The user's conditions, with `Periodic()` on all other faces if they have none."""
     conditions = boundary.values() if isinstance(boundary, Mapping) else [boundary]
     periodic = [each for each in conditions if isinstance(each, Periodic)]
     if any(each.wavevector is not None for each in periodic):
@@ -149,14 +160,16 @@ class _Path:
     def __init__(self, problem: Problem, pencil: Pencil, n: int, points: Array, team: Team) -> None:
         self.problem, self.pencil, self.n, self.points, self.team = problem, pencil, n, points, team
         self._own = np.array_split(np.arange(len(points)), team.size)[team.rank]
+        # The null space is smallest at a wavevector that has no relation to the lattice.
         aperiodic = np.sqrt([2, 3, 5])[: points.shape[1]] / np.ptp(pencil.mesh.bounds, axis=0)
         self._least_nullity = self._nullity_at(aperiodic)
 
     @cached_property
     def _sweep(self) -> Continuation:
-        return Continuation(self.pencil, ScipyBackend("direct"), self.n)
+        return Continuation(self.pencil, ScipyBackend(), self.n)
 
     def values_at(self, point: Array, sweep: Continuation | None = None) -> Array:
+        """The n bands at any wavevector. By default this rank's own continuation finds them."""
         values = (sweep or self._sweep).values(point)
         # Where a band comes down to zero it joins the null space, but must keep its place.
         return np.append(np.zeros(self._nullity_at(point) - self._least_nullity), values)[: self.n]
@@ -164,18 +177,18 @@ class _Path:
     def _nullity_at(self, point: Array) -> int:
         return self.problem.space.nullity(self.problem.constraints.at(point))
 
-    def swept(self, steps: int) -> tuple[Array, Array, list[str]]:
-        """The values at this rank's points among zeros; and errors and doubts at its corners."""
-        values, corners, done = np.zeros((len(self.points), self.n)), {}, count(1)
-        large = self.pencil.total > _THREADED and linked_unknowns(self.pencil) > MOST_LINKED
-        stretches = np.array_split(
-            self._own, max(thread_count(), 4) if large and thread_count() > 1 else 1
-        )
+    def follow(self, steps: int) -> tuple[Array, Array, list[str]]:
+        """The bands (points, n), which are zero at other ranks' points; their errors; and warnings.
 
-        def follow(stretch: Array) -> None:
-            sweep = (
-                Continuation(self.pencil, ScipyBackend("direct"), self.n) if large else self._sweep
-            )
+        The errors (n,) are absolute, and the largest at any of this rank's corners of the path.
+        """
+        values, corners, done = np.zeros((len(self.points), self.n)), {}, count(1)
+        # A large problem is solved point by point, so threads can each take a part of the stretch.
+        large = self.pencil.total > _THREADED and not is_reducible(self.pencil)
+        parts = max(thread_count(), 4) if large and thread_count() > 1 else 1
+
+        def follow_part(stretch: Array) -> None:
+            sweep = Continuation(self.pencil, ScipyBackend(), self.n) if large else self._sweep
             for point in stretch:
                 values[point] = self.values_at(self.points[point], sweep)
                 if point % steps == 0:
@@ -183,7 +196,7 @@ class _Path:
                 if self.team.rank == 0:
                     show_bar(next(done), len(self._own), "points")
 
-        in_threads(follow, stretches)
+        in_threads(follow_part, np.array_split(self._own, parts))
         estimates = [self._estimate(np.array(point), *found) for point, found in corners.items()]
         errors = [each.errors * each.scales for each in estimates]
         return values, np.max([np.zeros(self.n), *errors], axis=0), [e.warning() for e in estimates]

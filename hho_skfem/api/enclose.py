@@ -197,11 +197,11 @@ def _below_discrete(inertia: Inertia, values: Array) -> Array:
     """
     proved, last = np.empty(len(values)), -np.inf
     for index, value in enumerate(values):
-        scale = inertia.scale(value)
+        scale = inertia.pencil.scale(value)
         for gap in 10.0 ** np.arange(-12, 1):
             if value - last <= 2 * gap * scale:
                 break
-            count, point = inertia.cut(value - gap * scale, -1)
+            count, point = inertia.sturm_count(value - gap * scale, -1)
             if count <= index:
                 last = point
                 break

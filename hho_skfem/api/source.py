@@ -1,4 +1,12 @@
-"""`solve_source`."""
+"""`solve_source`: the problem a(u, v) = b(f, v), with the data of the boundary conditions.
+
+1. The source and the boundary fluxes become loads. Dirichlet values become a *lifting*: unknowns
+   on the fixed faces, which are added to whatever the solver finds on the others.
+2. The pencil is condensed at the shift 0, and its face matrix gets a solver.
+3. A trial solve shows whether the problem is singular.
+4. Iterative refinement from u = 0 gives the solution. At high contrast its residuals, which come
+   from the local matrices, keep digits that the face matrix has lost.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +20,13 @@ from ..assembly.batch import Batch
 from ..assembly.condensation import SingularShift
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array, dot, squared
-from ..base.errors import ILL_CONDITIONED, ConvergenceError
 from ..eigen.backends import SolverName, choose_backend
 from ..equations.coefficients import Coefficient, CoefficientLike, Datum, sample
 from ..equations.conditions import Dirichlet, Steklov
 from ..equations.functions import as_modes
 from ..equations.natural_conditions import flux_loads
 from ..equations.problem import Problem
+from ..linalg.iterative_refinement import converged
 from ..linalg.shift_invert import ShiftInvert
 from ..results.field import Field
 from .eigenproblem import Eigenproblem, Keywords, problem_of
@@ -63,18 +71,17 @@ def solve_source(
     pencil = posed.pencil()
     if pencil.null_space:
         name = type(posed.equation).__name__
-        raise ValueError(
-            f"solve_source is not available for {name}, whose null space makes it singular"
-        )
+        cause = "whose null space makes it singular"
+        raise ValueError(f"solve_source is not available for {name}, {cause}")
+    # Conjugate gradients need a definite matrix, which a negative lower bound puts in doubt.
     solver = "direct" if solver == "auto" and pencil.lower_bound < 0 else solver
-    engine, source = (
-        choose_backend(problem.get("backend", "auto"), solver, posed.team),
-        _Source(posed, pencil, f),
-    )
+    backend = choose_backend(problem.get("backend", "auto"), solver, posed.team)
+    source = _Source(posed, pencil, f)
+    zero = np.zeros((pencil.size, 1), source.dtype), pencil.skeleton.zeros(1, source.dtype)
     try:
-        with ShiftInvert(pencil, engine, 0.0, nudge=0.0) as inverse:
+        with ShiftInvert(pencil, backend, 0.0, nudge=0.0) as inverse:
             _check_regular(inverse)
-            cells, faces = source.solve(inverse)
+            cells, faces = converged(pencil, inverse.solve, source.residual, zero)
     except SingularShift:
         raise ValueError(_SINGULAR) from None
     unknowns = list(source.lifted(pencil.solution(cells, faces)))
@@ -82,7 +89,11 @@ def solve_source(
 
 
 class _Source:
-    """The data of a source problem: moments of f and of the fluxes, and Dirichlet values."""
+    """The data of a source problem. Building one is collective.
+
+    `loads` (cells, cell unknowns) are the moments of ρf. `fluxes` are those of the Neumann and
+    Robin data, and `lift` has the Dirichlet values; both are (faces, unknowns on a face).
+    """
 
     def __init__(self, problem: Problem, pencil: Pencil, f: CoefficientLike) -> None:
         self.pencil = pencil
@@ -110,11 +121,10 @@ class _Source:
         self.lift, self.fluxes = boundary if imaginary else boundary.real.copy()
 
     def lifted(self, unknowns: Sequence[tuple[Batch, Array]]) -> Iterator[tuple[Batch, Array]]:
-        """With the Dirichlet values put in."""
+        """Each batch's local unknowns (cells, unknowns, 1), with the lifting added in place."""
+        size = self.pencil.layout.cell_size
         for batch, local in unknowns:
-            local[:, self.pencil.layout.cell_size :, 0] += self.lift[batch.faces].reshape(
-                len(local), -1
-            )
+            local[:, size:, 0] += self.lift[batch.faces].reshape(len(local), -1)
             yield batch, local
 
     def residual(self, cells: Array, faces: Array) -> tuple[Array, Array]:
@@ -126,33 +136,20 @@ class _Source:
         )
         return self.pencil.loads(forces, cells)
 
-    def solve(self, inverse: ShiftInvert) -> tuple[Array, Array]:
-        """Iterative refinement: at high contrast the residual keeps digits that S has lost."""
-        pencil, last = self.pencil, np.inf
-        cells, faces = np.zeros((pencil.size, 1), self.dtype), pencil.skeleton.zeros(1, self.dtype)
-        for _ in range(60):
-            steps = inverse.solve(*self.residual(cells, faces))
-            cells, faces = cells + steps[0], faces + steps[1]
-            step, size = np.sqrt(pencil.team.sum(squared("ij->j", np.hstack([steps[0], cells]))))
-            if step <= 1e-9 * size or (step > last / 2 and step < 1e-6 * size):
-                return cells, faces
-            if not step < last:
-                break
-            last = step
-        raise ConvergenceError(
-            f"the source problem could not be solved accurately: {ILL_CONDITIONED}"
-        )
-
 
 def _check_regular(inverse: ShiftInvert) -> None:
-    """Round-off can hide a zero pivot, but not the growth of a solution that follows from it."""
+    """Raises `SingularShift` if an eigenvalue is within about 1e-7 of the spectral scale from 0.
+
+    Round-off can hide a zero pivot, but not the growth of a solution that follows from it. The
+    trial load is a constant with noise, so that neither constants nor rotations are orthogonal to
+    it.
+    """
     pencil = inverse.pencil
     mesh, components, vector = pencil.mesh, pencil.layout.components, np.zeros((pencil.size, 1))
     for batch, own in zip(pencil.batches, pencil.cell_views(vector)):
         noise = np.cos(np.outer(mesh.cell_numbers[batch.cells], 1 + np.arange(components)))
-        own[:, :: own.shape[1] // components, 0] = np.sqrt(mesh.measures[batch.cells, None]) * (
-            2 + noise
-        )
+        roots = np.sqrt(mesh.measures[batch.cells, None])
+        own[:, :: own.shape[1] // components, 0] = roots * (2 + noise)
     image = inverse(vector.astype(pencil.dtype))
     before, after = pencil.team.sum(squared("ij->j", np.hstack([vector, image])))
     if not after * (1e-7 * pencil.spectral_scale) ** 2 < before:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, squared
+from ..base.arrays import Array, adjoint, squared
 from ..base.dense import gram
 from .face_matrix import FaceMatrix
 from .pencil import Pencil
@@ -88,19 +88,40 @@ def _massive_faces(pencil: Pencil) -> Array:
 
 
 def face_stiffness(pencil: Pencil) -> FaceMatrix:
-    """A_FF, on all faces."""
+    """A_FF, on all faces. The unknowns that have a mass keep only their diagonal entries."""
     matrix, size = FaceMatrix(pencil.skeleton, pencil.dtype), pencil.layout.cell_size
     for batch, local in zip(pencil.batches, matrix.local):
         local[...] = batch.stiffness()[:, size:, size:]
+        if batch.face_mass:
+            free = squared("cri->ci", batch.face_mass.factor) == 0
+            local *= (free[:, None] & free[..., None]) | np.eye(free.shape[1], dtype=bool)
     return matrix
 
 
 def schur_product(pencil: Pencil, cells: Array, solve_faces: Callable[[Array], Array]) -> Array:
-    """K = A_KK − A_KF A_FF⁻¹ A_FK applied to cell vectors, given a solver for A_FF. Collective."""
-    cells = cells.astype(np.result_type(cells, pencil.dtype))
+    """K = A_KK − A_KF A_FF⁻¹ A_FK applied to cell vectors, given a solver for `face_stiffness`.
 
-    def forces(faces: Array) -> tuple[Array, Array]:
-        return pencil.loads((b.apply(local) for b, local in pencil.solution(cells, faces)), cells)
+    The rows M v_F of a cell vector give the faces that have a mass, which are part of U_K. So M
+    must be invertible on those faces. Collective.
+    """
+    skeleton, size = pencil.skeleton, pencil.layout.cell_size
+    cells = cells.astype(np.result_type(cells, pencil.dtype), order="C")
+    massive = np.repeat(_massive_faces(pencil), skeleton.width)[:, None]
+    if pencil.team.sum(massive.sum() + size * pencil.mesh.ncells) != pencil.total:
+        raise ValueError("options like -eps_true_residual cannot be used with this mass on faces")
+    batches = enumerate(pencil.batches)
+    inverses = {n: np.linalg.pinv(b.face_mass.factor) for n, b in batches if b.face_mass}
+    buffer, sides = skeleton.side_views(cells.shape[1], cells.dtype)
+    for n, own in enumerate(pencil.cell_views(cells)):
+        sides[n][...] = inverses[n] @ own[:, size:] if n in inverses else 0
 
-    on_faces = forces(pencil.skeleton.zeros(cells.shape[1]))[1]
-    return forces(pencil.skeleton.face_vectors(-solve_faces(on_faces)))[0]
+    def forces(rows: Array) -> tuple[Array, Array]:
+        unknowns = pencil.solution(cells, skeleton.face_vectors(rows))
+        return pencil.loads((b.apply(local) for b, local in unknowns), cells)
+
+    given = skeleton.add_sides(buffer)
+    result, on_faces = forces(given - solve_faces(forces(given)[1] * ~massive))
+    on_faces, views = skeleton.face_vectors(on_faces), pencil.cell_views(result)
+    for n, inverse in inverses.items():
+        views[n][:, size:] = adjoint(inverse) @ skeleton.on_sides(n, on_faces)
+    return result

@@ -19,3 +19,10 @@ THREADED_SOLVE = 1_000_000
 # Tuned by benchmarks/peers.py: if cells have at most this many unknowns, one sparse product is
 # twice as fast as a dense one for each cell.
 SPARSE_BLOCK = 4
+
+# null_space.py
+# Round-off: the inertia counts a whole null space only at shifts this many times above its level.
+NULL_CLEARANCE = 4
+# Chosen: the filter λ/(λ + s) is nearly 1 on all modes if s is the first part of the spectral
+# scale, and nearly 0 on the null space if s is the second multiple of its level.
+FILTER_SHIFT, FILTER_CLEARANCE = 1e-4, 100

@@ -1,4 +1,10 @@
-"""A matrix on the face unknowns, kept as the sum of one dense matrix for each cell."""
+"""`FaceMatrix`: a matrix on the face unknowns, kept as the sum of one dense matrix for each cell.
+
+    S = Σ_K R_Kᵀ S_K R_K,    where R_K picks the unknowns on the faces of the cell K.
+
+Our multifrontal factorization and multigrid work on the S_K as they are. Only a library needs the
+sum as a sparse matrix.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +21,9 @@ from .skeleton import Skeleton
 
 
 class FaceMatrix:
-    """`local` has each batch's matrices, to be filled in. They lie end to end in `numbers`.
+    """`local` has each batch's S_K, as (cells, faces · width, faces · width), to be filled in.
 
-    Methods are collective.
+    They are views of `numbers`, where they lie end to end. Methods are collective.
     """
 
     def __init__(self, skeleton: Skeleton, dtype: DTypeLike = float) -> None:
@@ -28,6 +34,7 @@ class FaceMatrix:
         self.numbers, self.local = end_to_end(shapes, width, dtype)
 
     def _give_up(self) -> tuple[Array, list[Array]]:
+        """`numbers` and `local`, whose memory is freed once the caller has done with them."""
         held = self.numbers, self.local
         del self.numbers, self.local
         return held
@@ -38,6 +45,7 @@ class FaceMatrix:
         with stage("assembly"):
             numbers, matrices = self._give_up()
             for slots, local in zip(skeleton.slots, matrices):
+                # In place, the block of each pair of faces is made contiguous.
                 blocks = local.reshape(*slots.shape, width, -1, width).swapaxes(2, 3)
                 local[...] = blocks.reshape(local.shape)
             blocks = numbers[:-width].reshape(-1, width, width)
@@ -57,15 +65,16 @@ class FaceMatrix:
     @cached_property
     def row_norms(self) -> Array:
         """A column with the norm of each row, as if no two cells' entries overlapped."""
-        room, sides = self.skeleton.side_views(1)
+        buffer, sides = self.skeleton.side_views(1)
         for local, on_sides in zip(self.local, sides):
             on_sides[..., 0] = squared("cij->ci", local)
-        return np.sqrt(self.skeleton.add_sides(room))
+        return np.sqrt(self.skeleton.add_sides(buffer))
 
     def __matmul__(self, vectors: Array) -> Array:
+        """S times rows of the face system."""
         skeleton = self.skeleton
         faces = skeleton.face_vectors(vectors)
-        room, sides = skeleton.side_views(vectors.shape[1], np.result_type(vectors, self.dtype))
+        buffer, sides = skeleton.side_views(vectors.shape[1], np.result_type(vectors, self.dtype))
         for number, local in enumerate(self.local):
             np.matmul(local, skeleton.on_sides(number, faces), out=sides[number])
-        return skeleton.add_sides(room)
+        return skeleton.add_sides(buffer)

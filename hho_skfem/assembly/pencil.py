@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,8 @@ class Pencil:
             for b in self.forms.batches
         )
         least = constants.LEAST_NULL_LEVEL * self.spectral_scale
-        return NullSpace(self.forms.nullity, max(constants.NULL_SCATTER * highest, least))
+        level = max(constants.NULL_SCATTER * highest, least)
+        return NullSpace(self.forms.nullity, level, self.spectral_scale)
 
     @cached_property
     def ill_conditioned(self) -> bool:
@@ -164,7 +165,7 @@ class Pencil:
         """The pencil of the Hermitian parts of A and B, of a linear and coercive pencil."""
         return self._changed(Batch.hermitian_part)
 
-    def scale(self, values: Array | complex) -> Array:
+    def scale(self, values: Array | complex) -> Any:
         """What the errors of these eigenvalues are relative to: |λ|, or the spectral scale."""
         return np.maximum(np.abs(values), self.spectral_scale)
 

@@ -1,4 +1,16 @@
-"""Linear algebra on stacks of small matrices, where a LAPACK call each would dominate."""
+"""Linear algebra on stacks (count, rows, columns) of small matrices.
+
+A call of LAPACK for each matrix would take longer than its arithmetic. So these functions work on
+the whole stack at once, by `matmul` where they can. Inverses go by halves, with the formulas
+
+    [L₁  0 ]⁻¹   [   L₁⁻¹        0  ]          [M₁₁ M₂₁ᵀ]   [L₁  0 ] [L₁ᵀ  Cᵀ]
+    [C   L₂]   = [−L₂⁻¹ C L₁⁻¹  L₂⁻¹],         [M₂₁ M₂₂ ] = [C   L₂] [0   L₂ᵀ],
+
+in which C = M₂₁ L₁⁻ᵀ, and L₂ is the Cholesky factor of the Schur complement M₂₂ − C Cᵀ.
+
+Source: Golub and Van Loan, "Matrix Computations", 2013, section 4.2, for Cholesky's method by
+blocks.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +21,11 @@ from scipy.linalg.lapack import dtrtri
 
 from .arrays import Array, adjoint, dot, length, transposed
 
+# Tuned by benchmarks/peers.py: a long stack is eliminated row by row up to the first size, and by
+# halves beyond it. From the second size on, even a short stack goes by halves.
 _SMALL, _LARGE = 10, 40
-# Up to this many matrices, a call of LAPACK for each is quicker than an elimination of them all.
+# Tuned by benchmarks/peers.py: up to this many matrices, a call of LAPACK for each is quicker than
+# an elimination of them all.
 _FEW = 32
 
 
@@ -49,6 +64,7 @@ def inverse_cholesky(matrices: Array) -> Array:
 
 
 def _one_by_one(matrices: Array) -> Array:
+    """`inverse_cholesky` by LAPACK."""
     factors = np.linalg.cholesky(matrices)
     for factor in factors if factors.size else ():
         factor[...] = dtrtri(factor, lower=True)[0]
@@ -56,7 +72,7 @@ def _one_by_one(matrices: Array) -> Array:
 
 
 def _by_halves(matrices: Array) -> Array:
-    """Nearly all the work is then in matrix products, which run much faster than LAPACK here."""
+    """`inverse_cholesky` with nearly all the work in matrix products, which are much the faster."""
     half, inverse = matrices.shape[1] // 2, np.zeros(matrices.shape)
     top = inverse[:, :half, :half] = inverse_cholesky(matrices[:, :half, :half])
     coupling = matrices[:, half:, :half] @ transposed(top)
@@ -87,6 +103,7 @@ def signed_root(matrices: Array) -> tuple[Array, Array | None]:
 
 
 def _signed_by_eigh(matrices: Array) -> tuple[Array, Array]:
+    """`signed_root` from d⁻¹ M d⁻¹ = V Λ Vᵀ, as X = |Λ|^(−½) Vᵀ d⁻¹ and s = sign Λ."""
     # Unless the rows are of one size, `eigh` loses the small ones.
     scale = np.sqrt(abs(np.einsum("cii->ci", matrices)))[:, None]
     if scale.all():
@@ -107,7 +124,7 @@ def square_root(matrices: Array) -> Array:
 
 
 def is_hermitian(matrices: Array) -> Array:
-    """For each, to round-off in its rows and columns, however these are scaled."""
+    """Whether each matrix is, up to round-off in its rows and columns, however these are scaled."""
     diagonal = np.sqrt(abs(np.einsum("...ii->...i", matrices)))
     sizes = diagonal[..., None] * diagonal[..., None, :] + abs(matrices)
     return (abs(matrices - adjoint(matrices)) <= 1e-13 * sizes).all(axis=(-2, -1))

@@ -17,6 +17,10 @@ class MeshError(ValueError):
     """A mesh, or a mesh file, cannot be used."""
 
 
+class TooLarge(ValueError):
+    """A job does not fit in memory."""
+
+
 class ConvergenceError(RuntimeError):
     """A solve ended without a result that passes its checks."""
 

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from . import memory
+from .errors import TooLarge
 from .launcher import count_in, launched_ranks, ranks_on_node
 
 Item = TypeVar("Item")
@@ -106,7 +107,7 @@ def require_memory(needed: float, job: str, advice: str = "") -> None:
     """Refuse a job that cannot fit, before its memory is taken."""
     limit, origin = _limit()
     if needed > limit:
-        raise ValueError(
+        raise TooLarge(
             f"{job} is too large: it needs about {min(needed, 1e300) / 1e9:.3g} GB of memory and "
             f"the limit is {limit / 1e9:.3g} GB ({origin}){advice}"
         )

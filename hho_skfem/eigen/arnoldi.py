@@ -1,40 +1,53 @@
 """The eigenvalues nearest to a target, of a pencil that is not Hermitian.
 
-No inertia counts them. So the invariant subspace that was found is deflated, and the search ends
-only when a fresh start finds nothing nearer. A second search, on the adjoint with a factorization
-of its own, gives the left eigenvectors, and shows how far round-off moves the eigenvalues.
+The method is Arnoldi's iteration on the shifted inverse T = (K − σB)⁻¹B, with explicit deflation.
+No inertia counts these eigenvalues, so the only proof that none is missing is to look again.
+
+1. Put the shift σ just beside the target.
+2. From a random start, let the back end find an invariant subspace of the largest eigenvalues of T,
+   with all that was found before projected out. Add it to the orthonormal basis Q.
+3. The eigenpairs (θ, y) of QᴴTQ give the values λ = σ + 1/θ and the modes Q y.
+4. Repeat from step 2, until a run finds nothing nearer to the target than the last wanted value.
+5. Do all this again for the adjoint pencil, with a factorization of its own. That gives the left
+   eigenvectors, and the two sets of values differ by as much as round-off has moved them.
+
+A null space is filtered out of the operator in step 2; see `assembly/null_space.py`.
+
+Source: Saad, "Numerical Methods for Large Eigenvalue Problems", 2011, for Arnoldi's method and for
+deflation by Schur vectors.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array, adjoint, squared
 from ..base.errors import ConvergenceError
-from ..base.machine import require_memory
 from ..base.progress import stage
 from ..linalg.shift_invert import NEAR_NULL, Backend, ShiftInvert
+from . import constants
+from .constants import LARGE_CLUSTER, SAME_DISTANCE, TARGET_OFFSET
 from .inverse_iteration import RefinedPairs, inverse_iteration
-from .lanczos import fills_space
+from .lanczos import eigenvalues, fills_space, identity, require_room
 from .pairs import Eigenpairs, checked, clusters, standardized
-
-_LIMIT = 1e-12
-# Distances, and real parts, that agree this well are put in order by the other part of the value.
-_TIE = 1e-8
-_MOST_TIES = 32
 
 
 def nearest_pairs(pencil: Pencil, backend: Backend, count: int, target: complex) -> Eigenpairs:
-    """Collective."""
+    """The `count` pairs nearest to the target, with their left eigenvectors. Collective.
+
+    For the right modes X and the left ones Y, the duals are Y (YᴴBX)⁻ᴴ. The length of a dual is the
+    condition number of its eigenvalue.
+    """
     right = _nearest(pencil, backend, count, target)
     left = _nearest(pencil.adjoint(), backend, len(right.values), np.conj(target))
     products = pencil.team.sum(adjoint(left.cells) @ pencil.times_mass(right.cells))
-    chosen = np.sort(_by_distance(pencil, right.values, target)[:count])
+    chosen = np.sort(_order(pencil, right.values, abs(right.values - target))[:count])
     mix = pencil.team.broadcast(adjoint(np.linalg.pinv(products, 1e-30))[:, chosen])
     duals, right = (left.cells @ mix, left.faces @ mix), right.take(chosen)
     conditions = np.sqrt(pencil.team.sum(squared("ij->j", duals[0])))
@@ -43,130 +56,118 @@ def nearest_pairs(pencil: Pencil, backend: Backend, count: int, target: complex)
     return replace(pairs, duals=duals, round_off=np.maximum(gaps, 1e-14 * conditions))
 
 
-def _ranks(keys: Array, tolerances: Array) -> Array:
-    """Numbers in the order of the keys, which are equal where these are nearly so."""
+def _order(pencil: Pencil, values: Array, keys: Array) -> Array:
+    """Positions by ascending key. Keys that agree up to round-off go by the imaginary part."""
     order, ranks = np.argsort(keys, kind="stable"), np.zeros(len(keys), dtype=int)
-    ranks[order[1:]] = np.cumsum(np.diff(keys[order]) > tolerances[order[1:]])
-    return ranks
+    tolerances = SAME_DISTANCE * pencil.scale(values[order[1:]])
+    ranks[order[1:]] = np.cumsum(np.diff(keys[order]) > tolerances)
+    return np.lexsort((values.imag, ranks))
 
 
-def _by_distance(pencil: Pencil, values: Array, target: complex) -> Array:
-    return np.lexsort((values.imag, _ranks(abs(values - target), _TIE * pencil.scale(values))))
+def _tie_margin(pencil: Pencil, value: complex) -> float:
+    """A value ties with this one if it is no farther from the target than by this much."""
+    return 100 * SAME_DISTANCE * pencil.scale(value)
 
 
 def _nearest(pencil: Pencil, backend: Backend, count: int, target: complex) -> RefinedPairs:
-    """The nearest `count` pairs and those that tie with the last, by ascending real part."""
-    # Targets are often eigenvalues, and inverting exactly there would drown the others.
-    offset = 1.3e-4 * abs(target) + 0.013 * pencil.spectral_scale
-    # A null space would do the same to a shift near zero.
-    shift = (
-        -pencil.spectral_scale
-        if pencil.null_space and abs(target) < pencil.spectral_scale
-        else target - offset
-    )
-    with (
-        ShiftInvert(pencil, backend, shift, -offset / 400) as inverse,
-        _without_null_space(inverse) as operator,
-        stage("iteration"),
-    ):
-        basis, values, mix = _invariant_subspace(inverse, operator, count, target)
-        if pencil.dtype == float:
-            values.imag[abs(values.imag) < 1e-10 * pencil.scale(values)] = 0
-        order, distances = _by_distance(pencil, values, target), abs(values - target)
-        reach = distances[order[count - 1]] + 100 * _TIE * pencil.scale(values[order[count - 1]])
-        order = order[: max(count, np.sum(distances <= reach))][: count + _MOST_TIES]
-        ranks = _ranks(values[order].real, _TIE * pencil.scale(values[order]))
-        order = order[np.lexsort((values[order].imag, ranks))]
-        values, mix = values[order], mix[:, order]
-        for cluster in clusters(pencil, values):
-            mix[:, cluster] = np.linalg.qr(mix[:, cluster])[0]
-        mix = pencil.team.broadcast(standardized(pencil, values, basis, mix))
-        found = inverse_iteration(inverse, values, basis @ mix, 16)
+    """Steps 1 to 4: the nearest `count` pairs and the last one's ties, by ascending real part."""
+    null_space, scale = pencil.null_space, pencil.spectral_scale
+    offset, small = TARGET_OFFSET * (abs(target) + 100 * scale), -null_space.filter_shift
+    shift = -null_space.radius if abs(target) < null_space.radius else target - offset
+    if null_space.filter_shift > 0.1 * scale:
+        raise ConvergenceError(NEAR_NULL)
+    with ShiftInvert(pencil, backend, shift, -offset / 400) as inverse, ExitStack() as stack:
+        # This second factorization is made only if there is a null space to ask for it.
+        near_zero = cache(lambda: stack.enter_context(ShiftInvert(pencil, backend, small, 0)))
+
+        def operator(vectors: Array) -> Array:
+            """T times λ/(λ + s), which is 0 on the null space, and nearly 1 elsewhere."""
+            return null_space.project(inverse(vectors), lambda x: near_zero()(x), small)
+
+        with stage("iteration"):
+            basis, values, mix = _invariant_subspace(inverse, operator, count, target)
+            values, mix = _wanted(pencil, values, mix, count, target)
+            mix = pencil.team.broadcast(standardized(pencil, values, basis, mix))
+            found = inverse_iteration(inverse, values, basis @ mix, 16)
     lengths = np.sqrt(pencil.team.sum(squared("ij->j", found.cells)))
     return replace(found, cells=found.cells / lengths, faces=found.faces / lengths)
 
 
-def _small_shift(pencil: Pencil) -> float:
-    return max(1e-4 * pencil.spectral_scale, 100 * pencil.null_space.level)
-
-
-@contextmanager
-def _without_null_space(inverse: ShiftInvert) -> Iterator[Callable[[Array], Array]]:
-    """T times λ/(λ + s), which for a small s is 0 on the null space, and nearly 1 elsewhere."""
-    pencil = inverse.pencil
-    if not pencil.null_space:
-        yield inverse
-        return
-    if (small := _small_shift(pencil)) > 0.1 * pencil.spectral_scale:
-        raise ConvergenceError(NEAR_NULL)
-    with ShiftInvert(pencil, inverse.backend, -small, 0) as near:
-
-        def operator(vectors: Array) -> Array:
-            images = inverse(vectors)
-            return images - small * near(images)
-
-        yield operator
+def _wanted(
+    pencil: Pencil, values: Array, mix: Array, count: int, target: complex
+) -> tuple[Array, Array]:
+    """Those of the Ritz pairs that `_nearest` returns. Copies of a value are made orthonormal."""
+    if pencil.dtype == float:
+        values.imag[abs(values.imag) < constants.SAME_VALUE * pencil.scale(values)] = 0
+    distances = abs(values - target)
+    order = _order(pencil, values, distances)
+    reach = distances[order[count - 1]] + _tie_margin(pencil, values[order[count - 1]])
+    order = order[: np.clip(np.sum(distances <= reach), count, count + LARGE_CLUSTER)]
+    order = order[_order(pencil, values[order], values[order].real)]
+    values, mix = values[order], mix[:, order]
+    for cluster in clusters(pencil, values):
+        mix[:, cluster] = np.linalg.qr(mix[:, cluster])[0]
+    return values, mix
 
 
 def _invariant_subspace(
     inverse: ShiftInvert, operator: Callable[[Array], Array], count: int, target: complex
 ) -> tuple[Array, Array, Array]:
-    """An orthonormal basis that holds the wanted modes; and the eigenpairs of T in it."""
-    pencil, team, dtype = inverse.pencil, inverse.pencil.team, inverse.condensed.dtype
-    basis = images = np.zeros((pencil.size, 0), dtype)
+    """Steps 2 to 4: a basis Q (size, m) that holds the wanted modes, the values λ, and the y."""
+    pencil, team, null_space = inverse.pencil, inverse.pencil.team, inverse.pencil.null_space
+    basis = images = np.zeros((pencil.size, 0), inverse.condensed.dtype)
 
     def deflated(vectors: Array) -> Array:
         return vectors - basis @ team.sum(adjoint(basis) @ vectors)
 
-    def eigenpairs(vectors: Array, images: Array) -> tuple[Array, Array]:
+    def ritz_pairs(vectors: Array, images: Array) -> tuple[Array, Array]:
         theta, mix = np.linalg.eig(team.sum(adjoint(vectors) @ images))
-        values = inverse.shift + 1 / np.where(theta == 0, 1e-300, theta)
-        return team.broadcast(values.astype(complex)), team.broadcast(mix.astype(complex))
+        values = eigenvalues(inverse.shift, theta).astype(complex)
+        return team.broadcast(values), team.broadcast(mix.astype(complex))
 
-    wanted, values, attempt = count + 2, np.zeros(0), 0
+    wanted, values, run = count + 2, np.zeros(0), 0
     while not fills_space(pencil, len(values) + wanted):
-        _require_room(pencil, count, 4 * len(values) + 6 * wanted + 30)
-        start = np.random.default_rng([team.rank, attempt]).random(pencil.size) - 0.5
+        require_room(pencil, count, 16.0 * (4 * len(values) + 6 * wanted + 30) * pencil.size)
+        start = np.random.default_rng([team.rank, run]).random(pencil.size) - 0.5
         start = deflated(start.astype(basis.dtype))
-        more = inverse.backend.arnoldi(
-            lambda x: deflated(operator(deflated(x))), start, wanted, _LIMIT
-        )
-        if not more.shape[1] or attempt == 24:
+        more = inverse.backend.arnoldi(lambda x: deflated(operator(deflated(x))), start, wanted)
+        if not more.shape[1] or run == constants.MOST_ARNOLDI_RUNS:
             raise ConvergenceError(
                 f"the eigensolver did not converge around {target:.6g}: give a target nearer to "
                 "the eigenvalues, which may also be too ill-conditioned to find"
             )
+        # Directions that lie mostly in the old basis are dropped, and the rest made orthonormal.
         more = deflated(more)
         squares, axes = map(team.broadcast, np.linalg.eigh(team.sum(adjoint(more) @ more)))
         more = more @ (axes[:, squares > 0.01] / np.sqrt(squares[squares > 0.01]))
         new_images = inverse(more)
-        unseen = abs(eigenpairs(more, new_images)[0] - inverse.shift).min(initial=np.inf)
-        if pencil.null_space:
-            # The factor that takes it out may have put the order off by this much.
-            unseen *= 1 - 2 * _small_shift(pencil) / pencil.spectral_scale
+        # No eigenvalue outside the old basis is nearer to the shift than the nearest new one,
+        # except that the filter of a null space may have put their order off a little.
+        unseen = abs(ritz_pairs(more, new_images)[0] - inverse.shift).min(initial=np.inf)
+        unseen *= 1 - 2 * null_space.filter_shift / pencil.spectral_scale
         unseen -= abs(inverse.shift - target)
         complete = len(values) >= count and _is_complete(pencil, values, count, target, unseen)
         basis, images = np.hstack([basis, more]), np.hstack([images, new_images])
-        values, mix = eigenpairs(basis, images)
-        if pencil.null_space and abs(values).min() < pencil.null_space.level:
+        values, mix = ritz_pairs(basis, images)
+        if null_space.contains(abs(values)).any():
             raise ConvergenceError(NEAR_NULL)
         if complete:
             return basis, values, mix
-        wanted, attempt = max(count + 2 - len(values), min(2**attempt, 32)), attempt + 1
-    _require_room(pencil, count, 6 * pencil.total)
-    basis = np.eye(pencil.size, pencil.total, team.counts(pencil.size)[: team.rank].sum())
-    values, mix = eigenpairs(basis, inverse(basis))
-    kept = np.sort(np.argsort(abs(values))[pencil.null_space.dimension :])
+        # Many runs are the sign of a large cluster, so each looks for twice as many.
+        wanted, run = max(count + 2 - len(values), min(2**run, LARGE_CLUSTER)), run + 1
+    # The problem is too small for a Krylov method, so the basis is the whole space.
+    require_room(pencil, count, 16.0 * 6 * pencil.total * pencil.size)
+    basis = identity(pencil)
+    values, mix = ritz_pairs(basis, inverse(basis))
+    kept = null_space.others(values)
     return basis, values[kept], mix[:, kept]
 
 
 def _is_complete(pencil: Pencil, values: Array, count: int, target: complex, unseen: float) -> bool:
-    """Given that all other eigenvalues are at least `unseen` away from the target."""
+    """Whether these hold the nearest, given that all others are at least `unseen` from the target.
+
+    The last one's ties must be among them too, unless there are very many.
+    """
     last = values[np.argsort(abs(values - target))[count - 1]]
-    margin = 100 * _TIE * pencil.scale(last) * (1 if len(values) < count + _MOST_TIES else -1)
+    margin = _tie_margin(pencil, last) * (1 if len(values) < count + LARGE_CLUSTER else -1)
     return bool(unseen > abs(last - target) + margin)
-
-
-def _require_room(pencil: Pencil, count: int, vectors: int) -> None:
-    with pencil.team.together():
-        require_memory(16.0 * vectors * pencil.size, f"the search for {count} modes")

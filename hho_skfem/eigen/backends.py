@@ -1,4 +1,9 @@
-"""Which ranks work together, and with which back end."""
+"""Which ranks work together, and with which back end.
+
+One process uses SciPy unless SLEPc is asked for, and several ranks need SLEPc. Importing MPI is
+slow and can fail, so the launcher's environment is asked first whether there are other ranks at
+all.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +41,7 @@ def choose_team(backend: str, comm: Communicator | None) -> Team:
 
 
 def _has_other_ranks() -> bool:
+    """By the launcher's variables; or by MPI, if those do not tell or the script has started it."""
     if launched_ranks() > 1:
         return True
     if hides_size():
@@ -47,6 +53,7 @@ def _has_other_ranks() -> bool:
 
 
 def _require_all_seen(world: Any) -> None:
+    """The mpirun of another MPI library starts ranks that each believe they are alone."""
     if world.size == 1 and launched_ranks() > 1:
         raise ValueError(
             f"{'at least ' * hides_size()}{launched_ranks()} ranks were started, but MPI sees one: "
@@ -56,6 +63,7 @@ def _require_all_seen(world: Any) -> None:
 
 
 def choose_backend(backend: str, solver: str, team: Team) -> Backend:
+    """The back end for the user's `backend=` and `solver=`, on this team."""
     one_of("solver", solver, ("auto", "direct", "iterative"))
     if backend == "scipy" and team.size > 1:
         raise ValueError('several ranks cannot use backend="scipy": use backend="slepc"')

@@ -1,4 +1,15 @@
-"""The lowest eigenvalues of a Hermitian pencil, as the maps on its links change by small steps."""
+"""The lowest eigenvalues of a periodic Hermitian pencil, along a path of Bloch wavevectors.
+
+Only the maps between periodic faces change along the path. Each point takes the first of these ways
+that works:
+
+1. `Substructure` reduces the pencil once for all wavevectors, if it has few periodic unknowns.
+2. The last point's modes start Lanczos, at a shift just below the last point's values. Such a start
+   could lack a mode that has come down past the others, so a Sturm count checks the result.
+3. The pencil is solved afresh.
+
+The first two need a shift below the spectrum, which is of no use if there is a null space.
+"""
 
 from __future__ import annotations
 
@@ -14,35 +25,35 @@ from .substructure import Substructure
 
 
 class Continuation:
-    """For one process."""
+    """The lowest `count` eigenvalues at one wavevector after another, on one process."""
 
     def __init__(self, pencil: Pencil, backend: Backend, count: int) -> None:
         self.pencil, self.backend, self.count = pencil, backend, count
-        self._small = None if pencil.null_space else Substructure.of(pencil, backend, count)
+        self._afresh = bool(pencil.null_space)
+        self._reduced = None if self._afresh else Substructure.of(pencil, backend, count)
         self._last: tuple[Pencil, Eigenpairs] | None = None
 
     def values(self, wavevector: Array) -> Array:
+        """The ascending eigenvalues. It is fastest if the last wavevector was close to this one."""
         constraints = self.pencil.forms.constraints.at(wavevector)
-        if self._small and (values := self._small.values(constraints.pair_maps)) is not None:
+        if self._reduced and (values := self._reduced.values(constraints.pair_maps)) is not None:
             return values
-        self._small, pencil = None, self.pencil.constrained_by(constraints)
-        pairs = (
-            self._continued(pencil, self._last[1]) if self._last and not pencil.null_space else None
-        )
+        self._reduced, pencil = None, self.pencil.constrained_by(constraints)
+        pairs = self._continued(pencil, self._last[1]) if self._last and not self._afresh else None
         self._last = pencil, pairs or lowest_pairs(pencil, self.backend, self.count)
         return self._last[1].values
 
     def last(self) -> tuple[Pencil, Eigenpairs]:
         """The pairs of the last call, with the pencil in whose unknowns they are."""
-        last = self._small.last() if self._small else self._last
+        last = self._reduced.last() if self._reduced else self._last
         assert last is not None
         return last
 
     def _continued(self, pencil: Pencil, last: Eigenpairs) -> Eigenpairs | None:
-        """Nothing, if inertia shows a mode that has come down past the old ones."""
+        """The second way; None if the Sturm count shows that a mode is missing."""
         start = last.cells.real + last.cells.imag if pencil.dtype == float else last.cells
         near = last.values[0] - 0.2 * np.ptp(last.values) - pencil.spectral_scale
         pairs = lowest_pairs(pencil, self.backend, self.count, start, near)
-        inertia = Inertia(pencil, self.backend)
-        cut = inertia.cut(pairs.values[-1] - 1e-7 * inertia.scale(pairs.values[-1]), -1)
-        return pairs if cut.below <= np.sum(pairs.values < cut.point) else None
+        top, inertia = pairs.values[-1], Inertia(pencil, self.backend)
+        below, point = inertia.sturm_count(top - 1e-7 * pencil.scale(top), -1)
+        return pairs if below <= np.sum(pairs.values < point) else None

@@ -1,4 +1,16 @@
-"""The last solve, which turns Ritz vectors into whole eigenvectors and measures them."""
+"""One step of inverse iteration, which turns Ritz pairs into *refined pairs*.
+
+A Krylov method on the shifted inverse T gives values λ and cell vectors x. One more solve,
+
+    (A − σB) u = (λ − σ) B x,
+
+gives a whole vector u, with its face unknowns. It also damps what x has of modes far from the
+shift, which would otherwise dominate a residual in A. And since the cell vector of u is Tx/θ, for θ
+= 1/(λ − σ), its distance from x is the true relative residual of T.
+
+Source: Nour-Omid, Parlett, Ericsson and Jensen, "How to implement the spectral transformation",
+1987.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +21,15 @@ import numpy as np
 
 from ..base.arrays import Array, squared
 from ..linalg.shift_invert import ShiftInvert
+from .constants import LEAST_WIDTH, SOLVED_AT_ONCE
 
 
 @dataclass(frozen=True, eq=False)
 class RefinedPairs:
-    """Eigenvectors with their face parts, and the residuals ‖Tx − θx‖/|θ| of the inverse T."""
+    """n values, with cell vectors, face vectors, and the residuals ‖Tx − θx‖/|θ|.
+
+    In all four arrays the last axis runs over the pairs.
+    """
 
     values: Array
     cells: Array
@@ -23,12 +39,9 @@ class RefinedPairs:
     slack: float = 0
 
     def take(self, chosen: Array) -> RefinedPairs:
-        return RefinedPairs(
-            self.values[chosen],
-            self.cells[:, chosen],
-            self.faces[..., chosen],
-            self.residuals[chosen],
-        )
+        """The pairs at these positions."""
+        cells, faces = self.cells[:, chosen], self.faces[..., chosen]
+        return RefinedPairs(self.values[chosen], cells, faces, self.residuals[chosen])
 
     @staticmethod
     def join(parts: Sequence[RefinedPairs]) -> RefinedPairs:
@@ -38,14 +51,16 @@ class RefinedPairs:
 
 
 def inverse_iteration(
-    inverse: ShiftInvert, values: Array, vectors: Array, width: int
+    inverse: ShiftInvert, values: Array, vectors: Array, width: int | None = None
 ) -> RefinedPairs:
-    """Solves for `width` at a time give the face unknowns and true residuals. Reuses `vectors`."""
+    """Refines the Ritz pairs with the cell vectors `vectors`, which may be overwritten. Collective.
+
+    It solves for `width` of them at a time; by default, for as many as take little memory.
+    """
     pencil, gaps, squares = inverse.pencil, values - inverse.shift, np.empty(len(values))
-    vectors, faces = (
-        np.ascontiguousarray(vectors),
-        pencil.skeleton.zeros(len(values), vectors.dtype),
-    )
+    width = width or max(LEAST_WIDTH, SOLVED_AT_ONCE // pencil.total)
+    vectors = np.ascontiguousarray(vectors)
+    faces = pencil.skeleton.zeros(len(values), vectors.dtype)
     for first in range(0, len(values), width):
         part = slice(first, first + width)
         own = vectors[:, part]

@@ -1,4 +1,15 @@
-"""An orthonormal basis of long vectors that grows a block at a time."""
+"""An orthonormal basis Q of long vectors that grows a block at a time, for block Lanczos.
+
+A new block W joins in two stages, which need only matrix products and sums over the ranks:
+
+1. `orthogonalize` takes Q out of W by classical Gram–Schmidt, twice. The first pass needs only the
+   last blocks, by Lanczos's recurrence. The second is over all of Q, and removes round-off.
+2. `append` makes W orthonormal, as W V Λ^(−½), where WᴴW = V Λ Vᴴ. If W was ill-conditioned, that
+   loses orthogonality, and both stages are repeated.
+
+Source: Stathopoulos and Wu, "A block orthogonalization procedure with constant synchronization
+requirements", 2002.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +22,10 @@ from ..base.team import Team
 
 
 class KrylovBasis:
-    """Vectors are kept as rows, and blocks come and go as columns (length, width). Collective."""
+    """The first `size` of `rows` are the vectors, of which the `locked` ones come first.
+
+    There is space for `capacity` more. Blocks come and go as columns (length, width). Collective.
+    """
 
     def __init__(self, team: Team, locked: Array, capacity: int, rng: np.random.Generator) -> None:
         self.team, self.rng = team, rng
@@ -24,6 +38,7 @@ class KrylovBasis:
         return batches(self.length, min(max(count, width) * width / 3, 1024))
 
     def _overlaps(self, block: Array, first: int) -> Array:
+        """QᴴW, for the vectors of Q from `first` on."""
         rows = self.rows[first : self.size]
         total = np.zeros((len(rows), block.shape[1]), rows.dtype)
         for piece in self._pieces(*total.shape):
@@ -31,7 +46,7 @@ class KrylovBasis:
         return self.team.sum(total.conj())
 
     def _subtract(self, block: Array, overlaps: Array) -> Array:
-        """Take the last vectors out of the block, in place. Returns its Gram matrix."""
+        """W ← W − Q overlaps, for as many of the last vectors as there are rows. Returns WᴴW."""
         rows = self.rows[self.size - len(overlaps) : self.size]
         products = np.zeros((block.shape[1],) * 2, rows.dtype)
         for piece in self._pieces(*overlaps.shape):
@@ -40,11 +55,11 @@ class KrylovBasis:
             products += adjoint(part) @ part
         return self.team.sum(products)
 
-    def remove_from(self, block: Array, recent: int, slack: float = 0) -> tuple[Array, Array]:
-        """Orthogonalize a block that lies mostly along the vectors from `recent` on.
+    def orthogonalize(self, block: Array, recent: int, slack: float = 0) -> tuple[Array, Array]:
+        """Takes Q out of a block, in place, that lies mostly along the vectors from `recent` on.
 
-        The second pass, over all vectors, is left out if it would change less than `slack`.
-        Returns its overlaps with all vectors, and the Gram matrix of what is left.
+        The second pass is left out if it would change the block by less than the part `slack`.
+        Returns QᴴW of the block as it was given, and WᴴW of what is left.
         """
         first = self._overlaps(block, recent)
         products = self._subtract(block, first)
@@ -56,9 +71,10 @@ class KrylovBasis:
         return overlaps, products
 
     def append(self, block: Array, products: Array, noise: float) -> Array:
-        """Add orthonormal vectors that span a block from `remove_from`, and return them.
+        """Adds orthonormal vectors that span a block from `orthogonalize`, and returns them.
 
-        Directions below `noise` are replaced by random ones: the Krylov space has closed on them.
+        `products` is its Gram matrix. Directions shorter than `noise` are round-off, since the
+        Krylov space has closed on them. They are replaced by random ones.
         """
         width = block.shape[1]
         for _ in range(10):
@@ -67,17 +83,18 @@ class KrylovBasis:
             for piece in self._pieces(4 * width, width):
                 block[piece] = part = block[piece] @ change
                 self.rows[self.size : self.size + width, piece] = part.T
+            # One pass is enough if the block was well conditioned, and far above the noise.
             if squares[0] > max(1e-4 * squares[-1], 1e18 * noise**2):
                 break
             if squares[-1] < 1e14 * noise**2:
                 lost = np.flatnonzero(squares < noise**2)
                 block[:, lost] += self.rng.standard_normal((self.length, len(lost)))
-            products, noise = self.remove_from(block, self.size)[1], 1e-10
+            products, noise = self.orthogonalize(block, self.size)[1], 1e-10
         self.size += width
         return block
 
     def combine(self, mix: Array) -> Array:
-        """Combinations (length, n) of the last vectors."""
+        """Q mix, of shape (length, n), for as many of the last vectors as `mix` has rows."""
         rows = self.rows[self.size - len(mix) : self.size]
         result = np.empty((self.length, mix.shape[1]), rows.dtype)
         for piece in self._pieces(*mix.shape):
@@ -85,7 +102,7 @@ class KrylovBasis:
         return result
 
     def restart(self, mix: Array, width: int) -> None:
-        """Replace the vectors before the last `width` by fewer combinations of them."""
+        """Replaces the `len(mix)` vectors before the last `width` by their combinations `mix`."""
         last = self.size - width
         first = last - len(mix)
         end = first + mix.shape[1]

@@ -1,37 +1,39 @@
-"""Block Lanczos with thick restarts on the shifted inverse, and its dense counterpart.
+"""Block Lanczos with thick restarts on the shifted inverse T, and its dense counterpart.
 
-Blocks suit both aims: eight right-hand sides cost about three single solves, and a random block
-of b vectors cannot miss a copy of an eigenvalue that has fewer than b.
+T is Hermitian on cell vectors, and has the eigenvalues θ = 1/(λ − σ). From a random block:
+
+1. Apply T to the newest block, and orthogonalize the result W against the whole basis Q. The
+   coefficients are a new block row of H = QᴴTQ.
+2. Now and then, find the eigenpairs (θ, y) of H. The Ritz pair (θ, Q y) has the residual ‖W y'‖,
+   where y' are the last rows of y. Stop if all wanted pairs have converged.
+3. Make W orthonormal, and add it to the basis.
+4. If the basis is full, keep only the best Ritz vectors and the newest block. H becomes diagonal.
+
+Blocks serve two aims: eight right sides cost about three single solves, and a random block of b
+vectors cannot miss a copy of an eigenvalue that has fewer than b.
+
+Source: Wu and Simon, "Thick-restart Lanczos method for large symmetric eigenvalue problems", 2000.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from ..assembly.pencil import Pencil
-from ..base.arrays import Array, adjoint, hermitian_part, scramble, squared
+from ..base.arrays import Array, adjoint, hermitian_part, scramble
+from ..base.machine import require_memory
 from ..base.progress import log
-from ..base.team import Team
-from ..linalg.shift_invert import PATIENCE, TIE, RitzPairs, ShiftInvert
-from .inertia import known
+from ..linalg.shift_invert import RitzPairs, ShiftInvert
+from . import constants
 from .krylov_basis import KrylovBasis
-from .tolerance import Tolerance, tolerance
-
-# Beyond this many cell unknowns, memory counts for more than a few steps.
-_LONG_VECTORS = 2_000_000
-# In 2D the factors are small. Beyond this many, a step's cost is mostly that of its vectors, and
-# narrow blocks need a third fewer of those.
-_LONG_BESIDE_FACTORS = 100_000
+from .tolerance import tolerance
 
 
 def dimensions(pencil: Pencil, count: int) -> tuple[int, int]:
     """The width of a block, and the size of the basis at which the iteration restarts."""
-    if pencil.total > _LONG_VECTORS:
+    if pencil.total > constants.LONG_VECTORS:
         return 4, 2 * count + 28
-    if pencil.total > _LONG_BESIDE_FACTORS and pencil.mesh.dim < 3 and count < 16:
+    if pencil.total > constants.LONG_BESIDE_FACTORS and pencil.mesh.dim < 3 and count < 16:
         return 4, 3 * count + 128
     return min(8, 2 * count + 2) if count < 16 else 16, 3 * count + 128
 
@@ -41,34 +43,38 @@ def fills_space(pencil: Pencil, count: int) -> bool:
     return pencil.eigenvalue_count <= 4 * count + 60
 
 
-def _eigenvalues(shift: float, theta: Array) -> Array:
+def require_room(pencil: Pencil, count: int, needed: float) -> None:
+    """Refuses a search for so many modes on all ranks, if any lacks the bytes that it needs."""
+    with pencil.team.together():
+        require_memory(needed, f"the search for {count} modes")
+
+
+def eigenvalues(shift: complex, theta: Array) -> Array:
+    """λ = σ + 1/θ."""
     return shift + 1 / np.where(theta == 0, 1e-300, theta)
 
 
-def as_ritz(
-    inverse: ShiftInvert, theta: Array, vectors: Array, converged: bool, sure: float
-) -> RitzPairs:
-    return RitzPairs(_eigenvalues(inverse.shift, theta), vectors, converged, sure)
+def identity(pencil: Pencil) -> Array:
+    """This rank's rows of the identity on cell vectors."""
+    team = pencil.team
+    return np.eye(pencil.size, pencil.total, team.counts(pencil.size)[: team.rank].sum())
 
 
 def dense(inverse: ShiftInvert) -> RitzPairs:
-    """All eigenpairs, from the inverse applied to the identity."""
+    """All eigenpairs outside the null space, from T applied to the identity. Collective."""
     pencil, team = inverse.pencil, inverse.pencil.team
-    first = team.counts(pencil.size)[: team.rank].sum()
-    matrix = team.gather(inverse(np.eye(pencil.size, pencil.total, first)))
+    matrix = team.gather(inverse(own_rows := identity(pencil)))
     theta, vectors = map(team.broadcast, np.linalg.eigh(hermitian_part(matrix)))
-    order = np.argsort(-abs(theta))
-    if pencil.null_space:
-        # θ ascends from the eigenvalues below the shift to the null space, and on to those above.
-        below = known(inverse.below)
-        order = order[(order < below) | (order >= below + pencil.null_space.dimension)]
-    return as_ritz(inverse, theta[order], vectors[first : first + pencil.size, order], True, np.inf)
+    kept = pencil.null_space.others(values := eigenvalues(inverse.shift, theta))
+    order = kept[np.argsort(-abs(theta[kept]))]
+    return RitzPairs(values[order], vectors[np.ix_(own_rows.argmax(axis=1), order)], True, np.inf)
 
 
 def _random_block(pencil: Pencil, width: int, count: int, rng: np.random.Generator) -> Array:
-    """Noise in every unknown, and as much again on the scale of the lowest `count` modes.
+    """Cell vectors of noise in every unknown, and as much again on the scale of `count` modes.
 
-    The second part saves a step or two, and the first makes sure that no mode is overlooked.
+    The second part is constant on the boxes of a grid. It saves a step or two, while the first
+    makes sure that no mode is overlooked.
     """
     mesh = pencil.mesh
     block = rng.random((pencil.size, width))
@@ -76,47 +82,35 @@ def _random_block(pencil: Pencil, width: int, count: int, rng: np.random.Generat
     measure = pencil.team.sum(mesh.measures.sum())
     boxes = ((mesh.centres - mesh.bounds[0]) * (6 * count / measure) ** (1 / mesh.dim)).astype(int)
     table = rng.random((64 * count, width)) - 0.5
-    rows = (scramble(boxes @ [1, 1 << 20, 1 << 40][: mesh.space]) % np.uint64(len(table))).astype(
-        int
-    )
+    # A hash of each cell's box picks a row of the table, so that no grid need be stored.
+    keys = scramble(boxes @ [1, 1 << 20, 1 << 40][: mesh.space])
+    rows = (keys % np.uint64(len(table))).astype(int)
     weights = np.sqrt(mesh.measures * (pencil.total / measure))
     for batch, own in zip(pencil.batches, pencil.cell_views(block)):
         own[:, 0] += weights[batch.cells, None] * table[rows[batch.cells]]
     return block.astype(pencil.dtype, copy=False)
 
 
-@dataclass(frozen=True)
-class Goal:
-    """What an iteration is to find, and what it may spend."""
+def _ranking(
+    inverse: ShiftInvert, theta: Array, count: int, below: int | None
+) -> tuple[Array, int]:
+    """The ascending Ritz values θ in order of merit; and how many are wanted, with ties.
 
-    count: int
-    #: If given, the pairs are this many below the shift, and then the nearest above it.
-    below: int | None
-    shift: float
-    tolerance: Tolerance
-    capacity: int
-    restarts: int
-    tie: float = TIE
-    #: Whether to stop early if the nearest eigenvalues look alike, for a closer shift.
-    impatient: bool = False
-    #: If given, values below it belong to a null space, or are on their way there.
-    least: float | None = None
-
-    def ranking(self, theta: Array) -> tuple[Array, int]:
-        """Ritz values θ in order of merit, and how many are wanted, with the last one's ties."""
-        order, count, below = np.argsort(-abs(theta)), self.count, self.below
-        if below is None and self.least is not None:
-            order = order[
-                np.argsort(_eigenvalues(self.shift, theta[order]) < self.least, kind="stable")
-            ]
-        if below is not None:
-            # Ritz values ascend, and those of eigenvalues below the shift are the negative ones.
-            order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
-            if count == below:
-                return order, count
-        sizes = abs(theta[order[count - 1 :]])
-        ties = np.cumprod(sizes[: count + 32] >= (1 - self.tie) * sizes[0]).sum()
-        return order, count - 1 + int(ties)
+    The best are those nearest to the shift, apart from any that round-off has brought back from a
+    null space. Given the Sturm count `below`, they are those below the shift, whose θ are the
+    negative ones, and then the nearest above it.
+    """
+    if below is None:
+        order = np.argsort(-abs(theta))
+        null = inverse.pencil.null_space.contains(eigenvalues(inverse.shift, theta[order]))
+        order = order[np.argsort(null, kind="stable")]
+    else:
+        order = np.concatenate([np.arange(below), np.arange(below, len(theta))[::-1]])
+        if count == below:
+            return order, count
+    # From the last wanted value on, those of the same size are wanted too.
+    sizes = abs(theta[order[count - 1 :]])[: count + constants.LARGE_CLUSTER]
+    return order, count - 1 + int(np.cumprod(sizes >= (1 - constants.TIE) * sizes[0]).sum())
 
 
 def lanczos(
@@ -127,74 +121,57 @@ def lanczos(
     restarts: int,
     lowest: bool = False,
 ) -> RitzPairs:
-    """See `Backend.iterate`. The columns of `start` join two random ones in the first block.
+    """The `count` pairs nearest to the shift that are orthogonal to `locked`. Collective.
 
-    With `lowest`, the pairs are all those below the shift, and then the nearest above it.
+    The columns of `start` join two random ones in the first block. With `lowest`, the pairs are all
+    those below the shift, and then the nearest above it. It gives up after so many `restarts`. If
+    those are only a trial, it gives up as soon as the shift proves to be far below the spectrum.
     """
-    pencil = inverse.pencil
-    rng = np.random.default_rng([pencil.team.rank, locked.shape[1]])
+    pencil, team, shift = inverse.pencil, inverse.pencil.team, inverse.shift
+    rng, limits = np.random.default_rng([team.rank, locked.shape[1]]), tolerance(pencil, count)
     randoms, capacity = dimensions(pencil, count)
     randoms = randoms if start is None else 2
     block = _random_block(pencil, randoms, count, rng)
     if start is not None:
         block = np.hstack([start, block / np.sqrt(pencil.total / 6)])
-    below = inverse.below if lowest else None
-    goal = Goal(count, below, inverse.shift, tolerance(pencil, count), capacity, restarts)
-    goal = replace(goal, impatient=inverse.below == 0 and restarts <= PATIENCE)
-    if pencil.null_space:
-        # T + 1/σ maps the null space to zero. What round-off brings back is one more Ritz value.
-        block = pencil.null_space.project(block, inverse, inverse.shift)
-        block /= np.sqrt(pencil.team.sum(squared("ij->j", block)))
-        goal = replace(goal, least=pencil.null_space.level)
-    return as_ritz(inverse, *block_lanczos(inverse, pencil.team, block, locked, goal, rng), randoms)
-
-
-def block_lanczos(
-    operator: Callable[[Array], Array],
-    team: Team,
-    block: Array,
-    locked: Array,
-    goal: Goal,
-    rng: np.random.Generator,
-) -> tuple[Array, Array, bool]:
-    """Eigenvalues θ and vectors of a Hermitian operator, and whether all have converged."""
-    count, shift, restarts = goal.count, goal.shift, goal.restarts
-    overlap = 1e-3 * float(goal.tolerance.at(shift, np.zeros(1))[0])
-    total, width, known = int(team.sum(len(block))), block.shape[1], locked.shape[1]
-    capacity = min(max(goal.capacity, 8 * width), total - known - width)
-    basis, projected = (
-        KrylovBasis(team, locked, capacity + width, rng),
-        np.zeros((capacity, capacity), block.dtype),
-    )
-    block = basis.append(block, basis.remove_from(block, 0)[1], 1e-10)
-    recent, next_check = known, max(2 * count, count + width)
+    block = pencil.null_space.project(block, inverse, shift)
+    on_trial = inverse.below == 0 and restarts <= constants.TRIAL_RESTARTS
+    # The basis need be no more orthogonal than a thousandth of the tightest limit on a residual.
+    slack = 1e-3 * float(limits.at(shift, np.zeros(1))[0])
+    width, first = block.shape[1], locked.shape[1]
+    capacity = min(max(capacity, 8 * width), pencil.total - first - width)
+    basis = KrylovBasis(team, locked, capacity + width, rng)
+    projected = np.zeros((capacity, capacity), block.dtype)  # the lower triangle of H
+    block = basis.append(block, basis.orthogonalize(block, 0)[1], 1e-10)
+    recent, next_check = first, max(2 * count, count + width)
     while True:
-        block, size = operator(block), basis.size - known
-        overlaps, products = basis.remove_from(block, recent, overlap)
-        projected[size - width : size, :size] = adjoint(overlaps[known:])
+        # Step 1. In exact arithmetic, W would lie along the vectors from `recent` on.
+        block, size = inverse(block), basis.size - first
+        overlaps, products = basis.orthogonalize(block, recent, slack)
+        projected[size - width : size, :size] = adjoint(overlaps[first:])
         recent, full = basis.size - width, size + width > capacity
-        if size >= next_check or full:
+        if size >= next_check or full:  # Step 2.
             theta, mix = map(team.broadcast, np.linalg.eigh(projected[:size, :size]))
-            order, wanted = goal.ranking(theta)
+            order, wanted = _ranking(inverse, theta, count, inverse.below if lowest else None)
             theta, mix = theta[order], mix[:, order]
-            tail = mix[-width:, :wanted]
+            values, tail = eigenvalues(shift, theta), mix[-width:, :wanted]
             errors = np.sqrt(abs(np.sum(tail.conj() * (products @ tail), axis=0)))
-            limits = goal.tolerance.at(shift, _eigenvalues(shift, theta[:wanted]))
-            if goal.least is not None:
-                errors[_eigenvalues(shift, theta[:wanted]) < goal.least] = np.inf
-            left = int(team.max(int(np.sum(errors > limits * abs(theta[:wanted])))))
+            errors[pencil.null_space.contains(values[:wanted])] = np.inf
+            allowed = limits.at(shift, values[:wanted]) * abs(theta[:wanted])
+            left = int(team.max(int(np.sum(errors > allowed))))
             log.info("iteration: %d of %d modes", max(count - left, 0), count)
-            alike = size >= 2 * count + 4 * width and theta[count + width] > 0.8 * theta[0] > 0
-            if not left or (full and restarts == 0) or (goal.impatient and alike):
+            telling = on_trial and size >= 2 * count + 4 * width
+            alike = telling and theta[count + width] > constants.ALIKE * theta[0] > 0
+            if not left or alike or (full and restarts == 0):
+                # A few rough values let the caller choose a better shift.
                 wanted = max(wanted, 4) if left else wanted
-                vectors = basis.combine(mix[:, :wanted])
-                return theta[:wanted], vectors, not left
+                return RitzPairs(values[:wanted], basis.combine(mix[:, :wanted]), not left, randoms)
             # On small problems the projected eigenproblem costs more than a step.
-            next_check = size + (left + width) * (size**2 > total)
-        block = basis.append(block, products, 1e-15 * abs(overlaps).max())
-        if full:
+            next_check = size + (left + width) * (size**2 > pencil.total)
+        block = basis.append(block, products, 1e-15 * abs(overlaps).max())  # Step 3.
+        if full:  # Step 4.
             kept = min(wanted + max(width, (size - wanted) // 3), size - width)
             basis.restart(mix[:, :kept], width)
             projected[:] = 0
             projected[:kept, :kept] = np.diag(theta[:kept])
-            recent, restarts, next_check = known, restarts - 1, 0
+            recent, restarts, next_check = first, restarts - 1, 0

@@ -1,9 +1,22 @@
-"""Knyazev's LOBPCG for the lowest pairs of A x = θ B x, with probes for any that it has missed.
+"""LOBPCG for the lowest pairs of A x = θ B x, with check vectors for any pair that it has missed.
 
-A *probe* is one more column. It solves (A − μB) x = B ξ, for noise ξ and the last wanted value μ,
-by Galerkin's method in the same search space, orthogonally to the Ritz vectors. Like conjugate
-gradients, that cannot reduce the load on an eigenvector below μ without making it a Ritz vector.
-And the noise loads them all, so a probe with a small residual shows that none is left.
+A is positive definite, and T is a preconditioner for it. The search space has three blocks: the
+current vectors X, their last changes P, and the corrections W. Each step is:
+
+1. Rayleigh–Ritz in the span of [X, P, W] gives the new X, and P as its part from P and W.
+2. The residuals R = A X − B X Θ give the corrections W = T R.
+3. The small matrices of A and B in the search space are extended by the products with W. Those
+   among X and P follow from the old ones, without touching the long vectors.
+
+Besides the wanted Ritz vectors, X has two kinds of columns. *Guard vectors* are the next Ritz
+vectors, which keep the last wanted ones from converging slowly. A *check vector* solves
+(A − μB) x = B ξ, for noise ξ and the last wanted value μ, by Galerkin's method in the same search
+space, orthogonally to the Ritz vectors. Like conjugate gradients, that cannot reduce the load on an
+eigenvector below μ without making it a Ritz vector. And the noise loads them all, so a check vector
+with a small residual shows that none is left.
+
+Source: Knyazev, "Toward the optimal preconditioned eigensolver: locally optimal block
+preconditioned conjugate gradient method", 2001. The check vectors are our own.
 """
 
 from __future__ import annotations
@@ -18,93 +31,106 @@ from ..assembly.decoupled import NotDefinite
 from ..base.arrays import Array, adjoint, batches, hermitian_part
 from ..base.machine import in_threads
 from ..base.team import Team
-
-# Ritz values up to this many times the last wanted one are followed too, as *guards*.
-REACH = 1.15
-_SOUND_STEPS = 6
+from ..linalg.constants import SINGLE_NOISE
+from .constants import GUARD_REACH, SOUND_STEPS
 
 
 class System(Protocol):
-    """A is positive definite. Methods are collective."""
+    """A, B, T and ξ, on blocks (rows, n) of a form that the system chooses. All is collective."""
 
     team: Team
-    probes: int
+    #: How many check vectors there are. They are the last columns of X.
+    checks: int
 
     def correct(self, block: Array, mix: Array, out: Array) -> Array:
-        """Puts T r in `out`, for r = A x − B (x mix + ξ) with ξ in the last columns, and a
-        preconditioner T. Returns the products rᴴ T r of all columns.
+        """Puts T R in `out`, and returns Rᴴ T R.
+
+        Here R = A X − B (X mix + ξ) for the block X, with the noise ξ in the last columns only.
         """
 
     def products(self, block: Array, others: Sequence[Array]) -> tuple[Array, Array, Array]:
-        """Of the others and the block, with the block: in A, but for the first of the others; and
-        in B. Then the block's with Bξ.
+        """[others[1:], W]ᴴ A W, then [others, W]ᴴ B W, and then Wᴴ B ξ, for the block W.
+
+        The brackets stand for blocks side by side. The caller has another way to others[0]ᴴ A W.
         """
 
 
 class Step(NamedTuple):
-    """Ritz vectors with xᴴA x = 1, then the probes; and √(rᴴ T r) of each, one step earlier."""
+    """The ascending Ritz `values`, with their vectors and then the check vectors in `block`.
+
+    A Ritz vector has xᴴA x = 1. `residuals` has √(rᴴ T r) of each column, from one step earlier.
+    """
 
     values: Array
     block: Array
     residuals: Array
 
 
-def lobpcg(system: System, start: Array, count: int, least: int) -> Iterator[Step]:
-    """Steps without end, with at least `least` Ritz vectors. Each overwrites the last one's block.
+def lobpcg(system: System, start: Array, count: int, followed: int) -> Iterator[Step]:
+    """Steps without end, for `count` wanted pairs. Each overwrites the last one's block.
 
-    There are none if `start`, which is overwritten too, spans fewer than `count` dimensions.
+    At least `followed` Ritz vectors are kept, and more as guard vectors join. There are no steps if
+    `start`, which is overwritten too, spans fewer than `count` dimensions. Raises `NotDefinite` if
+    A proves not to be. Collective.
     """
-    team, probes, blocks = system.team, system.probes, [start]
+    team, checks, blocks = system.team, system.checks, [start]
+    # For the blocks V side by side, these are VᴴAV, VᴴBV and VᴴBξ. `age` counts their updates.
     stiffness, mass, loads = system.products(start, [])
-    residuals, age, most = None, 0, max(2 * count + 24, least)
-    noise = 1e-10 if np.finfo(start.dtype).bits == 64 else 2e-5
+    residuals, age, most = None, 0, max(2 * count + 24, followed)
+    noise = 1e-10 if np.finfo(start.dtype).bits == 64 else SINGLE_NOISE
     del start
     while True:
         try:
-            values, vectors = map(
-                team.broadcast, _ritz_pairs(stiffness, mass, noise, least if age else 0)
-            )
+            pairs = _ritz_pairs(stiffness, mass, noise, followed if age else 0)
         except NotDefinite:
             # The products are updated from step to step, and in time round-off can spoil them.
-            if age < _SOUND_STEPS:
+            if age < SOUND_STEPS:
                 raise
             del blocks[1:]
             (stiffness, mass, loads), residuals, age = system.products(blocks[0], []), None, 0
             continue
+        values, vectors = map(team.broadcast, pairs)
         if len(values) < count:
             return
         last = values[count - 1]
-        least = min(max(least, np.searchsorted(values, REACH * last)), most, len(values))
+        followed = min(
+            max(followed, np.searchsorted(values, GUARD_REACH * last)), most, len(values)
+        )
+        # In the other Ritz vectors xⱼ, Galerkin's check vector is Σ xⱼ (xⱼᴴBξ) / (1 − μ/θⱼ).
         moments = adjoint(vectors) @ loads
-        gaps = np.maximum(1 - last / values[least:, None], 1e-9)
-        new = np.hstack([vectors[:, :least], vectors[:, least:] @ (moments[least:] / gaps)])
+        gaps = np.maximum(1 - last / values[followed:, None], 1e-9)
+        solved = vectors[:, followed:] @ (moments[followed:] / gaps)
+        new = np.hstack([vectors[:, :followed], solved])
         change = team.broadcast(_with_directions(new, blocks))
-        blocks, spare = _combined(blocks, change, least + probes)
+        blocks, spare = _combined(blocks, change, followed + checks)
         stiffness, mass = (adjoint(change) @ each @ change for each in (stiffness, mass))
         loads = adjoint(change) @ loads
         if residuals is not None:
-            # A guard that has just joined has no residual yet.
-            known = len(residuals) - probes
-            padded = np.insert(residuals, [known] * max(least - known, 0), 1.0)
-            yield Step(values[:least], blocks[0], np.delete(padded, slice(least, known)))
-        mix = np.diag(np.append(values[:least], [last] * probes)).astype(mass.dtype)
-        mix[:least, least:] = -values[:least, None] * moments[:least]
+            # A guard vector that has just joined has no residual yet.
+            known = len(residuals) - checks
+            padded = np.insert(residuals, [known] * max(followed - known, 0), 1.0)
+            yield Step(values[:followed], blocks[0], np.delete(padded, slice(followed, known)))
+        # Step 2. A check vector's load is ξ less its parts along the followed Ritz vectors.
+        mix = np.diag(np.append(values[:followed], [last] * checks)).astype(mass.dtype)
+        mix[:followed, followed:] = -values[:followed, None] * moments[:followed]
         products = system.correct(blocks[0], mix, spare)
         residuals = np.sqrt(abs(np.diag(products)))
         energies, masses, loaded = system.products(spare, blocks)
-        # A x = r + B (x mix + ξ) saves a pass, and keeps the products true to the residuals.
+        # Step 3. XᴴAW follows from A X = R + B (X mix + ξ). That saves a pass over the vectors,
+        # and keeps the products true to the residuals.
         products += adjoint(mix) @ masses[: len(mix)]
-        products[least:] += adjoint(loaded)
+        products[followed:] += adjoint(loaded)
         stiffness = _bordered(stiffness, np.vstack([products, energies]))
         mass = _bordered(mass, masses)
         blocks, loads, age = [*blocks, spare], np.vstack([loads, loaded]), age + 1
 
 
 def _ritz_pairs(stiffness: Array, mass: Array, noise: float, first: int) -> tuple[Array, Array]:
-    """Ascending values, with vectors that are orthonormal in A, since B may be singular.
+    """The ascending eigenvalues of two small matrices, and vectors that are orthonormal in A.
 
-    Directions in which the search space is dependent up to this `noise` are left out, but not
-    at the cost of its `first` vectors, which are orthonormal.
+    B may be singular, so this finds a basis that is orthonormal in A, and in it the eigenvalues 1/θ
+    of B. The `first` vectors are orthonormal already, and are kept as they are. The others are
+    projected off them, and lose the directions in which they are dependent up to this `noise`.
     """
     sizes = abs(np.diag(stiffness))
     scales = np.where(sizes > 1e-280, sizes, np.inf)[:, None] ** -0.5
@@ -122,7 +148,7 @@ def _ritz_pairs(stiffness: Array, mass: Array, noise: float, first: int) -> tupl
 
 
 def _with_directions(new: Array, blocks: list[Array]) -> Array:
-    """The combinations for the new vectors, and for their parts outside the old ones."""
+    """The coefficients of the new X, and beside them those of P, which leave out the old X."""
     if len(blocks) == 1:
         return new
     directions = new.copy()
@@ -131,11 +157,14 @@ def _with_directions(new: Array, blocks: list[Array]) -> Array:
 
 
 def _combined(blocks: list[Array], change: Array, width: int) -> tuple[list[Array], Array]:
-    """The new blocks, in the old ones' memory where it fits, and a spare one."""
+    """The new [X, P], each `width` wide, and a spare block for W. At first there is no P.
+
+    `change` is from `_with_directions`. Memory is what limits LOBPCG, so the old blocks are
+    overwritten, a few rows at a time, unless their width has changed.
+    """
     first, *others = blocks
-    parts = np.split(
-        change[:, :width].astype(first.dtype), np.cumsum([each.shape[1] for each in blocks[:-1]])
-    )
+    ends = np.cumsum([each.shape[1] for each in blocks[:-1]])
+    parts = np.split(change[:, :width].astype(first.dtype), ends)
     fitting = [each for each in blocks if each.shape[1] == width]
     fresh = (np.zeros((len(first), width), first.dtype) for _ in range(3))
     vectors, directions, spare = islice(chain(fitting, fresh), 3)
@@ -151,8 +180,9 @@ def _combined(blocks: list[Array], change: Array, width: int) -> tuple[list[Arra
         vectors[rows] = result
 
     in_threads(combine, list(batches(len(first), 2 * width)))
-    return [vectors, directions][: 1 + bool(others)], spare
+    return [vectors, directions] if others else [vectors], spare
 
 
 def _bordered(matrix: Array, columns: Array) -> Array:
+    """A Hermitian matrix with these new columns, and the rows that mirror them."""
     return np.hstack([np.vstack([matrix, adjoint(columns[: len(matrix)])]), columns])

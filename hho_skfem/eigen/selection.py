@@ -6,6 +6,10 @@
 |                   |                                           | of the Hermitian part         |
 | Nearest a target  | Shift-invert Lanczos, checked by inertia  | Arnoldi, at the target        |
 | In an interval    | The same, slice by slice                  | Refused                       |
+
+An interval is refused there because only a Hermitian pencil has an inertia to count by. The solvers
+may find more pairs than were asked for, so that no cluster is cut in two before the last
+Rayleigh–Ritz step. The selection is made after it, from the final values.
 """
 
 from __future__ import annotations
@@ -17,7 +21,8 @@ import numpy as np
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import complex_number, real_number, whole_number
-from ..linalg.iterative_refinement import MOST_DRIFT
+from ..linalg.constants import MOST_DRIFT
+from ..linalg.face_solver import USE_DIRECT
 from ..linalg.shift_invert import Backend
 from .arnoldi import nearest_pairs
 from .lowest import lowest_pairs
@@ -38,7 +43,7 @@ class Selection(NamedTuple):
         if self.target is None and self.interval is None:
             return asked
         if asked == "iterative":
-            raise ValueError('target and interval need a factorization: use solver="direct"')
+            raise ValueError(f"target and interval need a factorization: {USE_DIRECT}")
         return "direct" if asked == "auto" else asked
 
 
@@ -72,6 +77,8 @@ def selected_pairs(pencil: Pencil, backend: Backend, wanted: Selection) -> Eigen
 
 
 def _nearest(pencil: Pencil, backend: Backend, count: int, target: float) -> Eigenpairs:
+    """Of a Hermitian pencil. The target is clipped, since from afar all distances round alike."""
+
     def select(values: Array) -> Array:
         distances = abs(values - np.clip(target, values[0], values[-1]))
         return np.sort(np.argsort(distances, kind="stable")[:count])
@@ -80,6 +87,8 @@ def _nearest(pencil: Pencil, backend: Backend, count: int, target: float) -> Eig
 
 
 def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Eigenpairs:
+    """Of a Hermitian pencil. A value that is on an end, up to round-off, is inside."""
+
     def select(values: Array) -> Array:
         slack = 1e-10 * pencil.scale(values)
         return np.flatnonzero((values >= low - slack) & (values <= high + slack))
@@ -94,6 +103,7 @@ def _within(pencil: Pencil, backend: Backend, low: float, high: float) -> Eigenp
 
 
 def _not_selfadjoint(pencil: Pencil, backend: Backend, wanted: Selection) -> Eigenpairs:
+    """The default target is the lowest eigenvalue of the Hermitian part."""
     count, target, interval = wanted
     if interval is not None:
         raise ValueError(

@@ -1,4 +1,17 @@
-"""Where eigenvalues are to be expected, by Weyl's law."""
+"""Where eigenvalues are to be expected, by Weyl's law; and the shifts that follow from that.
+
+A region of measure V in d dimensions holds about V κᵈ / ((4π)^(d/2) Γ(d/2 + 1)) waves of wavenumber
+below κ. Each cell has the dispersion law λ = cutoff + speed κ^2m (see `Dispersion`), where m is the
+number of derivatives in the energy. So the number of eigenvalues below λ is about
+
+    N(λ) = Σ_K slow_measure_K (λ − cutoff_K)₊^(d/2m) / ((4π)^(d/2) Γ(d/2 + 1)).
+
+A mass on faces gives waves along those, with d − 1 for d and 2m − 1 for 2m. The law leaves out the
+boundary, so these are only guesses, which a Sturm count or a test of definiteness must confirm.
+
+Source: Weyl, "Das asymptotische Verteilungsgesetz der Eigenwerte linearer partieller
+Differentialgleichungen", 1912.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +20,11 @@ from math import gamma
 import numpy as np
 
 from ..assembly.pencil import Pencil
+from .constants import FIXED_SHARE, FREE_SHARE, MOST_DESCENTS
 
 
 def weyl_level(pencil: Pencil, count: float) -> float:
-    """The λ below which there is room for `count` waves. Collective."""
+    """The λ at which N(λ) = count, for the waves in cells or those along faces. Collective."""
     inside = _in_cells(pencil, count)
     if not pencil.has_face_mass:
         return inside
@@ -20,29 +34,37 @@ def weyl_level(pencil: Pencil, count: float) -> float:
 
 
 def _along_faces(pencil: Pencil, count: float) -> float:
+    """The level for the waves along the faces that have a mass."""
     dim = pencil.mesh.dim - 1
     if dim == 0:
         return count * pencil.spectral_scale
     measure = sum(each.face_mass.slow_measure.sum() for each in pencil.batches if each.face_mass)
-    room, power = _room(count / pencil.layout.components, dim), 2 * pencil.layout.derivatives - 1
-    return float(room / pencil.team.sum(float(measure))) ** (power / dim)
+    needed, power = (
+        _measure_for(count / pencil.layout.components, dim),
+        2 * pencil.layout.derivatives - 1,
+    )
+    return float(needed / pencil.team.sum(float(measure))) ** (power / dim)
 
 
-def _room(count: float, dim: int) -> float:
+def _measure_for(count: float, dim: int) -> float:
     """The measure in which so many waves have a wavenumber below 1."""
     return count * gamma(dim / 2 + 1) * (4 * np.pi) ** (dim / 2)
 
 
 def _in_cells(pencil: Pencil, count: float) -> float:
-    """A cutoff that is very low in a very small place hardly moves it, or the modes."""
+    """The level for the waves in cells: in closed form for one cutoff, and else by bisection.
+
+    A cutoff that is very low in a very small place hardly moves it, as it hardly moves the modes.
+    """
     dim, team, none = pencil.mesh.dim, pencil.team, [np.zeros(0)]
     cutoffs = np.concatenate([each.dispersion.mean_cutoff for each in pencil.batches] + none)
     measures = np.concatenate([each.dispersion.slow_measure for each in pencil.batches] + none)
     # A cell with next to no mass has no waves of its own, whatever its cutoff.
     massive = measures > 1e-30 * team.max(measures.max(initial=0))
     cutoffs, measures = cutoffs[massive], measures[massive]
-    room, power = _room(count, dim), 2 * pencil.layout.derivatives
-    rise = float(room / team.sum(measures.sum())) ** (power / dim)
+    needed, power = _measure_for(count, dim), 2 * pencil.layout.derivatives
+    # This is how far the level would be above a cutoff that is the same everywhere.
+    rise = float(needed / team.sum(measures.sum())) ** (power / dim)
     highest = float(team.max(cutoffs.max(initial=-np.inf)))
     lowest = float(team.min(cutoffs.min(initial=np.inf)))
     if highest - lowest <= 1e-3 * rise:
@@ -52,7 +74,7 @@ def _in_cells(pencil: Pencil, count: float) -> float:
     for _ in range(40):
         middle = (low + high) / 2
         level = rise * np.sinh(middle)
-        enough = team.sum(measures @ np.maximum(level - cutoffs, 0) ** (dim / power)) >= room
+        enough = team.sum(measures @ np.maximum(level - cutoffs, 0) ** (dim / power)) >= needed
         low, high = (low, middle) if enough else (middle, high)
         if rise * (np.sinh(high) - np.sinh(low)) < 1e-2 * rise:
             break
@@ -64,27 +86,37 @@ def guess_among_lowest(pencil: Pencil, count: int) -> float:
 
     Weyl's law is too low with a fixed boundary, and too high with a free one.
     """
-    share = 0.41 if pencil.has_free_boundary else 0.83
+    share = FREE_SHARE if pencil.has_free_boundary else FIXED_SHARE
     return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2))
 
 
 def shifts_downward(pencil: Pencil, guess: float | None) -> list[float]:
-    """Ever lower points, of which the first is likely to be just below the spectrum."""
+    """Ever lower points, of which the first is likely to be just below the spectrum.
+
+    They begin with the `guess`, if there is one. Then they go down from Weyl's first level as far
+    as the pencil's lower bound, and then on below it, for a pencil of which that bound does not
+    hold.
+    """
     top = weyl_level(pencil, 1)
     shifts: list[float] = []
     distance = 2 * (top - weyl_level(pencil, 0.25)) + pencil.spectral_scale
     if guess is not None and guess > pencil.lower_bound:
         shifts.append(guess)
-    while top - distance > pencil.lower_bound and len(shifts) < 24:
-        shifts += [top - distance] * (guess is None or top - distance < guess)
+    while top - distance > pencil.lower_bound and len(shifts) < MOST_DESCENTS:
+        if guess is None or top - distance < guess:
+            shifts.append(top - distance)
         distance *= 4
-    if len(shifts) == 24:
+    if len(shifts) == MOST_DESCENTS:
         return shifts
-    return [*shifts, *(pencil.lower_bound - pencil.spectral_scale * 8.0 ** np.arange(24))]
+    depths = pencil.spectral_scale * 8.0 ** np.arange(MOST_DESCENTS)
+    return [*shifts, *(pencil.lower_bound - depths)]
 
 
 def shifts_without_inertia(pencil: Pencil, count: int) -> list[float]:
-    """Fewer of those, as each is dear to try. The last is surely below the spectrum."""
+    """Descending shifts for LOBPCG, of which the last is surely below the spectrum.
+
+    Each is dear to try. So the sure one is the only one, unless it is far below the wanted modes.
+    """
     sure, top = pencil.lower_bound - pencil.spectral_scale, weyl_level(pencil, count)
     reach = top - weyl_level(pencil, 0.25) + pencil.spectral_scale
     if top - sure < 4 * reach:

@@ -1,9 +1,23 @@
-"""The SLEPc back end: a true shift-invert on the cell Schur complement, which is never formed."""
+"""The `Backend` on PETSc and SLEPc, for any number of ranks.
+
+SLEPc sees the standard eigenproblem K x = λ x on cell vectors, where K is the stiffness with the
+faces eliminated. K is dense, so it is a shell matrix, and is never formed.
+
+1. SLEPc's Krylov–Schur method runs with a shift-and-invert transformation.
+2. The linear solver of that transformation is a shell too, which applies our `ShiftInvert`.
+3. That condenses the cells, and solves the face system by `PetscFaces`.
+
+So the options `-eps_...` reach the eigensolver, and `-st_...` the solver of the face system.
+
+Source: Hernandez, Roman and Vidal, "SLEPc: a scalable and flexible toolkit for the solution of
+eigenvalue problems", 2005.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import closing
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,39 +29,32 @@ from ...assembly.pencil import Pencil
 from ...base.arrays import Array
 from ...base.progress import stage
 from ...base.team import Team
+from ...linalg.face_solver import FaceSolver, Solver, suits_multigrid
 from ...linalg.multigrid.coarse import CoarseSpace
 from ...linalg.petsc.failures import own_errors
 from ...linalg.petsc.gamg import Gamg
 from ...linalg.petsc.ksp import PetscFaces, has_mumps
 from ...linalg.petsc.loader import given_options, load, require_scalars
-from ...linalg.shift_invert import (
-    RESTARTS,
-    CoarseSolver,
-    FaceSolver,
-    RitzPairs,
-    ShiftInvert,
-    face_solver,
-)
+from ...linalg.shift_invert import RitzPairs, ShiftInvert, face_solver
+from ..constants import ARNOLDI_RESIDUAL, ARNOLDI_RESTARTS, MOST_FACTORIZED, SLEPC_COST
+from ..lanczos import lanczos
 from ..tolerance import tolerance
 from .preconditioned import EPS_TYPES, improve
 from .shell import Operator, Shell, real_vectors
 
-# Face unknowns per rank in 3D beyond which multigrid beats a factorization.
-_DIRECT_LIMIT = 200_000
-
 
 class SlepcBackend:
-    shifts_inside, factorization_cost = False, 4.0
+    """`Backend` says what each attribute and method means."""
+
+    shifts_inside, factorization_cost = False, SLEPC_COST
 
     def __init__(self, team: Team, solver: str) -> None:
         load()
         self.team, self.solver = team, solver
         if team.size > 1 and not has_mumps():
             if solver == "direct":
-                raise ImportError(
-                    "a factorization on several ranks needs a PETSc with MUMPS (--download-mumps); "
-                    'without it only solver="iterative" is available, for the lowest modes'
-                )
+                need = "a PETSc with MUMPS (--download-mumps)"
+                raise ImportError(f"a factorization on several ranks needs {need}")
             self.solver = "iterative"
         options = given_options("eps_")
         self.improve: Callable[[Any, Array, int, float], None] | None
@@ -58,14 +65,13 @@ class SlepcBackend:
         tuned = not self.improve and bool(options or given_options("st_"))
         self.may_precondition = solver != "direct" and not tuned
 
-    def coarse_solver(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> CoarseSolver:
+    def coarse_solver(self, space: CoarseSpace, matrix: sparse.csr_matrix) -> Solver:
         return Gamg(space, matrix)
 
     def face_solver(self, pencil: Pencil, matrix: FaceMatrix) -> FaceSolver:
-        small = pencil.mesh.dim < 3 or matrix.size <= _DIRECT_LIMIT
-        # Multigrid needs a definite matrix, which only a shift below the spectrum gives.
-        easy = pencil.hermitian and pencil.has_lower_bound and pencil.layout.components == 1
-        easy = easy and not pencil.forms.needs_factorization
+        small = pencil.mesh.dim < 3 or matrix.size <= MOST_FACTORIZED
+        # Unasked, multigrid takes only an equation of one component, on which it is robust.
+        easy = suits_multigrid(pencil) and pencil.layout.components == 1
         direct = self.solver == "direct" or (self.solver == "auto" and (small or not easy))
         if chosen := given_options("st_pc_type").get("st_pc_type"):
             direct = chosen in ("lu", "cholesky")
@@ -77,6 +83,9 @@ class SlepcBackend:
     def iterate(
         self, inverse: ShiftInvert, count: int, locked: Array, start: Array | None, restarts: int
     ) -> RitzPairs:
+        if inverse.pencil.null_space:
+            # Round-off brings its Ritz values back, and only our own iteration can pass them over.
+            return lanczos(inverse, count, locked, start, restarts)
         require_scalars(inverse.pencil.dtype)
         # SLEPc takes one limit for all pairs, so those that prove to need less cost a second run.
         wanted = tolerance(inverse.pencil, count)
@@ -90,43 +99,35 @@ class SlepcBackend:
     def _run(
         self, inverse: ShiftInvert, count: int, locked: Array, restarts: int, limit: float
     ) -> tuple[RitzPairs, Array]:
+        """One run of SLEPc to this limit: the pairs that have converged, and their residuals."""
         pencil, slepc = inverse.pencil, load().SLEPc
-        faces: list[FaceSolver] = []
-        stack = ExitStack()
+
+        @cache
+        def faces() -> FaceSolver:
+            return shell.enter_context(closing(face_solver(pencil, self, face_stiffness(pencil))))
 
         def product(vectors: Array) -> Array:
-            """Needed only by options that ask for true residuals or another solver."""
-            if not faces:
-                faces.append(face_solver(pencil, self, face_stiffness(pencil)))
-                stack.callback(faces[0].close)
-            return schur_product(pencil, vectors, faces[0].solve)
+            """K x, which only options such as -eps_true_residual ask for."""
+            return schur_product(pencil, vectors, faces().solve)
 
         def shifted(vectors: Array) -> Array:
             # On a complex PETSc, a real problem's vectors are nearly always real.
             exact = np.iscomplexobj(vectors) and not self.team.any(vectors.imag.any())
             return inverse(vectors.real if exact else vectors)
 
-        shell = Shell(self.team, pencil.size, product)
-        with stack, shell.stack:
-            eps = shell.eps
+        with Shell(self.team, pencil.size, product) as shell:
+            eps, free = shell.eps, pencil.total - locked.shape[1]
             eps.setProblemType(slepc.EPS.ProblemType.HEP)
-            eps.setDimensions(
-                count, min(max(2 * count, count + 24), pencil.total - locked.shape[1])
-            )
+            eps.setDimensions(count, min(max(2 * count, count + 24), free))
             eps.setTarget(inverse.shift)
             eps.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
             eps.setTolerances(limit, 4 * restarts)
             eps.setPurify(False)
-            st = shell.owned(eps.getST())
-            st.setType("sinvert")
-            st.setMatMode(slepc.ST.MatMode.SHELL)
-            shell.precondition(st, shifted)
-            eps.setFromOptions()
-            rng = np.random.default_rng([self.team.rank, locked.shape[1]])
-            eps.setInitialSpace([shell.vector(rng.random(pencil.size) - 0.5)])
+            shell.transformation("sinvert", shifted).setMatMode(slepc.ST.MatMode.SHELL)
             if locked.shape[1]:
                 eps.setDeflationSpace([shell.vector(column) for column in locked.T])
-            shell.solve()
+            rng = np.random.default_rng([self.team.rank, locked.shape[1]])
+            shell.solve([rng.random(pencil.size) - 0.5])
             values, vectors = shell.eigenpairs(count)
             errors = np.array([eps.getErrorEstimate(number) for number in range(len(values))])
         if vectors.dtype != pencil.dtype:
@@ -134,19 +135,14 @@ class SlepcBackend:
         return RitzPairs(values, vectors, len(values) == count, 1), errors
 
     @own_errors()
-    def arnoldi(self, operator: Operator, start: Array, count: int, limit: float) -> Array:
+    def arnoldi(self, operator: Operator, start: Array, count: int) -> Array:
         require_scalars(start.dtype)
-        shell, slepc = Shell(self.team, len(start), operator), load().SLEPc
-        with shell.stack:
-            eps = shell.eps
+        with Shell(self.team, len(start), operator) as shell:
+            eps, slepc = shell.eps, load().SLEPc
             eps.setProblemType(slepc.EPS.ProblemType.NHEP)
             eps.setDimensions(count, 2 * count + 30)
             eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
-            eps.setTolerances(limit, RESTARTS)
-            eps.setFromOptions()
-            eps.setInitialSpace([shell.vector(start)])
-            shell.solve()
-            basis = [
-                shell.owned(each).getArray(readonly=True) for each in eps.getInvariantSubspace()
-            ]
+            eps.setTolerances(ARNOLDI_RESIDUAL, ARNOLDI_RESTARTS)
+            shell.solve([start])
+            basis = [shell.own(each).getArray(readonly=True) for each in eps.getInvariantSubspace()]
             return np.array(basis).reshape(len(basis), len(start)).T.copy()

@@ -1,1 +1,1 @@
-"""Direct solvers for the face matrix on one process."""
+"""Direct solvers for the face matrix on one process. `direct.py` chooses among them."""

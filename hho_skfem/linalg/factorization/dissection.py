@@ -1,14 +1,29 @@
-"""Nested dissection: the cells are halved again and again, along cuts through few faces."""
+"""Nested dissection: the cells are halved again and again, along cuts through few faces.
+
+The faces on a cut are eliminated after all those on either side, so short cuts mean little fill.
+Our cuts are planes across a coordinate axis, and all parts of one depth are cut together:
+
+1. The cells are sorted along each axis, once. Each cut keeps that order within the two halves.
+2. A running sum along the order gives the number of faces that each possible cut would cross.
+3. Each part takes the axis and the place for which that number, weighted by the imbalance of the
+   halves, is least.
+
+Source: George, "Nested dissection of a regular finite element mesh", 1973.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ...base.arrays import Array
+from ..constants import IMBALANCE_COST, MOST_IMBALANCE
 
 
 class _Sweep:
-    """The cells part after part, and within a part along one axis."""
+    """`order` lists the cells part after part, and within a part along one axis.
+
+    `ascending` is +1 for a face whose first cell comes before its second, and −1 for the others.
+    """
 
     def __init__(self, positions: Array, pairs: Array) -> None:
         self.order = np.argsort(positions)
@@ -20,13 +35,16 @@ class _Sweep:
         self._count(slice(None), 1)
 
     def _count(self, faces: Array | slice, sign: int) -> None:
+        """Adds these faces to `growth`, or takes them out of it if the sign is −1."""
         np.add.at(self.growth, self.pairs[0, faces], sign * self.ascending[faces])
         np.subtract.at(self.growth, self.pairs[1, faces], sign * self.ascending[faces])
 
     def crossings(self) -> Array:
+        """For each place in `order`, the faces within its part that a cut just after it crosses."""
         return np.cumsum(self.growth.take(self.order))
 
     def split(self, upper: Array, cut: Array) -> None:
+        """Puts all lower halves before all upper ones, and forgets the faces that were `cut`."""
         sides = upper.take(self.order)
         self.order = np.concatenate([self.order[~sides], self.order[sides]])
         self._count(cut, -1)
@@ -54,16 +72,17 @@ def dissect(centres: Array, pairs: Array, depth: int) -> Array:
 
 
 def _best_halves(sweeps: list[_Sweep], sizes: Array) -> tuple[Array, Array]:
-    """Try every cut across every axis, and weigh the faces that it crosses against its balance.
+    """The best cut of each part, given the parts' sizes in the order that all sweeps share.
 
     Returns whether each cell is in its part's upper half, and the sizes of the lower halves.
     """
     starts, count = np.cumsum(sizes) - sizes, sizes.sum()
     before = np.arange(1, count + 1) - np.repeat(starts, sizes)
     excess = (before / np.repeat(sizes, sizes) - 0.5) ** 2
-    weights = 1 + 20 * excess + 1e9 * (excess > 0.04)
+    weights = 1 + IMBALANCE_COST * excess + 1e9 * (excess > MOST_IMBALANCE)
     costs = np.array([(sweep.crossings() + 1) * weights for sweep in sweeps])
     least = costs.min(axis=0)
+    # In each part, the best place is the first at which the part's least cost is reached.
     ties = np.flatnonzero(least == np.repeat(np.minimum.reduceat(least, starts), sizes))
     best = ties[np.searchsorted(ties, starts)]
     beyond, upper = before > np.repeat(before[best], sizes), np.zeros(count, bool)

@@ -1,39 +1,37 @@
-"""Eliminating the inner faces I of a stack of patches, which leaves their outer faces O.
+"""One step of the multifrontal factorization: a block LDLᵀ step on a stack of dense fronts.
+
+Each front is a symmetric matrix on a patch's inner faces I and its outer faces O. With signs s,
 
     A_II⁻¹ = Xᵀ s X,    H = X A_IO,    and the patch's own matrix is A_OO − Hᵀ s H.
 
-The signs s give the inertia. In a solve, a patch first passes on Wᵀ b_I, with W = −A_II⁻¹ A_IO,
-and later finds x_I = A_II⁻¹ b_I + W x_O.
+That Schur complement goes to the patch's parent. By Sylvester's law, the negative signs of all
+fronts count the negative eigenvalues of the whole matrix. A solve visits each patch twice, with
+W = −A_II⁻¹ A_IO:
+
+1. `forward(loads, passed)` is given b_I, and puts Wᵀ b_I in `passed`. It leaves in `loads` what
+   the second visit needs of b_I.
+2. `backward(front, found)` is given that, with x_O below it, and puts x_I = A_II⁻¹ b_I + W x_O in
+   `found`. It may overwrite `front`.
+
+All arrays are (patches, rows, columns). In the code X is `root`, and H is `half`.
 """
 
 from __future__ import annotations
-
-from typing import Protocol
 
 import numpy as np
 
 from ...assembly.condensation import SingularShift
 from ...base.arrays import Array, batches, transposed
 from ...base.dense import gram, signed_root
-
-# Up to this many inner unknowns, multiplying the factors out costs less than it saves in solves.
-_MOST_MULTIPLIED = 64
-
-
-class Factors(Protocol):
-    def forward(self, loads: Array, passed: Array) -> None:
-        """Fills in `passed`, and leaves in `loads` what `backward` needs of b_I."""
-
-    def backward(self, front: Array, found: Array) -> None:
-        """Fills in x_I, given what `forward` left above x_O. May overwrite `front`."""
+from ..constants import MOST_MULTIPLIED
 
 
 class _Multiplied:
     """[A_II⁻¹, W]. On small patches time goes by the number of products, and this needs two."""
 
-    def __init__(self, root: Array, half: Array, signs: Array | None, room: Array) -> None:
+    def __init__(self, root: Array, half: Array, signs: Array | None, storage: Array) -> None:
         count, size, outer = half.shape
-        self.both = room.reshape(count, size, size + outer)
+        self.both = storage.reshape(count, size, size + outer)
         signed = transposed(root.copy() if signs is None else signs * root)
         np.matmul(signed, root, out=self.both[..., :size])
         np.matmul(np.negative(signed, out=signed), half, out=self.both[..., size:])
@@ -47,16 +45,18 @@ class _Multiplied:
 
 
 class _Triangular:
-    """X, −H and s as they are."""
+    """X, −H and s as they are. On large patches, multiplying them out would cost too much."""
 
-    def __init__(self, root: Array, half: Array, signs: Array | None, room: Array) -> None:
-        self.root, self.signs = room[: root.size].reshape(root.shape), 1 if signs is None else signs
+    def __init__(self, root: Array, half: Array, signs: Array | None, storage: Array) -> None:
+        self.root, self.signs = (
+            storage[: root.size].reshape(root.shape),
+            1 if signs is None else signs,
+        )
         self.root[...] = root
-        negated = np.negative(half, out=room[root.size :].reshape(half.shape))
+        negated = np.negative(half, out=storage[root.size :].reshape(half.shape))
         # With few right sides, BLAS takes thrice as long on a large H whole.
-        self.panels = [
-            (rows, negated[:, rows]) for rows in batches(half.shape[1], 8 * half.shape[2])
-        ]
+        panels = batches(half.shape[1], 8 * half.shape[2])
+        self.panels = [(rows, negated[:, rows]) for rows in panels]
 
     def forward(self, loads: Array, passed: Array) -> None:
         loads[...] = self.root @ loads
@@ -71,12 +71,16 @@ class _Triangular:
         np.matmul(transposed(self.root), self.signs * own, out=found)
 
 
-def eliminate(
-    inner: Array, rows: Array, limits: Array, room: Array, matrices: Array
-) -> tuple[Factors, int]:
-    """From A_II and [A_OI, A_OO]: the factors, kept in `room`, and the count of negative signs.
+Factors = _Multiplied | _Triangular
 
-    Fills in `matrices` with the patches' own. `limits` bound the diagonal of HᵀH.
+
+def eliminate(
+    inner: Array, rows: Array, limits: Array, storage: Array, matrices: Array
+) -> tuple[Factors, int]:
+    """From A_II and the `rows` [A_OI, A_OO]: the factors, and the count of negative signs.
+
+    The factors are kept in `storage`, and the Schur complements are put in `matrices`. Raises
+    `SingularShift` if A_II is singular, or so nearly that the diagonal of HᵀH exceeds `limits`.
     """
     size = inner.shape[1]
     try:
@@ -88,5 +92,5 @@ def eliminate(
         raise SingularShift
     matrices = gram(half, signs, out=matrices.reshape(outer.shape))
     np.subtract(outer, matrices, out=matrices)
-    kind = _Multiplied if size <= _MOST_MULTIPLIED else _Triangular
-    return kind(root, half, signs, room), 0 if signs is None else int((signs < 0).sum())
+    kind = _Multiplied if size <= MOST_MULTIPLIED else _Triangular
+    return kind(root, half, signs, storage), 0 if signs is None else int((signs < 0).sum())

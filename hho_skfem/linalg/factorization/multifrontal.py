@@ -1,7 +1,20 @@
 """A multifrontal factorization: static condensation again, on ever larger patches of cells.
 
-Thousands of like patches are eliminated by one call of `matmul`, which on a large 2D mesh is
-faster than a sparse library's visit to each.
+It factors a real symmetric `FaceMatrix`, which may be indefinite, straight from the cells'
+matrices. `assembly_tree.py` merges the cells into patches, level by level. A patch's *front* has
+its *inner* faces, which it eliminates, and its *outer* faces, which it shares with other patches. A
+*front index* is a place in a level's list of all patches' outer faces. For each stack of like
+patches:
+
+1. Gather the fronts from the matrices of the patches' children, adding up where these overlap.
+2. Eliminate the inner faces (`elimination.py`). That leaves each patch a matrix on its outer faces.
+
+A solve passes the loads up the tree, and then the solution down. Thousands of like patches go
+through one call of `matmul`, which on a large 2D mesh is faster than a sparse library's visit to
+each. There is no pivoting between fronts, so a nearly singular one raises `SingularShift`.
+
+Source: Duff and Reid, "The multifrontal solution of indefinite sparse symmetric linear equations",
+1983.
 """
 
 from __future__ import annotations
@@ -12,17 +25,17 @@ import numpy as np
 
 from ...assembly.face_matrix import FaceMatrix
 from ...base.arrays import Array, end_to_end
-from .assembly_tree import Plan, Stack, cell_rooms
+from ..constants import MOST_GROWTH
+from .assembly_tree import Plan, Stack, faces_per_cell
 from .elimination import Factors, eliminate
 
 # An index beyond any array. A gather clips it to the last entry, which is kept at zero.
 _NOTHING = 1 << 60
-# HᵀH outgrows the matrix's rows when the shift is near an eigenvalue of a patch. Its round-off
-# could then change the inertia, unseen in a residual if the whole matrix is nearly singular too.
-_MOST_GROWTH = 1e4
 
 
 class _Step(NamedTuple):
+    """What a solve needs of one stack."""
+
     stack: Stack
     factors: Factors
     #: Places in `Multifrontal.order`: of the inner faces, and of each whole front.
@@ -31,30 +44,40 @@ class _Step(NamedTuple):
 
 
 class _Children:
-    """The matrices of one level's patches, read as the fronts of the next level."""
+    """The matrices of one level's patches, read as the fronts of the next level.
 
-    def __init__(self, numbers: Array, rooms: Array, width: int) -> None:
+    The matrices lie end to end in `numbers`. Each has `sizes[patch]` faces of `width` unknowns.
+    """
+
+    def __init__(self, numbers: Array, sizes: Array, width: int) -> None:
         # A piece is the part of a row that belongs to one face.
         self.pieces, self.width = numbers.reshape(-1, width), width
-        rooms = np.append(rooms, 1)  # seat −1 is that of one more child, which has nothing
-        self.children = np.repeat(np.arange(len(rooms)), rooms)
-        self.places = np.arange(len(self.children)) - (np.cumsum(rooms) - rooms)[self.children]
-        self.strides = rooms[self.children]
+        sizes = np.append(sizes, 1)  # The front index −1 gets one more child, which has nothing.
+        # For each front index: its child, its place among that child's faces, the pieces in one
+        # of that child's rows, and the first piece of its own first row.
+        self.children = np.repeat(np.arange(len(sizes)), sizes)
+        self.places = np.arange(len(self.children)) - (np.cumsum(sizes) - sizes)[self.children]
+        self.strides = sizes[self.children]
         self.starts = (np.cumsum(self.strides) - self.strides) * width
         self.starts[-1] = _NOTHING
-        self._ranks = np.empty_like(rooms)
+        self._ranks = np.empty_like(sizes)
 
     def fronts(self, stack: Stack) -> tuple[Array, Array]:
-        """A_II, and the outer rows [A_OI, A_OO]."""
+        """A_II and the outer rows [A_OI, A_OO] of each patch, for its inner and outer faces I, O.
+
+        The rows of an inner face are the sum of two children's, and those of an outer face are one
+        child's. A child that lacks a column's face gives zeros there.
+        """
         (count, inner), outer, width = stack.inner.shape, stack.outer.shape[1], self.width
-        seats = np.hstack([stack.first, stack.second, stack.passed])
-        children, distinct = self._ranked(self.children[seats])
+        indices = np.hstack([stack.first, stack.second, stack.passed])
+        children, distinct = self._ranked(self.children[indices])
         # For each child and each face of its parent's front: the child's place for that face.
         places = np.full((distinct, inner + outer), _NOTHING)
-        places[children, np.r_[:inner, : inner + outer]] = self.places[seats]
-        starts = self.starts[seats, None] + self.strides[seats, None] * np.arange(width)
+        places[children, np.r_[:inner, : inner + outer]] = self.places[indices]
+        starts = self.starts[indices, None] + self.strides[indices, None] * np.arange(width)
 
         def gather(rows: slice, columns: int) -> Array:
+            """The rows of these `indices`, in the columns of the front's first faces."""
             index = places[:, :columns].take(children[:, rows], axis=0)
             index = index[:, :, None] + starts[:, rows, :, None]
             shape = count, index.shape[1] * width, columns * width
@@ -73,9 +96,11 @@ class _Children:
 
 
 class Multifrontal:
-    """For one rank. Python threads would only slow it: the calls on a stack are too short.
+    """The factors, and the number of `negatives` among the eigenvalues. For one process.
 
-    `order` lists the faces from the last eliminated to the first.
+    `order` lists the faces from the last eliminated to the first, and `places` is its inverse. Both
+    end with an entry for the face −1, which pads a front. Python threads would only slow the work,
+    as the calls on a stack are too short.
     """
 
     def __init__(self, matrix: FaceMatrix, plan: Plan) -> None:
@@ -84,9 +109,10 @@ class Multifrontal:
         self.order = np.concatenate([stack.inner.ravel() for stack in stacks[::-1]] + [[-1]])
         self.places = np.full(len(self.order), -1)
         self.places[self.order[:-1]] = np.arange(len(self.order) - 1)
-        children = _Children(matrix.numbers, cell_rooms(matrix.skeleton), width)
+        children = _Children(matrix.numbers, faces_per_cell(matrix.skeleton), width)
+        # The levels write their patches' matrices to these two arrays by turns.
         matrices, spare = np.zeros((2, plan.most_pairs + 1, width**2))
-        limits = _MOST_GROWTH * matrix.row_norms.reshape(-1, width)
+        limits = MOST_GROWTH * matrix.row_norms.reshape(-1, width)
         # One large array gets large pages from the system, where many small ones would not.
         storage = iter(end_to_end([(stack.blocks * width**2,) for stack in stacks])[1])
         self._steps: list[list[_Step]] = []
@@ -94,19 +120,19 @@ class Multifrontal:
         for level in plan.levels:
             self._steps.append([])
             for stack in level.stacks:
-                factors, negatives = eliminate(
-                    *children.fronts(stack),
-                    limits.take(stack.outer, axis=0),
-                    next(storage),
-                    matrices[stack.pairs],
-                )
+                inner, rows = children.fronts(stack)
+                bounds, out = limits.take(stack.outer, axis=0), matrices[stack.pairs]
+                factors, negatives = eliminate(inner, rows, bounds, next(storage), out)
+                del inner, rows
                 own = slice(left - stack.inner.size, left)
                 front = self.places[np.hstack([stack.inner, stack.outer])]
                 self._steps[-1].append(_Step(stack, factors, own, front))
                 self.negatives, left = self.negatives + negatives, own.start
-            children, matrices, spare = _Children(matrices, level.rooms, width), spare, matrices
+            children = _Children(matrices, level.outer_sizes, width)
+            matrices, spare = spare, matrices
 
     def solve(self, right: Array) -> Array:
+        """S⁻¹ right, for rows of the face system (unknowns, n)."""
         count = right.shape[1]
         work = right.reshape(-1, self.width * count).take(self.order, axis=0)
         self._forward(work)
@@ -114,14 +140,19 @@ class Multifrontal:
         return work.take(self.places[:-1], axis=0).reshape(-1, count)
 
     def _forward(self, work: Array) -> None:
+        """Up the tree, in place on `work` (faces in `order`, width · n).
+
+        `below` has the loads that the last level passed on, by front index, and `above` gets this
+        level's.
+        """
         count = work.shape[1] // self.width
-        seats = [int(level.rooms.sum()) for level in self.plan.levels]
-        above, below = (np.empty((max(seats[n::2], default=0) + 1, work.shape[1])) for n in (0, 1))
-        below[-1] = above[-1] = 0  # seat −1
+        sizes = [int(level.outer_sizes.sum()) for level in self.plan.levels]
+        above, below = (np.empty((max(sizes[n::2], default=0) + 1, work.shape[1])) for n in (0, 1))
+        below[-1] = above[-1] = 0  # The front index −1 passes nothing on.
         for level, steps in enumerate(self._steps):
             for stack, factors, own, front in steps:
                 loads = work[own].reshape(len(front), -1, count)
-                passed = above[stack.seats].reshape(len(front), -1, count)
+                passed = above[stack.indices].reshape(len(front), -1, count)
                 if level:
                     loads += _gather(below, stack.first, count)
                     loads += _gather(below, stack.second, count)
@@ -131,6 +162,7 @@ class Multifrontal:
             below, above = above, below
 
     def _backward(self, work: Array) -> None:
+        """Down the tree. Each patch turns its inner faces' rows of `work` into the solution."""
         count, work[-1] = work.shape[1] // self.width, 0  # face −1
         for steps in reversed(self._steps):
             for _, factors, own, front in steps:
@@ -139,4 +171,5 @@ class Multifrontal:
 
 
 def _gather(values: Array, table: Array, count: int) -> Array:
+    """The rows that a table (patches, faces) names, as (patches, faces · width, count)."""
     return values.take(table, axis=0).reshape(len(table), -1, count)

@@ -1,6 +1,15 @@
-"""Calling rslab. It aborts the process if an allocation fails, so under a ulimit it is given room.
+"""Calling rslab, a supernodal sparse solver, without ever letting it run out of memory.
 
-The sizes here bound what release 1.14 was measured to map.
+rslab aborts the process if an allocation fails. So the memory of each phase is checked first, and a
+job that does not fit is refused with an exception:
+
+1. The symbolic analysis finds an ordering and the size of the factors.
+2. The numeric factorization fills them in.
+3. Each solve needs workspace for its right sides.
+
+As a rule only the second is large enough to matter. But a ulimit counts the address space that is
+mapped, used or not, and then all three are checked. The sizes in this module are upper bounds on
+what release 1.14 was measured to map.
 """
 
 from __future__ import annotations
@@ -18,22 +27,20 @@ from ...assembly.condensation import SingularShift
 from ...base.arrays import Array
 from ...base.machine import require_memory, thread_count
 from ...base.memory import address_space_left, confined
+from ..constants import THREAD_BYTES
 
-# A thread's stack and its heap in the C library.
-_THREAD = 80e6
+#: The sizes of the stacks that rslab has mapped so far in this process, and will use again.
 _KEPT_STACKS: set[int] = set()
 
 
 def require_room(needed: float, unknowns: int) -> None:
-    require_memory(
-        needed,
-        f"the factorization of {unknowns} face unknowns",
-        ': for the lowest modes, use solver="iterative"',
-    )
+    """Raises `TooLarge` unless a factorization can have so many bytes."""
+    require_memory(needed, f"the factorization of {unknowns} face unknowns")
 
 
 @contextmanager
 def _environment(**defaults: str) -> Iterator[None]:
+    """Sets these environment variables for a while, unless the user has set them."""
     added = {name: value for name, value in defaults.items() if name not in os.environ}
     os.environ.update(added)
     try:
@@ -44,7 +51,7 @@ def _environment(**defaults: str) -> Iterator[None]:
 
 
 def _start_frugally() -> None:
-    """Otherwise its allocator maps a gigabyte ahead of need, and it starts a thread per core."""
+    """Imports rslab so that it maps no gigabyte ahead of need, nor starts a thread per core."""
     with _environment(MIMALLOC_ARENA_RESERVE="0", RAYON_NUM_THREADS=str(thread_count())):
         import rslab
 
@@ -58,12 +65,15 @@ def _analysis(columns: sparse.csc_matrix, **settings: Any) -> Any:
 
 
 def _analysis_under_ulimit(columns: sparse.csc_matrix, **settings: Any) -> Any:
+    """The symbolic analysis, on one thread, once it is clear that its mappings fit."""
     size = columns.shape[0]
     if "rslab" not in sys.modules:
-        require_room((1.5 + thread_count()) * _THREAD, size)
+        require_room((1.5 + thread_count()) * THREAD_BYTES, size)
         _start_frugally()
-    needed = 2 * _THREAD + 400.0 * size + 12 * columns.data.nbytes
-    # It maps and keeps a stack for the deepest possible tree, but does without one if it must.
+    needed = 2 * THREAD_BYTES + 400.0 * size + 12 * columns.data.nbytes
+    # rslab maps and keeps a stack for the deepest possible tree: 32 kB for each unknown, rounded up
+    # to a power of two between 16 MB and 8 GB. It does without one if the mapping fails, so a large
+    # one is made to fail, and leaves its address space to the factors.
     stack = min(max(1 << (32768 * size - 1).bit_length(), 1 << 24), 1 << 33)
     if stack > needed:
         require_room(needed, size)
@@ -75,12 +85,15 @@ def _analysis_under_ulimit(columns: sparse.csc_matrix, **settings: Any) -> Any:
 
 
 def factorize(columns: sparse.csc_matrix, **settings: Any) -> tuple[Callable[[Array], Array], Any]:
-    """A solver, and rslab's factor."""
+    """A function that solves for right sides (rows, n), and rslab's own object for the factors.
+
+    The settings are those of `rslab.analyze`. A zero pivot raises `SingularShift`.
+    """
     size, threads, limited = columns.shape[0], thread_count(), address_space_left() < inf
     if limited:
         analysis = _analysis_under_ulimit(columns, **settings)
         plan = analysis.memory_plan(columns.dtype.name, threads=threads)
-        require_room(1.3 * plan["peak_bytes"] + (threads + 0.5) * _THREAD, size)
+        require_room(1.3 * plan["peak_bytes"] + (threads + 0.5) * THREAD_BYTES, size)
     else:
         analysis = _analysis(columns, threads=threads, **settings)
         require_room(1.5 * analysis.factor_nnz * columns.dtype.itemsize, size)
@@ -90,7 +103,8 @@ def factorize(columns: sparse.csc_matrix, **settings: Any) -> tuple[Callable[[Ar
         raise SingularShift from error
 
     def solve(right: Array) -> Array:
-        require_memory(6.0 * right.nbytes + threads * _THREAD, f"a solve for {size} face unknowns")
+        needed = 6.0 * right.nbytes + threads * THREAD_BYTES
+        require_memory(needed, f"a solve for {size} face unknowns")
         return factor.solve_many(right)
 
     return solve if limited else factor.solve_many, factor

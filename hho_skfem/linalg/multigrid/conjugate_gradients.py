@@ -1,4 +1,14 @@
-"""A definite face system, solved in linear memory."""
+"""Preconditioned conjugate gradients for a positive definite face system S, in linear memory.
+
+The preconditioner M is one multigrid cycle. From x = 0, r = b and p = M r, each step is
+
+1. α = rᴴM r / pᴴS p,  x ← x + α p,  r ← r − α S p;
+2. β = the new rᴴM r over the old one,  p ← M r + β p;
+
+until rᴴM r, which is about the energy of the error, has fallen by `FACE_RESIDUAL` squared.
+
+Source: Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems", 1952.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +22,8 @@ from ...assembly.pencil import Pencil
 from ...base.arrays import Array
 from ...base.errors import ConvergenceError
 from ...base.progress import log, stage
-from ..shift_invert import FACE_RESIDUAL, FACE_STEPS, UNSOLVED
+from ..constants import FACE_RESIDUAL, FACE_STEPS
+from ..face_solver import UNSOLVED
 from .aggregation import Aggregation
 from .coarse import CoarseSpace
 from .cycle import Cycle
@@ -38,6 +49,7 @@ class ConjugateGradients:
             raise ConvergenceError(UNSOLVED.format("it is not definite")) from None
 
     def _preconditioned(self, residuals: Array) -> tuple[Array, Array]:
+        """M r, and rᴴM r for each column."""
         given = self.skeleton.face_vectors(residuals)
         found = np.zeros_like(given)
         cycle, coarse = self._multigrid
@@ -46,6 +58,7 @@ class ConjugateGradients:
         return found, _products(residuals, found)
 
     def solve(self, right: Array) -> Array:
+        """S⁻¹ right. A column that has converged gets α = β = 0, by an infinite denominator."""
         solution, residuals = np.zeros_like(right), right.copy()
         directions, squares = self._preconditioned(residuals)
         goal = FACE_RESIDUAL**2 * squares
@@ -64,8 +77,9 @@ class ConjugateGradients:
         raise ConvergenceError(UNSOLVED.format(f"in {FACE_STEPS} steps"))
 
     def close(self) -> None:
-        self.skeleton.free_scratch()
+        self.skeleton.free_workspace()
 
 
 def _products(left: Array, right: Array) -> Array:
+    """The real part of each column's inner product with its counterpart."""
     return np.einsum("ij,ij->j", left.conj(), right).real

@@ -1,1 +1,1 @@
-"""The back end on PETSc and SLEPc, which are imported only here, and only when used."""
+"""Linear solvers on PETSc. It is imported only by `loader.py`, and only when it is used."""

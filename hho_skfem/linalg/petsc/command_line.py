@@ -1,4 +1,9 @@
-"""Telling PETSc's options from the other words of a command line."""
+"""Telling PETSc's options from the other words of a command line.
+
+PETSc would take every word that begins with a dash, and a program's own parser would refuse
+PETSc's. We take a word for PETSc's if it has one dash and an underscore, or is `-info` or
+`-citations`. The next word is that option's value if it has no dash, or is a negative number.
+"""
 
 from __future__ import annotations
 
@@ -21,4 +26,5 @@ def split_options(words: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def option_names(words: Sequence[str]) -> list[str]:
+    """The names of PETSc's options among these words, without their dashes."""
     return [word[1:] for word in words if _OPTION.fullmatch(word)]

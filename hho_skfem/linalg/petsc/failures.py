@@ -1,4 +1,8 @@
-"""PETSc's and SLEPc's errors as our own."""
+"""PETSc's and SLEPc's errors as our own, so that callers need not import either to catch them.
+
+A lack of memory and a bad option become a `ValueError`, and all else a `ConvergenceError`. The
+message keeps PETSc's own words, without its call stack.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...base.errors import ConvergenceError
+from ...base.errors import ConvergenceError, TooLarge
 from .loader import load
 
 _OUT_OF_MEMORY = 55
@@ -16,7 +20,10 @@ _BAD_OPTION = (56, 62, 63, 75, 86, 92, 95)
 
 @contextmanager
 def own_errors() -> Iterator[None]:
-    """Also a decorator. Some builds of slepc4py raise `SystemError`, with PETSc's as its cause."""
+    """Translates the errors raised inside it. It also serves as a decorator.
+
+    Some builds of slepc4py raise a `SystemError`, with PETSc's error as its cause.
+    """
     petsc_error = load().PETSc.Error
     try:
         yield
@@ -29,7 +36,7 @@ def own_errors() -> Iterator[None]:
         told = [line for line in lines if line and not re.search(r"\(\) (at|line) ", line)]
         message = f"PETSc or SLEPc failed: {'; '.join(told)}"
         if code == _OUT_OF_MEMORY:
-            raise ValueError(f"the job is too large: {message}") from error
+            raise TooLarge(f"the job is too large: {message}") from error
         if code in _BAD_OPTION:
             raise ValueError(f"{message} (check PETSc's options)") from error
         raise ConvergenceError(message) from error

@@ -1,4 +1,9 @@
-"""Importing MPI, PETSc and SLEPc on first use, or saying what to install."""
+"""Importing MPI, PETSc and SLEPc on first use, and reading and setting PETSc's options.
+
+We are a guest in the user's script. So a PETSc that the script has started is left as it is, the
+script keeps its signal handlers and its own command line, and any option that we put in PETSc's
+global database is taken out again. If a library is missing, the error says what to install.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +46,7 @@ class Libraries(NamedTuple):
 
 @contextmanager
 def _keeping_signal_handlers() -> Iterator[None]:
-    """MPI's transports take signals too, unseen by Python."""
+    """Puts Python's signal handlers back, since MPI's transports replace them unseen by Python."""
     main = threading.current_thread() is threading.main_thread()
     handlers = {each: signal.getsignal(each) for each in signal.valid_signals() if main}
     try:
@@ -53,13 +58,14 @@ def _keeping_signal_handlers() -> Iterator[None]:
 
 
 def start_mpi() -> Any:
+    """mpi4py's module `MPI`, whose first import initializes MPI."""
     with _keeping_signal_handlers():
         from mpi4py import MPI
     return MPI
 
 
 def _start_petsc() -> tuple[Any, Any]:
-    """As a guest in the user's script. A PETSc that the script has started stays as it is."""
+    """The modules PETSc and SLEPc. They are initialized, unless the script has done so."""
     import petsc4py
     import slepc4py
 
@@ -86,7 +92,7 @@ def _is_double(petsc: Any) -> bool:
 
 @cache
 def load() -> Libraries:
-    """PETSc gets its options, such as -eps_monitor, from the command line."""
+    """The three libraries, or an `ImportError`. PETSc gets its options from the command line."""
     need = "a run under mpirun" if launched_ranks() > 1 else "the SLEPc back end"
     try:
         MPI = start_mpi()  # Some builds need MPI loaded first.
@@ -105,10 +111,12 @@ def load() -> Libraries:
 
 
 def is_complex() -> bool:
+    """Whether PETSc was built for complex scalars. One build has only one kind."""
     return np.dtype(load().PETSc.ScalarType).kind == "c"
 
 
 def require_scalars(dtype: np.dtype) -> None:
+    """Raises an `ImportError` if this PETSc cannot hold numbers of this type."""
     if dtype.kind == "c" and not is_complex():
         raise ImportError(_COMPLEX)
 
@@ -120,7 +128,7 @@ def given_options(prefix: str) -> dict[str, str | None]:
 
 
 def unused_options(names: Sequence[str]) -> list[str]:
-    """Those of these that nothing has read."""
+    """Those of these options that PETSc has not read, and that may therefore be misspelt."""
 
     def is_used(name: str) -> bool:
         options = load().PETSc.Options()
@@ -136,7 +144,7 @@ def unused_options(names: Sequence[str]) -> list[str]:
 
 @contextmanager
 def default_options(defaults: dict[str, str]) -> Iterator[None]:
-    """Put in PETSc's options database for a while. What the user has set there comes first."""
+    """Sets these options for a while, except those that the user has set."""
     options = load().PETSc.Options()
     with forced_options({name: each for name, each in defaults.items() if name not in options}):
         yield
@@ -144,7 +152,7 @@ def default_options(defaults: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def forced_options(values: dict[str, str]) -> Iterator[None]:
-    """Put in PETSc's options database for a while, over what is there."""
+    """Sets these options for a while, and then puts back what the user had set."""
     options = load().PETSc.Options()
     before = {name: options.getString(name) for name in values if name in options}
     try:

@@ -1,7 +1,8 @@
-"""SciPy rows as a distributed PETSc matrix."""
+"""SciPy's rows as a distributed PETSc matrix, and the lifetime of such objects."""
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,19 @@ from ...base.team import Team
 from .loader import load, require_scalars
 
 
+class Owner(ExitStack):
+    """Destroys PETSc objects when it is closed, the newest first.
+
+    Destruction is collective, so it cannot be left to the garbage collector.
+    """
+
+    def own(self, thing: Any) -> Any:
+        self.callback(thing.destroy)
+        return thing
+
+
 def communicator(team: Team) -> Any:
+    """The team's MPI communicator, which a serial run does not have by itself."""
     return load().MPI.COMM_SELF if team.comm is None else team.comm
 
 
@@ -24,7 +37,8 @@ def petsc_matrix(
 ) -> Any:
     """A blocked AIJ matrix, preallocated exactly, from this rank's rows with global columns.
 
-    Collective.
+    `own_columns` is this rank's part of a vector that the matrix multiplies, and `blocks` are the
+    block sizes of its rows and of its columns. Collective.
     """
     petsc, rows = load().PETSc, rows.tocsr()
     require_scalars(rows.dtype)

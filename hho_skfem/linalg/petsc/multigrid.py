@@ -1,7 +1,13 @@
-"""Multigrid for the face system, with memory linear in the unknowns.
+"""PETSc's multigrid for the face system, with memory linear in the unknowns.
 
-The first coarse level is the continuous piecewise linear functions, which have some thirty
-times fewer unknowns than the faces of tetrahedra. Algebraic multigrid takes over from there.
+It is a PCMG of two levels, which the options `-st_mg_...` can change:
+
+1. On the faces, two steps of Chebyshev's iteration on the diagonal blocks smooth the error.
+2. The coarse level is the `CoarseSpace`, with Galerkin's matrix. On tetrahedra it has some thirty
+   times fewer unknowns. PETSc's algebraic multigrid takes over from there.
+
+A `CoarseSpace` has a copy of a vertex on each rank that touches it, while PETSc gives each unknown
+to one rank. `vertex_copies` is the map between the two.
 """
 
 from __future__ import annotations
@@ -12,8 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from ...assembly.pencil import Pencil
-from ...base.arrays import Array, scramble
-from ...base.team import Team
+from ...base.arrays import scramble
+from ..multigrid.coarse import CoarseSpace
 from .loader import default_options
 from .matrix import communicator, petsc_matrix
 
@@ -27,48 +33,32 @@ _OPTIONS = {
 }
 
 
-def vertex_numbers(team: Team, keys: Array) -> tuple[Array, int, int]:
-    """Global numbers for distinct vertex keys, with the counts of own and of all vertices."""
-    hosts = (scramble(keys) % np.uint64(team.size)).astype(int)
-    order, sent = np.argsort(hosts, kind="stable"), np.bincount(hosts, minlength=team.size)
-    received = team.expected(sent)
-    # The first rank that reports a vertex to its host owns it, and tells the host its number.
-    _, first, copies = np.unique(
-        team.all_to_all(keys[order], sent, received), return_index=True, return_inverse=True
-    )
-    mine = np.empty(len(keys), dtype=bool)
-    mine[order] = team.all_to_all(
-        (first[copies] == np.arange(len(copies))).astype(int), received, sent
-    )
+def vertex_copies(space: CoarseSpace) -> tuple[sparse.csr_matrix, int]:
+    """The matrix C that copies global coarse values to this rank's; and how many this rank owns.
+
+    A vertex belongs to the lowest rank that has it, and global numbers run rank by rank.
+    Collective.
+    """
+    team, width = space.pencil.team, space.pencil.layout.components
+    keys = scramble(space.pencil.mesh.vertex_keys[space.vertices])
+    mine = team.by_key(np.minimum, keys, np.full(len(keys), team.rank)) == team.rank
     counts = team.counts(int(mine.sum()))
-    numbers = counts[: team.rank].sum() + np.cumsum(mine) - 1
-    numbers[order] = team.all_to_all(
-        team.all_to_all(numbers[order], sent, received)[first[copies]], received, sent
-    )
-    return numbers, int(counts[team.rank]), int(counts.sum())
-
-
-def _interpolation(pencil: Pencil) -> Any:
-    """The coarse space, on the faces that this rank owns."""
-    mesh, numbering, components = pencil.mesh, pencil.skeleton.numbering, pencil.layout.components
-    faces = numbering.faces[: numbering.owned]
-    vertices = np.unique(mesh.faces.take(faces).values)
-    numbers = np.zeros(len(mesh.points), dtype=np.int64)
-    numbers[vertices], own, total = vertex_numbers(pencil.team, mesh.vertex_keys[vertices])
-    local = pencil.forms.space.coarse_space(faces)
-    columns = (components * numbers[:, None] + np.arange(components)).ravel()[local.indices]
-    rows = sparse.csr_matrix(
-        (local.data, columns, local.indptr), (local.shape[0], components * total)
-    )
-    blocks = pencil.layout.face_size, components
-    return petsc_matrix(communicator(pencil.team), rows.sorted_indices(), components * own, blocks)
+    numbers = np.where(mine, counts[: team.rank].sum() + np.cumsum(mine) - 1, -1)
+    columns = (width * team.by_key(np.maximum, keys, numbers)[:, None] + np.arange(width)).ravel()
+    entries = np.ones(space.size), columns, np.arange(space.size + 1)
+    shape = space.size, width * int(counts.sum())
+    return sparse.csr_matrix(entries, shape), width * int(counts[team.rank])
 
 
 def use_multigrid(ksp: Any, pencil: Pencil) -> None:
-    pc = ksp.getPC()
+    """Makes this the preconditioner of a KSP for the face system, and sets the KSP up."""
+    space, pc = CoarseSpace(pencil), ksp.getPC()
+    (copies, own), width = vertex_copies(space), pencil.layout.face_size
+    rows = (space.prolongation[: pencil.skeleton.numbering.owned * width] @ copies).sorted_indices()
+    blocks = width, pencil.layout.components
+    interpolation = petsc_matrix(communicator(pencil.team), rows, own, blocks)
     pc.setType("mg")
     pc.setMGLevels(2)
-    interpolation = _interpolation(pencil)
     pc.setMGInterpolation(1, interpolation)
     interpolation.destroy()
     with default_options(_OPTIONS):
