@@ -13,7 +13,7 @@ from support import dense_values, grid, moved, order, side_by_side, solve, value
 
 import hho_skfem as hho
 from hho_skfem import Forms, Neumann, Robin, exact, meshes
-from hho_skfem.eigen import scipy_backend
+from hho_skfem.linalg import constants
 
 
 def test_landau_levels():
@@ -37,7 +37,7 @@ def test_a_gauge_changes_only_the_phase():
 
 @pytest.mark.parametrize("least", [0, 10**9])
 def test_inertia_counts_a_complex_hermitian_spectrum(least, monkeypatch):
-    monkeypatch.setattr(scipy_backend, "LEAST_NUMBERS", least)
+    monkeypatch.setattr(constants, "LEAST_NUMBERS", least)
     mesh, equation = grid("tri", 9), Forms(magnetic, field=25)
     every = dense_values(mesh, 1, equation=equation)
     assert_allclose(values(mesh, 20, equation=equation), every[:20], rtol=1e-10)

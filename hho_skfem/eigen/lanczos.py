@@ -56,18 +56,23 @@ def eigenvalues(shift: complex, theta: Array) -> Array:
 
 def identity(pencil: Pencil) -> Array:
     """This rank's rows of the identity on cell vectors."""
-    team = pencil.team
-    return np.eye(pencil.size, pencil.total, team.counts(pencil.size)[: team.rank].sum())
+    return np.eye(pencil.size, pencil.total, _first_row(pencil))
+
+
+def _first_row(pencil: Pencil) -> int:
+    """Where this rank's part of a cell vector begins in the whole."""
+    return pencil.team.counts(pencil.size)[: pencil.team.rank].sum()
 
 
 def dense(inverse: ShiftInvert) -> RitzPairs:
     """All eigenpairs outside the null space, from T applied to the identity. Collective."""
-    pencil, team = inverse.pencil, inverse.pencil.team
-    matrix = team.gather(inverse(own_rows := identity(pencil)))
+    pencil, team, first = inverse.pencil, inverse.pencil.team, _first_row(inverse.pencil)
+    matrix = team.gather(inverse(identity(pencil)))
     theta, vectors = map(team.broadcast, np.linalg.eigh(hermitian_part(matrix)))
-    kept = pencil.null_space.others(values := eigenvalues(inverse.shift, theta))
+    values = eigenvalues(inverse.shift, theta)
+    kept = pencil.null_space.others(values)
     order = kept[np.argsort(-abs(theta[kept]))]
-    return RitzPairs(values[order], vectors[np.ix_(own_rows.argmax(axis=1), order)], True, np.inf)
+    return RitzPairs(values[order], vectors[first : first + pencil.size, order], True, np.inf)
 
 
 def _random_block(pencil: Pencil, width: int, count: int, rng: np.random.Generator) -> Array:

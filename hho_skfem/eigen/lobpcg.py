@@ -80,7 +80,7 @@ def lobpcg(system: System, start: Array, count: int, followed: int) -> Iterator[
     noise = 1e-10 if np.finfo(start.dtype).bits == 64 else SINGLE_NOISE
     del start
     while True:
-        try:
+        try:  # Step 1.
             pairs = _ritz_pairs(stiffness, mass, noise, followed if age else 0)
         except NotDefinite:
             # The products are updated from step to step, and in time round-off can spoil them.
@@ -93,9 +93,8 @@ def lobpcg(system: System, start: Array, count: int, followed: int) -> Iterator[
         if len(values) < count:
             return
         last = values[count - 1]
-        followed = min(
-            max(followed, np.searchsorted(values, GUARD_REACH * last)), most, len(values)
-        )
+        within_reach = int(np.searchsorted(values, GUARD_REACH * last))
+        followed = min(max(followed, within_reach), most, len(values))
         # In the other Ritz vectors xⱼ, Galerkin's check vector is Σ xⱼ (xⱼᴴBξ) / (1 − μ/θⱼ).
         moments = adjoint(vectors) @ loads
         gaps = np.maximum(1 - last / values[followed:, None], 1e-9)

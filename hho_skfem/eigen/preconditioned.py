@@ -4,7 +4,7 @@
    A − σB (`Decoupled`). Whenever that matrix proves not to be definite, take a lower shift.
 2. Project the pencil on the `CoarseSpace`, and find its lowest modes there, roughly.
 3. If single precision is enough for the limit on the residuals, round the operator to it. That
-   halves the memory and nearly the time. Should it then fail, start again in double precision.
+   halves the memory. Should it then fail, start again in double precision.
 4. Run LOBPCG from the coarse modes, with one multigrid cycle as its preconditioner.
 
 Source: Knyazev and Neymeyr, "Efficient solution of symmetric eigenvalue problems using multigrid

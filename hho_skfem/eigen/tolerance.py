@@ -42,8 +42,9 @@ def _best_error(pencil: Pencil, count: int) -> float:
     It is (κh)^(order/2), where (κh)^dim is about the number of modes over that of the unknowns. A
     small problem is not worth stopping early, and gets zero.
     """
-    large = pencil.total >= LARGE_PROBLEM
-    return large * (count / pencil.total) ** (pencil.layout.order / 2 / pencil.mesh.dim)
+    if pencil.total < LARGE_PROBLEM:
+        return 0.0
+    return (count / pencil.total) ** (pencil.layout.order / 2 / pencil.mesh.dim)
 
 
 def tolerance(pencil: Pencil, count: int) -> Tolerance:

@@ -15,8 +15,10 @@ from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 
 USE_DIRECT = 'use solver="direct", which on several ranks needs a PETSc with MUMPS'
-UNSOLVED = "the face system was not solved ({}): if it is indefinite or very ill-conditioned, "
-UNSOLVED += USE_DIRECT
+UNSOLVED = (
+    "the face system was not solved ({}): if it is indefinite or very ill-conditioned, "
+    + USE_DIRECT
+)
 
 
 class Solver(Protocol):

@@ -36,11 +36,12 @@ def factorized(matrix: FaceMatrix, hermitian: bool) -> Factorization:
     """A checked factorization. It may use up the matrix's local matrices."""
     if hermitian and matrix.dtype != float:
         return from_real_form(factorized(matrix.real_form(), True))
-    # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
-    # symmetric domain do. A library then eliminates in another order.
-    with stage("factorization"), suppress(SingularShift):
-        if hermitian and (factors := _multifrontal(matrix)):
-            return _checked(factors, matrix, matrix.row_norms)
+    if hermitian:
+        # A straight cut can leave a patch that has the shift as an eigenvalue, as the halves of a
+        # symmetric domain do. A library then eliminates in another order.
+        with stage("factorization"), suppress(SingularShift):
+            if factors := _multifrontal(matrix):
+                return _checked(factors, matrix, matrix.row_norms)
     row_norms, rows, dim = matrix.row_norms, matrix.assembled(), matrix.skeleton.mesh.dim
     with stage("factorization"):
         if hermitian:
