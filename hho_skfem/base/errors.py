@@ -32,6 +32,10 @@ class MeshError(ValueError):
     """
 
 
+class TooLarge(ValueError):
+    """A job does not fit in memory."""
+
+
 class ConvergenceError(RuntimeError):
     """A solve ended without a result that passes its checks. It is a `RuntimeError`.
 
