@@ -308,3 +308,11 @@ def test_refusals():
         hho.enclose(mesh, boundary=Periodic())
     with pytest.warns(UserWarning, match="no opposite one.*Dirichlet"):
         solve(grid("quad", 4).remove_elements([0, 12]), 1, boundary=Periodic())
+
+
+@pytest.mark.parametrize(("cells", "length"), [(20, 10), (200, 100), (2000, 100)])
+def test_the_two_sides_of_a_long_strip_are_joined_straight_across(cells, length):
+    strip = skfem.MeshQuad.init_tensor(np.linspace(0, length, cells + 1), [0, 0.5])
+    strip = strip.with_boundaries({"long": lambda x: abs(x[1] - 0.25) > 0.2})
+    found = values(strip, 1, degree=2, boundary={"long": Periodic()})
+    np.testing.assert_allclose(found, (np.pi / length) ** 2, rtol=1e-6)

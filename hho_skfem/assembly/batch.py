@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, adjoint, hermitian_part, real_if_exact, squared
+from ..base.arrays import Array, adjoint, hermitian_part, inner, real_if_exact, squared
 from ..base.dense import gram, inverse_lower, padded_sum
 from ..spaces.constraints import LocalMap
 from ..spaces.degrees import Layout
@@ -147,6 +147,15 @@ class Batch:
             result = result.astype(np.result_type(result, self.remainder), copy=False)
             result[:, :size] += self.remainder @ unknowns[:, :size]
         return result
+
+    def energy(self, tests: Array, trials: Array) -> Array:
+        """Σ_K a_K(trial, test), as (m, n) for unknowns (cells, size, m) and (cells, size, n)."""
+        right = self.stiffness_factor @ trials
+        products = inner(right if tests is trials else self.stiffness_factor @ tests, right)
+        if self.remainder is None:
+            return products
+        size = self.remainder.shape[1]
+        return products + inner(tests[:, :size], self.remainder @ trials[:, :size])
 
     def weighted(self, own: Array) -> Array:
         """Zᴴ v_K."""

@@ -53,6 +53,16 @@ def nearest_pairs(pencil: Pencil, backend: Backend, count: int, target: complex)
     conditions = np.sqrt(pencil.team.sum(squared("ij->j", duals[0])))
     gaps = abs(right.values[:, None] - left.values.conj()).min(axis=1) / pencil.scale(right.values)
     pairs = checked(pencil, right.values, right.cells, right.faces)
+    if pencil.ill_conditioned:
+        # Both searches feel the same round-off in FᴴF, but the quotient yᴴAx by the factors does
+        # not.
+        parts = zip(pencil.unknowns(*duals), pencil.unknowns(right.cells, right.faces))
+        quotients = sum(
+            (np.diag(batch.energy(y, x)) for (batch, y), (_, x) in parts), 0 * right.values
+        )
+        gaps = np.maximum(
+            gaps, abs(pencil.team.sum(quotients) - right.values) / pencil.scale(right.values)
+        )
     return replace(pairs, duals=duals, round_off=np.maximum(gaps, 1e-14 * conditions))
 
 

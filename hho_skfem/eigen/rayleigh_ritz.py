@@ -20,7 +20,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eigh
 
-from ..assembly.batch import Batch
 from ..assembly.pencil import Pencil
 from ..base.arrays import Array, inner
 from ..base.errors import ConvergenceError
@@ -68,15 +67,8 @@ def _projected(pencil: Pencil, found: RefinedPairs) -> tuple[Array, Array]:
     """Steps 1 to 3: the ascending values, and the combinations (n, n) of the vectors found."""
     count, team = len(found.values), pencil.team
 
-    def energy_in(part: tuple[Batch, Array]) -> Array:
-        batch, unknowns = part
-        rows = batch.stiffness_factor @ unknowns
-        if batch.remainder is None:
-            return inner(rows, rows)
-        leading = unknowns[:, : batch.remainder.shape[1]]
-        return inner(rows, rows) + inner(leading, batch.remainder @ leading)
-
-    parts = in_threads(energy_in, pencil.unknowns(found.cells, found.faces))
+    unknowns = pencil.unknowns(found.cells, found.faces)
+    parts = in_threads(lambda part: part[0].energy(part[1], part[1]), unknowns)
     energy = team.sum(sum(parts, np.zeros((count, count), found.cells.dtype)))
     mass = team.sum(inner(found.cells, found.cells))
     if not abs(mass - np.eye(count)).max() < 0.1:

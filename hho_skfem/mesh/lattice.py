@@ -142,7 +142,9 @@ def described(lattice: Array) -> str:
 def find_lattice(sides: Sides, measure: float) -> Array:
     """That of the flat sides around a domain of this measure, or else one on which it tiles."""
     boxed = _greedy(sides, measure, _between_flat_sides)
-    if _tiles(boxed, measure):
+    # If that joins all sides, as the two of a strip, a second vector could only shear them.
+    left = sides.unpaired(translations(boxed)) if len(boxed) else None
+    if _tiles(boxed, measure) or (left is not None and sides.covered(left, boxed).all()):
         return boxed
     tiled = _greedy(sides, measure, _between_like_faces)
     if len(tiled) <= len(boxed) and not _tiles(tiled, measure):
