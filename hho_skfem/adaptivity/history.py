@@ -1,30 +1,70 @@
-"""What the steps of `adapt` say of its estimates."""
+"""A check of the error estimates against how far the eigenvalues have really moved.
+
+Suppose that an eigenvalue's true error is c times its estimate e, with the same c on two meshes.
+Between them the eigenvalue then moves by c times as much as the estimate falls:
+
+    c = |λ − λ_earlier| / (e_earlier − e).
+
+This is the idea of Richardson's extrapolation; its use on an estimate is our own. For each mode:
+
+1. Find the same mode at each earlier step.
+2. Take the latest step whose estimate was over `FALL` times the present one, so that the
+   denominator is well away from zero. Multiply e by `MARGIN` c, if that is above 1.
+3. If there is no such step, let the whole move since the first step count as error.
+
+So an estimate is only ever raised, and a wrong match in step 1 cannot lower it.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
-
-# Two steps are compared once the estimate has fallen by this factor between them.
-_FALL = 2.5
-# The margin on the ratio of error to estimate that they show.
-_MARGIN = 2
+from .constants import FALL, MARGIN
 
 
-class History:
-    """Where the error is c times the estimate, an eigenvalue moves c times as far as that falls."""
+class Record(NamedTuple):
+    """The eigenvalues of one step, with their estimated absolute errors."""
 
-    def __init__(self) -> None:
-        self._steps: list[tuple[Array, Array]] = []
+    values: Array
+    errors: Array
 
-    def checked(self, values: Array, errors: Array) -> Array:
-        """These absolute errors, raised where the values have moved more than was foreseen."""
-        # With no earlier estimate far enough above, the whole move so far stands for the error.
-        result = np.maximum(errors, abs(values - self._steps[0][0])) if self._steps else errors
-        for earlier, larger in self._steps:
-            fallen = larger > _FALL * errors
-            ratios = abs(values - earlier) / np.where(fallen, larger - errors, 1)
-            result = np.where(fallen, errors * np.maximum(_MARGIN * ratios, 1), result)
-        self._steps.append((values, errors))
-        return result
+
+def checked_errors(now: Record, history: Sequence[Record], by_index: bool) -> Array:
+    """The errors of `now`, raised where its values have moved more than they foresaw.
+
+    `history` has the earlier steps in order, each with all modes that it followed. `by_index` says
+    that all steps have the lowest modes, so that the j-th of one is the j-th of any other.
+    """
+    values, errors = now
+    result = errors.copy()
+    for number, earlier in enumerate(history):
+        own, theirs = _matches(values, earlier.values, by_index)
+        moves, falls = (
+            abs(values[own] - earlier.values[theirs]),
+            earlier.errors[theirs] - errors[own],
+        )
+        if number == 0:
+            result[own] = np.maximum(errors[own], moves)
+        fallen = earlier.errors[theirs] > FALL * errors[own]
+        result[own[fallen]] = errors[own[fallen]] * np.maximum(
+            MARGIN * moves[fallen] / falls[fallen], 1
+        )
+    return result
+
+
+def _matches(values: Array, earlier: Array, by_index: bool) -> tuple[Array, Array]:
+    """The positions, among the present and the earlier values, of modes that are the same.
+
+    Near a target or in an interval, modes enter and leave from step to step. They are then paired
+    one to one so that Σ √|λ − λ_earlier| is least. The root favours many close pairs and one far
+    pair over a shift of all by one place.
+    """
+    if by_index:
+        return np.arange(len(values)), np.arange(len(values))
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(np.sqrt(abs(values[:, None] - earlier)))

@@ -1,7 +1,24 @@
-"""The loop of `adapt`: solve, estimate, mark and refine."""
+"""The loop of `adapt`: solve, estimate, mark and refine.
+
+This is the usual adaptive loop (W. Dörfler, "A convergent adaptive algorithm for Poisson's
+equation", 1996), for several eigenvalues at once.
+
+1. Cut the mesh into simplices, and make it fit for a first solve (initial.py).
+2. Solve for the wanted modes and for a few *guards*, the modes that come next (guards.py).
+3. Estimate their errors, and check the estimates against earlier steps (history.py).
+4. End if every wanted eigenvalue meets `tol`, no guard could take the place of one, and no cell is
+   so large that a mode could hide in it.
+5. Refine the mesh, perhaps raise the degree (refiner.py), and go back to 2.
+
+If a budget or round-off ends the loop first, the best result so far is returned with a warning.
+
+Under MPI, all ranks run this loop and take the same decisions. Steps 2 to 4 are distributed, and
+rank 0 does steps 1 and 5 on the whole mesh (distributed.py).
+"""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,173 +27,215 @@ from ..assembly.pencil import Pencil
 from ..base.arrays import Array
 from ..base.errors import ConvergenceError, warn
 from ..base.progress import log
-from ..eigen.lowest import lowest_pairs
+from ..eigen.selection import Selection
 from ..equations.problem import Problem
 from ..geometry.integration import cell_batches, cell_rule
 from ..linalg.shift_invert import Backend
+from ..parallel.partition import collect
 from ..refinement.refine import refine_marked
 from ..results.spectrum import Spectrum, modes_of
 from ..spaces.modes import Modes
+from . import constants
+from .distributed import Distributed, with_whole
 from .estimate import Estimate
-from .history import History
-from .marking import mended
-from .refiner import TOO_SMALL, Freedom, Refiner, Stop
-from .solution import as_spectrum, finite_eigenvalues, require_modes
-
-# There are more guards while the last is relatively as near as this to the wanted modes.
-_GUARDS, _MOST_GUARDS, _NEAR = 2, 8, 0.03
+from .evidence import Evidence, collected
+from .guards import Verdict, distance, followed_pairs, is_lowest, judged, made_explicit
+from .history import Record
+from .initial import stabilized, too_large_for, without_slivers
+from .refiner import TOO_SMALL, Goal, Refiner, Stop, at_degree
+from .solution import as_spectrum, require_modes
 
 
 class _Step(NamedTuple):
+    """A solved problem. The spectrum and the estimate include the guards."""
+
+    problem: Distributed
+    selection: Selection
     spectrum: Spectrum
     estimate: Estimate
 
 
-class _Previous(NamedTuple):
-    modes: Modes
-    #: None if the modes are no use as a start.
-    parents: Array | None
-    shift: float
+class _Result(NamedTuple):
+    """The wanted modes of a step, with the verdict on them."""
+
+    spectrum: Spectrum
+    verdict: Verdict
 
 
 class Loop:
-    """Beside the n wanted modes, it follows a few *guards* until they are surely higher."""
+    """One run of `adapt`. All methods but `_next_problem` are collective."""
 
-    def __init__(self, engine: Backend, n: int, tol: float, budget: int, freedom: Freedom) -> None:
-        self.engine, self.n, self.tol, self.budget = engine, n, tol, budget
-        self.guards, self.history = _GUARDS, History()
-        self.freedom = freedom
+    def __init__(self, backend: Backend, selection: Selection, goal: Goal) -> None:
+        self._backend, self._selection, self._goal = backend, selection, goal
+        #: Only rank 0 ever has one.
         self._refiner: Refiner | None = None
 
-    def run(self, problem: Problem, steps: int) -> Spectrum:
-        n, tol, (spectrum, estimate) = self.n, self.tol, self._first(problem)
-        best, least, doubt, reason = None, np.inf, "", f"max_steps = {steps} was reached"
+    def run(self, posed: Problem) -> Spectrum:
+        """The wanted modes, with their error estimates. `posed` is on this rank's cells."""
+        tol, steps, step = self._goal.tol, self._goal.max_steps, self._first(posed)
+        history: list[Record] = []
+        best, reason = None, f"max_steps = {steps} was reached"
         for number in range(steps):
-            errors, weights = self._judged(estimate)
-            log.info(
-                "%d unknowns, error %.1e", spectrum.unknowns, errors.max(), extra={"step": number}
+            verdict = judged(step.estimate, step.selection, history, tol)
+            history.append(
+                Record(step.spectrum.eigenvalues, step.estimate.errors * step.estimate.scales)
             )
-            hidden = estimate.missing_mode_warning(1)
-            if best is None or doubt or _supersedes(spectrum[:n], errors, best, estimate.pencil):
-                best, least, doubt = spectrum[:n], errors.max(), hidden
-                best.error_estimates = errors
+            log.info(
+                "%d unknowns, error %.1e",
+                step.spectrum.unknowns,
+                verdict.error,
+                extra={"step": number},
+            )
+            result = _Result(step.spectrum[verdict.wanted], verdict)
+            if best is None or _supersedes(result, best, step.estimate.pencil):
+                best = result
             # A first estimate has not been checked, so it needs room to spare.
-            if not hidden and errors.max() <= (tol if number or steps == 1 else tol / 4):
-                return best
-            if number == steps - 1:
+            limit = tol if number or steps == 1 else constants.UNCHECKED * tol
+            if number == steps - 1 or (verdict.error <= limit and not verdict.doubt):
                 break
             try:
-                problem, parents = self._refined(estimate, errors.max(), weights)
-                kept = spectrum[: n + self.guards]
-                previous = _Previous(modes_of(kept), parents, _just_below(estimate))
-                del estimate  # or two pencils would be held at once
-                spectrum, estimate = self._solved(problem, previous)
-            except (Stop, ConvergenceError) as error:
+                _stop_if_futile(step.estimate, verdict, tol)
+                evidence = collected(step.estimate, verdict.error, verdict.weights)
+                problem = step.problem.changed(partial(self._next_problem, evidence))
+                modes, shift = (
+                    modes_of(step.spectrum[: verdict.followed]),
+                    _just_below(step.estimate),
+                )
+                del step  # Otherwise two pencils would be held at once.
+                step = self._solved(problem, verdict.followed, modes, shift)
+            except ConvergenceError as error:
                 reason = str(error)
                 break
         assert best is not None
-        if least > tol:
-            warn(
-                f"adapt stopped at an estimated error of {least:.1e}, above tol = {tol:g}: {reason}"
-            )
-        elif doubt:
-            warn(f"adapt stopped early, as {reason}, and {doubt.partition('. ')[0]}")
-        return best
+        if (message := _warning(best.verdict, tol, reason)) and posed.team.rank == 0:
+            warn(message)
+        best.spectrum.error_estimates = best.verdict.errors
+        return best.spectrum
 
-    def _first(self, problem: Problem) -> _Step:
-        """On the given mesh or a mended one, whichever needs fewer cells for the same error."""
+    def _first(self, posed: Problem) -> _Step:
+        """The solve on the user's mesh, or on one without its slivers if that promises more."""
+        team, degree, budget = posed.team, posed.space.asked.face, self._goal.max_unknowns
 
-        def need(step: _Step) -> float:
-            errors = step.estimate.errors[: self.n].max()
-            return step.estimate.problem.mesh.ncells * errors ** (1 / (problem.degrees.face + 1))
+        def solved(problem: Distributed) -> _Step:
+            stable = problem.changed(lambda whole: stabilized(whole, budget))
+            return self._solved(stable, self._selection.count + constants.GUARDS)
 
-        mesh = problem.mesh
-        better = mended(problem, self.budget / (3 * problem.layout.cell_size))
-        if better is None:
-            return self._solved(problem)
-        finer = better.mesh.diameters.max() < mesh.diameters.max()
-        if finer and better.mesh.ncells < mesh.ncells:
-            return self._solved(better)
-        return min(self._solved(problem), self._solved(better), key=need)
+        def cost(step: _Step) -> float:
+            """The unknowns for a given error, up to a factor: in 2D it falls as N^−(k+1)."""
+            order = np.argsort(distance(step.spectrum.eigenvalues, step.selection), kind="stable")
+            error = step.estimate.errors[order[: step.selection.count]].max()
+            return step.problem.part.cell_unknowns * error ** (1 / (posed.degrees.face + 1))
 
-    def _solved(self, problem: Problem, previous: _Previous | None = None) -> _Step:
-        count = self.n + self.guards
-        while previous is None and len(coarse := problem.equation.too_coarse(problem)):
-            if problem.cell_unknowns > self.budget / 4:
-                break
-            problem = problem.refined(*refine_marked(problem.mesh, coarse))
-        pencil = problem.pencil()
-        if not pencil.hermitian:
-            raise ValueError(
-                "adapt needs a selfadjoint problem, whose form is Hermitian at each point, and "
-                "this one is not: use eigensolve on finer meshes or at higher degrees"
-            )
+        given = with_whole(at_degree(posed, degree)).changed(lambda p: p.refined(*p.simplices()))
+        remeshed = given.changed(lambda whole: without_slivers(whole, budget))
+        if remeshed is given:
+            return solved(given)
+        old, new = (team.max(each.part.mesh.diameters.max(initial=0)) for each in (given, remeshed))
+        if new < old and remeshed.part.cell_unknowns < given.part.cell_unknowns:
+            return solved(remeshed)  # Its cells are both smaller and fewer.
+        return min(solved(given), solved(remeshed), key=cost)
+
+    def _solved(
+        self,
+        problem: Distributed,
+        count: int,
+        modes: Modes | None = None,
+        shift: float | None = None,
+    ) -> _Step:
+        """Steps 2 and 3 for at least `count` modes, on a finer mesh if this one cannot hold them.
+
+        The last step's `modes`, and a `shift` just below them, speed up a search for the lowest.
+        """
+        part, pencil = problem.part, problem.part.pencil()
         require_modes(pencil, 1)
-        if finite_eigenvalues(pencil) < max(4 * self.n, 2 * count):
-            finer = refine_marked(problem.mesh, np.arange(problem.mesh.ncells))
-            return self._solved(problem.refined(*finer))
-        start = None
-        if previous and previous.parents is not None and not pencil.has_face_mass:
-            start = _transferred(pencil, previous.modes, previous.parents)
-        pairs = lowest_pairs(pencil, self.engine, count, start, previous and previous.shift)
-        spectrum = as_spectrum(problem, pencil, pairs)
-        estimate = Estimate(problem, pencil, pairs, modes_of(spectrum))
-        return _Step(spectrum, estimate)
+        marked = too_large_for(self._selection, pencil, self._goal.max_unknowns)
+        if not part.team.any(marked.any()):
+            selection = made_explicit(self._selection, pencil, self._backend)
+            # Under MPI a cell's parent may be on another rank, so the last modes are not used.
+            parents = self._refiner.parents if self._refiner and part.team.size == 1 else None
+            start = None
+            if modes and parents is not None and is_lowest(selection) and not pencil.has_face_mass:
+                start = _transferred(pencil, modes, parents)
+            pairs = followed_pairs(
+                pencil, self._backend, selection, count, self._goal.tol, start, shift
+            )
+            if pairs:
+                spectrum = as_spectrum(part, pencil, pairs)
+                estimate = Estimate(part, pencil, pairs, modes_of(spectrum))
+                return _Step(problem, selection, spectrum, estimate)
+            marked[:] = True
+        cells = np.flatnonzero(collect(part.mesh, marked))
+        del pencil
+        return self._solved(
+            problem.changed(lambda p: p.refined(*refine_marked(p.mesh, cells))), count
+        )
 
-    def _judged(self, estimate: Estimate) -> tuple[Array, Array]:
-        """The wanted modes' relative errors, and each mode's weight in the marking."""
-        n, tol, values = self.n, self.tol, estimate.pairs.values
-        scales = estimate.scales
-        gaps = values[n:] - values[n - 1]
-        own = self.history.checked(values[:n], (estimate.errors * scales)[:n]) / scales[:n]
-        errors, urgency = own, own
-        if len(gaps):
-            # A guard matters as far as its true value could be below a wanted one.
-            reach = 2 * (estimate.errors * scales)[n:]
-            errors = np.maximum(own, (values[:n] - (values[n:] - reach).min()) / scales[:n])
-            urgency = np.append(own, tol * reach / (gaps + tol * scales[n - 1]))
-            clear = (2 * (reach + own[-1] * scales[n - 1]) < gaps).all()
-            if gaps[-1] < _NEAR * scales[n - 1] and self.guards < _MOST_GUARDS:
-                self.guards *= 2
-            elif clear and estimate.resolution_ratio.max() <= 1:
-                self.guards = 0
-        wanted = urgency > min(0.5 * tol, 0.5 * urgency.max())
-        return errors, wanted * np.minimum(urgency, max(own.max(), tol)) / estimate.errors
-
-    def _refined(
-        self, estimate: Estimate, error: float, weights: Array
-    ) -> tuple[Problem, Array | None]:
-        if estimate.geometry > 0.5 * self.tol and error < 2 * estimate.geometry:
-            raise Stop("the curved geometry is not more accurate: start from a finer mesh")
-        if error > self.tol and (estimate.rounding > 0.9 * estimate.errors)[weights > 0].all():
-            raise Stop(TOO_SMALL)
-        if self._refiner is None or self._refiner.problem is not estimate.problem:
-            self._refiner = Refiner(estimate, self.tol, self.budget, self.freedom)
-        return self._refiner.next(estimate, error, weights)
+    def _next_problem(self, evidence: Evidence, whole: Problem) -> Problem:
+        """Step 5, on rank 0. The refiner starts afresh if `_solved` has changed its mesh."""
+        if self._refiner is None or self._refiner.problem is not whole:
+            self._refiner = Refiner.first(self._goal, whole, evidence)
+        self._refiner = self._refiner.next(evidence)
+        return self._refiner.problem
 
 
-def _supersedes(new: Spectrum, errors: Array, old: Spectrum, pencil: Pencil) -> bool:
+def _stop_if_futile(estimate: Estimate, verdict: Verdict, tol: float) -> None:
+    """Raises `Stop` if most of the error is of a kind that no refinement lowers."""
+    if estimate.geometry > tol / 2 and verdict.error < 2 * estimate.geometry:
+        raise Stop("the curved geometry is not more accurate: start from a finer mesh")
+    stuck = estimate.rounding > constants.MOSTLY_ROUND_OFF * estimate.errors
+    if verdict.error > tol and stuck[verdict.weights > 0].all():
+        if estimate.pairs.slack:
+            raise Stop('the iterative solver is not more accurate: use solver="direct"')
+        raise Stop(
+            TOO_SMALL
+            + ", or the eigenvalues are too ill-conditioned" * (not estimate.pencil.hermitian)
+        )
+
+
+def _supersedes(new: _Result, old: _Result, pencil: Pencil) -> bool:
     """Whether a result is more accurate than an older one, or shows that one to be wrong."""
-    assert old.error_estimates is not None
-    changes = abs(new.eigenvalues - old.eigenvalues) / pencil.scale(new.eigenvalues)
-    return errors.max() < old.error_estimates.max() or any(changes > errors + old.error_estimates)
+    if old.verdict.doubt or len(new.spectrum) != len(old.spectrum):
+        return True
+    values = new.spectrum.eigenvalues
+    changes = abs(values - old.spectrum.eigenvalues) / pencil.scale(values)
+    return new.verdict.error < old.verdict.error or any(
+        changes > new.verdict.errors + old.verdict.errors
+    )
+
+
+def _warning(verdict: Verdict, tol: float, reason: str) -> str:
+    """What the user must know of the final result, if anything. `reason` is why the loop ended."""
+    if (error := verdict.errors.max(initial=0)) > tol:
+        return f"adapt stopped at an estimated error of {error:.1e}, above tol = {tol:g}: {reason}"
+    if verdict.doubt:
+        return f"adapt stopped early, as {reason}, and {verdict.doubt}"
+    if not len(verdict.borderline):
+        return ""
+    return (
+        f"λ = {verdict.borderline[0]:.12g} is within its error of an end of the interval. It is "
+        "included, but may lie just outside: move that end, or lower tol"
+    )
 
 
 def _just_below(estimate: Estimate) -> float:
-    """A shift for the next mesh."""
-    values = estimate.pairs.values
-    slack = np.clip(estimate.errors[0], 1e-4, 0.5) * estimate.pencil.scale(values[0])
-    return float(values[0] - slack - 0.1 * np.ptp(values))
+    """A shift for the next mesh: below the lowest value by its error and a tenth of the spread."""
+    values = estimate.pairs.values.real
+    error = np.clip(estimate.errors[0], 1e-4, 0.5) * estimate.pencil.scale(values[0])
+    return float(values[0] - error - 0.1 * np.ptp(values))
 
 
 def _transferred(pencil: Pencil, modes: Modes, parents: Array) -> Array:
-    """The last modes as cell vectors on the finer mesh."""
+    """The last modes as cell vectors of a pencil whose cell i lies in their cell `parents[i]`.
+
+    Each new cell takes the L² projection of its parent's reconstruction.
+    """
     mesh, degrees, dtype = pencil.mesh, modes.degrees, modes.cell_values.dtype
     moments = np.empty((mesh.ncells, degrees.cell_size, modes.count * modes.components), dtype)
     order = degrees.face + degrees.reconstruction + degrees.gain - 1
     for cells in cell_batches(mesh, np.arange(mesh.ncells), degrees.reconstruction_size, order):
         rule = cell_rule(mesh, cells, degrees.cell, order)
         moments[cells] = rule.project(modes.reconstruction(parents[cells], rule.points))
+    # From (cells, polynomials, modes · components) to (cells, components, polynomials, modes).
     moments = np.moveaxis(moments.reshape(*moments.shape[:2], modes.count, -1), 3, 1)
     start = np.empty((pencil.size, modes.count), np.result_type(dtype, pencil.dtype))
     for batch, own in zip(pencil.batches, pencil.cell_views(start)):

@@ -1,64 +1,79 @@
-"""Which cells `adapt` refines, and the mesh that it starts from."""
+"""Which cells `adapt` bisects.
+
+The rule is Dörfler's: mark the fewest cells whose indicators hold a part θ of their sum (W. Dörfler,
+"A convergent adaptive algorithm for Poisson's equation", 1996). The choice of θ is our own, and so
+are the further rounds at peaks. Both save solves.
+
+1. While no singularity has layers, θ is `BULK`, and less near the tolerance (`plain_bulk`).
+2. Once some have, the modes are smooth in the other cells, and one step can remove most of their
+   error. So θ is chosen by how much error may be left (`bulk_beside_layers`).
+3. A *peak* is a vertex at which the error gathers, such as a nucleus in a Coulomb potential. Its
+   cells would be marked step after step, so they are refined several times at once (`bisected`).
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..equations.problem import Problem
-from ..geometry.slivers import slivers
 from ..mesh.core import Mesh
 from ..refinement.refine import refine_marked
-from ..refinement.remesh import remeshed
+from . import constants
 
 
-def bulk(indicators: Array, part: float) -> Array:
-    """The fewest cells that hold this part of the sum (Dörfler's rule)."""
+def bulk(indicators: Array, theta: float) -> Array:
+    """The fewest cells that hold the part θ of the sum, in ascending order."""
     order = np.argsort(-indicators, kind="stable")
-    return np.sort(
-        order[: np.searchsorted(np.cumsum(indicators[order]), part * indicators.sum()) + 1]
+    count = np.searchsorted(np.cumsum(indicators[order]), theta * indicators.sum()) + 1
+    return np.sort(order[:count])
+
+
+def plain_bulk(indicators: Array, allowed: float) -> Array:
+    """The marked cells, if the part `allowed` of the present error would meet the tolerance.
+
+    If marked cells lost all their error, θ = 1 − allowed would do. We take 1.1 − 0.8 allowed.
+    """
+    return bulk(indicators, np.clip(1.1 - 0.8 * allowed, constants.LEAST_BULK, constants.BULK))
+
+
+def bulk_beside_layers(indicators: Array, total: float, allowed: float, degree: int) -> Array:
+    """The marked cells, given indicators that are 0 at the tips which get layers in this step.
+
+    `total` is the sum with those tips, and `allowed` the part of it that would meet the tolerance.
+    `degree` is k if the modes are smooth in all other cells, and else 0. As parts of `total`, the
+    unmarked cells may keep the largest of:
+
+    - what the marked ones will still have, taken to be 3^−k of their error, and 1 − `BULK` at most;
+    - their share of the tolerance;
+    - what they show only because the tips pollute them.
+    """
+    held = indicators.sum() / total
+    left = max(
+        min(1 - constants.BULK, 3.0**-degree) * held,
+        min(constants.UNMARKED_SHARE * allowed, constants.BULK),
+        constants.POLLUTION * (1 - held),
     )
+    return bulk(indicators, 1 - left / held) if held > left else np.zeros(0, dtype=int)
 
 
-def refined(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh, Array]:
-    """Refine the marked cells; and given indicators, twice more around singular vertices."""
+def bisected(mesh: Mesh, marked: Array, indicators: Array | None) -> tuple[Mesh, Array]:
+    """The mesh with the marked cells refined, and each new cell's parent.
+
+    Given indicators, the cells at their peaks get further rounds.
+    """
     finer, parents = refine_marked(mesh, marked)
-    singular = _singular_vertices(mesh, indicators) if indicators is not None else marked[:0]
-    for _ in range(2 if len(singular) else 0):
-        around = finer.corners.owners[np.isin(finer.corners.values, singular)]
+    peaks = marked[:0] if indicators is None else _peaks(mesh, indicators)
+    for _ in range(constants.PEAK_ROUNDS if len(peaks) else 0):
+        around = finer.corners.owners[np.isin(finer.corners.values, peaks)]
         finer, between = refine_marked(finer, np.unique(around))
         parents = parents[between]
     return finer, parents
 
 
-def _singular_vertices(mesh: Mesh, indicators: Array) -> Array:
-    """Those whose patch has much of the error for its size, and more than its neighbours'."""
-    corners = mesh.corners
-    scores = np.bincount(corners.values, indicators[corners.owners])
-    sizes = np.bincount(corners.values) / mesh.ncells
-    beaten = (
-        scores[corners.values] < corners.reduce(np.maximum, scores[corners.values])[corners.owners]
-    )
-    strong = scores > np.maximum(0.15, 4 * sizes) * indicators.sum()
-    return np.setdiff1d(np.flatnonzero(strong), corners.values[beaten])
-
-
-def mended(problem: Problem, most: float) -> Problem | None:
-    """The problem on at most so many good triangles, if its own mesh has slivers."""
-    mesh = problem.mesh
-    if mesh.dim != 2 or mesh.surface or problem.periodicity or not slivers(mesh).any():
-        return None
-    better = remeshed(mesh, interfaces(problem), most)
-    return better and problem.refined(*better)
-
-
-def interfaces(problem: Problem) -> Array:
-    """Whether the data may jump across each face."""
-    mesh = problem.mesh
-    jumps, faces = np.zeros(mesh.nfaces, dtype=bool), np.flatnonzero(~mesh.on_boundary)
-    sides = mesh.face_cells[faces].T
-    jumps[faces] = problem.equation.differs(problem, faces)
-    for each in problem.coefficients.values():
-        for data in (each.constants.reshape(mesh.ncells, -1), each.function_of[:, None]):
-            jumps[faces] |= (data[sides[0]] != data[sides[1]]).any(axis=1)
-    return jumps
+def _peaks(mesh: Mesh, indicators: Array) -> Array:
+    """The vertices whose cells have much of the error, and no less than any neighbour's have."""
+    vertices, cells = mesh.corners.values, mesh.corners.owners
+    scores, sizes = np.bincount(vertices, indicators[cells]), np.bincount(vertices) / mesh.ncells
+    beaten = scores[vertices] < mesh.corners.reduce(np.maximum, scores[vertices])[cells]
+    least = np.maximum(constants.PEAK_SHARE, constants.PEAK_CONTRAST * sizes) * indicators.sum()
+    return np.setdiff1d(np.flatnonzero(scores > least), vertices[beaten])

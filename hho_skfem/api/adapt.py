@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import ceil, log10
+from typing import TYPE_CHECKING
 
+from ..adaptivity.constants import HIGHEST_FIRST_DEGREE, MOST_UNKNOWNS, SMALLEST_TOLERANCE
 from ..adaptivity.loop import Loop
-from ..adaptivity.refiner import Freedom, automatic_eta
+from ..adaptivity.refiner import Goal
 from ..base.errors import real_number, whole_number
-from ..eigen.backends import BackendName, choose_backend
-from ..equations.coefficients import CoefficientLike
-from ..equations.conditions import Boundary, Dirichlet
-from ..equations.equation import Equation
-from ..equations.input_warnings import warn_of_input
-from ..equations.problem import Eta, pose
+from ..base.machine import memory_limit
+from ..base.team import Communicator
+from ..domains.polytopal import wrap
+from ..eigen.backends import BackendName, SolverName, choose_backend
+from ..eigen.selection import checked_selection
 from ..results.spectrum import Spectrum
-from ..spaces.degrees import checked_degrees
-from .eigenproblem import homogeneous
-from .inputs import MeshLike, as_equation, whole_mesh
+from .eigenproblem import Eigenproblem, ProblemKeywords, homogeneous, problem_of
+from .inputs import MeshLike, own_part
 
-SMALLEST_TOLERANCE = 1e-13
-_MOST_UNKNOWNS = {1: 1_000_000, 2: 2_000_000, 3: 1_500_000}
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def adapt(
@@ -28,52 +27,69 @@ def adapt(
     n: int = 6,
     *,
     tol: float = 1e-6,
+    target: complex | None = None,
+    interval: tuple[float, float] | None = None,
     degree: int | None = None,
-    eta: Eta = "auto",
-    equation: Equation | None = None,
-    diffusion: CoefficientLike | None = None,
-    potential: CoefficientLike | None = None,
-    density: CoefficientLike | None = None,
-    boundary: Boundary = Dirichlet(),
     max_unknowns: int | None = None,
     max_steps: int = 100,
+    solver: SolverName = "auto",
     backend: BackendName = "auto",
+    comm: Communicator | None = None,
+    **problem: Unpack[ProblemKeywords],
 ) -> Spectrum:
-    """The lowest n eigenvalues, each with an estimated relative error below `tol`.
+    """Eigenvalues and modes on a mesh that is refined until each estimated error is below `tol`.
 
     The result has `.error_estimates`, and its `.mesh` is the adapted one, of simplices that are
-    graded toward singular corners and edges. Unless given, the degree follows from `tol` and from
-    the grading. If `max_unknowns` or `max_steps` is reached first, a warning says so and the best
-    result is returned. Other keywords are those of `eigensolve`.
+    graded toward singular corners and edges. Under mpirun, all ranks must call it together, and
+    each gets its part of the modes.
 
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh, a `PolytopalMesh`, or the path of a mesh file. A coarse one is best.
+    n, target, interval
+        Which eigenvalues, as for `Eigenproblem.solve`. By default the lowest six.
+    tol
+        The relative error of each eigenvalue.
+    degree
+        The degree k. By default it follows from `tol` and from the grading.
+    max_unknowns, max_steps
+        The budget, by default 1 to 2 million unknowns. If it runs out, a warning says so and the
+        best result is returned.
+    solver
+        "direct", which "auto" means here, or "iterative" for the lowest modes in less memory.
+    backend, comm, **problem
+        The other keywords of `Eigenproblem`: `eta`, `equation`, `diffusion`, `potential`, `density`
+        and `boundary`. `cell_degree` and `scaling` must keep their defaults.
+
+    Examples
+    --------
     >>> from hho_skfem import meshes
     >>> print(adapt(meshes.lshape(1), 1, tol=1e-7).eigenvalues.round(5))
     [9.63972]
+    >>> print(adapt(meshes.lshape(1), interval=(15, 30), tol=1e-7).eigenvalues.round(4))
+    [15.1973 19.7392 29.5215]
     """
-    n, tol = whole_number("n", n, 1), real_number("tol", tol, positive=True)
+    selection, tol = checked_selection(n, target, interval), real_number("tol", tol, positive=True)
     if tol < SMALLEST_TOLERANCE:
         raise ValueError(f"tol must be at least {SMALLEST_TOLERANCE:g}: round-off sets that limit")
-    core = whole_mesh(mesh, backend, "adapt")
-    engine, steps = (
-        choose_backend(backend, "direct", core.team),
-        whole_number("max_steps", max_steps, 1),
+    for name, default in (("cell_degree", None), ("scaling", "cell")):
+        if problem.get(name, default) != default:
+            raise ValueError(f"adapt takes no {name}=: its refinement is made for the default")
+    part = own_part(mesh, backend, comm)
+    # Inertia, and the digits that a small `tol` needs, come only from a factorization.
+    engine = choose_backend(
+        backend, selection.solver("direct" if solver == "auto" else solver), part.team
     )
-    budget = whole_number(
-        "max_unknowns", _MOST_UNKNOWNS[core.dim] if max_unknowns is None else max_unknowns, 1
-    )
-    degrees = checked_degrees(
-        core.dim, _degree_for(tol, core.dim) if degree is None else degree, None
-    )
-    equation = as_equation(equation, diffusion=diffusion, potential=potential, density=density)
-    problem = homogeneous(pose(core, degrees, equation, eta, boundary=boundary))
-    if problem.automatic:
-        problem = replace(problem, eta=automatic_eta(degrees.face))
-    warn_of_input(problem)
-    problem = problem.refined(*problem.simplices())
-    freedom = Freedom(degree is None, problem.automatic)
-    return Loop(engine, n, tol, budget, freedom).run(problem, steps)
+    most = MOST_UNKNOWNS[part.dim] if max_unknowns is None else max_unknowns
+    budget = whole_number("max_unknowns", most, 1), whole_number("max_steps", max_steps, 1)
+    goal = Goal(tol, *budget, part.team.sum(memory_limit()), free_degree=degree is None)
+    degree = _degree_for(tol, part.dim) if degree is None else degree
+    posed = Eigenproblem(wrap(part), degree=degree, backend=backend, comm=comm, **problem)
+    return Loop(engine, selection, goal).run(homogeneous(problem_of(posed)))
 
 
 def _degree_for(tol: float, dim: int) -> int:
+    """Half the digits that are asked for, and one more below 3D, where a degree costs less."""
     digits = max(-log10(tol), 1)
-    return min(ceil(digits / 2 - 1e-9) + (dim < 3), 8 if dim < 3 else 5)
+    return min(ceil(digits / 2 - 1e-9) + (dim < 3), HIGHEST_FIRST_DEGREE[dim])

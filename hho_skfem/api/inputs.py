@@ -65,17 +65,6 @@ def own_part(mesh: MeshLike, backend: str, comm: Communicator | None) -> Mesh:
         return scatter(team, lambda: as_mesh(mesh))
 
 
-def whole_mesh(mesh: MeshLike, backend: str, who: str) -> Mesh:
-    """For work that is not distributed."""
-    core = own_part(mesh, backend, None)
-    if core.part:
-        raise ValueError(
-            f'{who} runs on one process: leave out mpirun, or pass backend="scipy" and a whole '
-            "mesh for a separate run on each rank"
-        )
-    return core
-
-
 def on_every_rank(mesh: MeshLike, backend: str, comm: Communicator | None) -> tuple[Mesh, Team]:
     """Rank 0's mesh, or a distributed one whole, for ranks that share other work than cells."""
     part = own_part(mesh, backend, comm)

@@ -20,10 +20,7 @@ from .files import check_output, check_plot, named_mesh
 from .problem import check_equation, equation_of, given
 from .terminal import show
 
-_EXCLUDED = {
-    "tol": ("target", "interval", "cell_degree", "scaling", "solver"),
-    "bounds": ("target", "interval"),
-}
+_EXCLUDED = {"tol": ("cell_degree", "scaling"), "bounds": ("target", "interval")}
 _NEEDED = {"max_unknowns": "tol", "view": "plot", "nodal_lines": "plot"}
 
 
@@ -53,11 +50,11 @@ def solve(options: Namespace) -> None:
     picture = given(options, "view", "plane")
     chosen_view(mesh.dim(), **picture)
     common = equation_of(options) | given(options, "n", "backend")
+    how = given(options, "degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
     if options.tol is None:
-        names = ("degree", "cell_degree", "eta", "scaling", "target", "interval", "solver")
-        spectrum = eigensolve(mesh, estimate=True, **common, **given(options, *names))
+        spectrum = eigensolve(mesh, estimate=True, **common, **how)
     else:
-        spectrum = adapt(mesh, **common, **given(options, "tol", "degree", "eta", "max_unknowns"))
+        spectrum = adapt(mesh, **common, **how, **given(options, "tol", "max_unknowns"))
     table = table_of(spectrum)
     if options.tol is None and not options.estimate:
         spectrum.error_estimates = None

@@ -1,4 +1,9 @@
-"""Dealing a mesh out to ranks, and putting it together again."""
+"""Dealing a mesh, or rows for its cells, out to ranks, and putting them together again.
+
+Each cell belongs to one rank, and there are no ghost cells. A part knows its cells' numbers in the
+whole mesh, and finds the faces that it shares with other parts by the keys of their vertices.
+`scatter`, `gather`, `deal` and `collect` are collective.
+"""
 
 from __future__ import annotations
 
@@ -88,6 +93,23 @@ def scatter(team: Team, source: Callable[[], Mesh]) -> Mesh:
     return replace(unpack_mesh(mine), part=Part(team, mine["numbers"]))
 
 
+def collect(mesh: Mesh, rows: Array) -> Array:
+    """From a row for each of a part's cells: on rank 0 those of the whole mesh, elsewhere none."""
+    team = mesh.team
+    got = team.exchange([{"rows": rows, "numbers": mesh.cell_numbers}] + [{}] * (team.size - 1))
+    if team.rank:
+        return rows[:0]
+    rows, numbers = (np.concatenate([each[name] for each in got]) for name in ("rows", "numbers"))
+    return rows[np.argsort(numbers)]
+
+
+def deal(mesh: Mesh, rows: Array) -> Array:
+    """The reverse of `collect`: from rank 0's rows for the whole mesh, those of this part."""
+    team = mesh.team
+    asked = team.exchange([{"numbers": mesh.cell_numbers}] + [{}] * (team.size - 1))
+    return team.exchange([each and {"rows": rows[each["numbers"]]} for each in asked])[0]["rows"]
+
+
 def gather(mesh: Mesh) -> tuple[Mesh, Array, Array]:
     """The whole mesh on every rank; and for its cells and faces, their rows in `team.gather`."""
     parcel = pack_mesh(mesh) | {"numbers": mesh.cell_numbers}
@@ -128,7 +150,7 @@ def gather(mesh: Mesh) -> tuple[Mesh, Array, Array]:
         keys,
         tags("boundaries", face_starts, face_numbers),
         tags("subdomains", cell_starts, cell_numbers),
-        _joined_warp([part.geometry_map for part in parts if part.geometry_map], order)
+        _joined_map([part.geometry_map for part in parts if part.geometry_map], order)
         if mesh.geometry_map
         else None,
         findings=dict(mesh.findings),
@@ -136,13 +158,14 @@ def gather(mesh: Mesh) -> tuple[Mesh, Array, Array]:
     return whole, order, np.unique(face_numbers, return_index=True)[1]
 
 
-def _joined_warp(warps: list[GeometryMap], order: Array) -> GeometryMap:
-    maps = [geometry_map.displacement for geometry_map in warps]
+def _joined_map(parts: list[GeometryMap], order: Array) -> GeometryMap:
+    """The geometry map of the whole mesh, whose cell i is row `order[i]` of the parts' cells."""
+    maps = [part.displacement for part in parts]
     starts = np.cumsum([0] + [len(each.coefficients) for each in maps])
-    index = np.concatenate([np.where(w.index < 0, -1, w.index + s) for w, s in zip(warps, starts)])
+    index = np.concatenate([np.where(w.index < 0, -1, w.index + s) for w, s in zip(parts, starts)])
     columns = zip(
         *((m.frames.origins, m.frames.axes, m.frames.simplex, m.coefficients) for m in maps)
     )
     origins, axes, simplex, coefficients = map(np.concatenate, columns)
     displacement = Piecewise(Frames(origins, axes, simplex), maps[0].degree, coefficients)
-    return GeometryMap(index[order], displacement, warps[0].error)
+    return GeometryMap(index[order], displacement, parts[0].error)
