@@ -325,10 +325,83 @@ def errors_reach_every_rank():
     with pytest.raises(ValueError, match="singular"):
         hho.solve_source(mesh, 1, boundary=Neumann())
     with pytest.raises(ValueError, match="one process"):
-        hho.adapt(mesh)
+        hho.enclose(mesh)
     mode = same(mesh, 1)[0]
     with pytest.raises(ValueError, match="outside"):
         mode([0.5, 0.5 + WORLD.rank])
+
+
+def adapted(mesh, truth, n=1, tol=1e-6, **options):
+    """`adapt` meets `tol` in silence, and its result is spread over all ranks."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        found = hho.adapt(mesh, n, tol=tol, **options)
+    assert found.eigenvalues.shape == np.shape(truth) and (found.error_estimates <= tol).all()
+    assert_allclose(found.eigenvalues, truth, rtol=tol)
+    assert 0 < found.mesh.nelements < found.gather().mesh.nelements
+    return found
+
+
+def adapt_on_the_lshape():
+    truth = hho.exact.lshape(6).eigenvalues
+    found = adapted(meshes.lshape(1), truth[:3], 3, 1e-7)
+    assert found[2].l2_error(hho.exact.lshape(3)[2]) < 1e-4
+    adapted(hho.distribute(meshes.lshape(1)).refined(), truth[3:5], 2, 1e-7, target=31)
+    adapted(meshes.lshape(1), truth[:1], interval=(9.639, 9.64))
+    adapted(meshes.lshape(1), truth[:0], interval=(21, 28))
+    adapted(meshes.lshape(1), truth[:2], 2, solver="iterative")
+
+
+def adapt_for_every_equation():
+    lshape, one_cell = meshes.lshape(1), meshes.square(1)
+    adapted(meshes.interval(1), PI2 * np.array([900, 961]), interval=(8500, 9500))
+    adapted(lshape, hho.exact.lshape(1).eigenvalues + 2.5, equation=Forms(convection, b=[3, 1]))
+    adapted(lshape, [1.47562182408], tol=1e-5, equation=hho.Maxwell())
+    adapted(one_cell, [4 * PI2**2], equation=hho.Plate(), boundary=hho.Supported())
+    adapted(one_cell, [0.8 * PI2], equation=hho.Elasticity(1, 0.25), boundary=Sliding())
+    adapted(meshes.disk(0), [3, 3], 2, 1e-4, target=3.1, density=0, boundary=hho.Steklov())
+    adapted(meshes.sphere(0), [2, 2, 2], tol=1e-4, interval=(1, 3))
+    thick = lshape.to_skfem() * grid("line", 1)
+    adapted(thick, hho.exact.lshape(1).eigenvalues + PI2, tol=3e-3)
+
+
+def adapt_keeps_the_data():
+    mesh, by_cell = meshes.square(2).with_subdomains({"corner": [0]}), np.array([5.0, 1, 2, 1])
+    for options in (
+        {"diffusion": by_cell, "potential": {"corner": lambda x: 9 * x[0]}},
+        {"density": by_cell, "boundary": hho.Periodic([np.pi, 0])},
+        {"boundary": {"left": Robin(-20)}},
+    ):
+        alone = hho.adapt(mesh, 2, tol=1e-7, backend="scipy", **options)
+        adapted(mesh, alone.eigenvalues, 2, 1e-5, **options)
+    # Each rank may also give the values of its own cells alone.
+    part = hho.distribute(meshes.square(4))
+    alone = hho.adapt(mesh, 1, tol=1e-7, density=lambda x: 1 + (x[0] < 0.5), backend="scipy")
+    adapted(part, alone.eigenvalues, density=1 + (part.centres[0] < 0.5))
+    slender = meshes.polygon([(0, 0), (10, 0), (10, 0.3), (0, 0.3)])
+    adapted(slender, [PI2 / 100 + PI2 / 0.09], tol=1e-5)
+    pair = WORLD.Split(WORLD.rank // 2)
+    assert_allclose(hho.adapt(mesh, 1, comm=pair).eigenvalues, 2 * PI2, rtol=1e-6)
+
+
+def adapt_stops_on_every_rank():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = hho.adapt(meshes.lshape(1), 1, tol=1e-12, max_unknowns=3000)
+    assert ["max_unknowns" in str(each.message) for each in caught] == [True] * (WORLD.rank == 0)
+    assert_allclose(found.eigenvalues, hho.exact.lshape(1).eigenvalues, found.error_estimates[0])
+    with pytest.raises(hho.ConvergenceError, match="max_unknowns"):
+        hho.adapt(meshes.square(1), target=1e12)
+    for rank, calls in ((0, 1), (1, 1), (0, 30), (1, 30)):
+        left = iter(range(calls, -(10**9), -1))
+
+        def failing(x, rank=rank, left=left):
+            if WORLD.rank == rank and next(left) < 0:
+                raise ZeroDivisionError("on one rank")
+            return 1 + x[0]
+
+        with pytest.raises(ZeroDivisionError, match="on one rank"):
+            hho.adapt(meshes.lshape(1), 1, tol=1e-9, diffusion=failing)
 
 
 def fifty_solves():

@@ -149,7 +149,7 @@ def test_compare(command, tmp_path):
         ("solve square --density -1", "density is not positive"),
         ("solve square --boundary free", "robin:ALPHA"),
         ("solve plate.msh --boundary 6=neumann", "'côté libre' (5)"),
-        ("solve square --tol 1e-6 --target 4", "cannot be used with"),
+        ("solve square --tol 1e-6 --scaling face", "cannot be used with"),
         ("solve square -o nowhere/a.vtu", "folder does not exist"),
         ("solve square --plot a.vtu", ".png"),
         ("solve square --backend scipy -eps_monitor", "PETSc option"),

@@ -91,6 +91,8 @@ def test_an_impedance_wall():
     root = newton(lambda k: k * np.cos(k) + 2j * np.sin(k), 2.5 + 0.5j)
     coarse, fine = (values(meshes.interval(n), 1, boundary={"right": Robin(2j)}) for n in (50, 100))
     assert order(coarse - root**2, fine - root**2)[0] == pytest.approx(4, abs=0.1)
+    adapted = hho.adapt(meshes.interval(1), 1, tol=1e-9, boundary={"right": Robin(2j)})
+    assert_allclose(adapted.eigenvalues, root**2, rtol=1e-9)
 
 
 def test_the_dielectric_disk_behind_an_absorbing_layer():
@@ -191,7 +193,9 @@ def test_what_needs_a_selfadjoint_problem_is_refused():
     mesh = meshes.square(4)
     with pytest.raises(ValueError, match="interval needs a selfadjoint"):
         hho.eigensolve(mesh, interval=(0, 99), potential=1j)
-    with pytest.raises(ValueError, match="adapt needs a selfadjoint"):
-        hho.adapt(mesh, boundary=Robin(1j))
+    with pytest.raises(ValueError, match="interval needs a selfadjoint"):
+        hho.adapt(mesh, interval=(0, 99), boundary=Robin(1j))
+    with pytest.raises(ValueError, match="not selfadjoint needs a factorization"):
+        hho.adapt(mesh, solver="iterative", boundary=Robin(1j))
     with pytest.raises(ValueError, match="complex density"):
         hho.enclose(mesh, density=1 + 1j)

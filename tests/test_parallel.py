@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import ROOT, output_of, run, values
 
-from hho_skfem import meshes
+from hho_skfem import exact, meshes
 
 pytestmark = pytest.mark.slepc
 
@@ -40,6 +40,10 @@ pytestmark = pytest.mark.slepc
         ("fewer_cells_than_ranks", 3),
         ("errors_reach_every_rank", 3),
         ("fifty_solves", 2),
+        ("adapt_on_the_lshape", 2),
+        ("adapt_for_every_equation", 3),
+        ("adapt_keeps_the_data", 3),
+        ("adapt_stops_on_every_rank", 2),
         *((case, ranks) for case in ("real_equations", "complex_equations") for ranks in (1, 2, 3)),
     ],
 )
@@ -55,6 +59,12 @@ def test_the_command_prints_once():
     np.testing.assert_allclose(record["eigenvalues"], values(meshes.square(16)), rtol=1e-10)
     done = run("-m", "hho_skfem", "solve", "missing.msh", ranks=3)
     assert done.returncode != 0 and done.stderr.count("no such file") == 1
+
+
+def test_the_command_adapts():
+    line = "-m hho_skfem solve lshape:1 --tol 1e-7 --interval 15 20 --json"
+    record = json.loads(output_of(*line.split(), ranks=2))
+    np.testing.assert_allclose(record["eigenvalues"], exact.lshape(3).eigenvalues[1:], rtol=1e-7)
 
 
 def test_slepc_runs_its_own_preconditioned_solver_if_asked():

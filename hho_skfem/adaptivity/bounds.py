@@ -9,8 +9,8 @@ docs/bounds.md proves the form that is used here. With cell degree k + 1, the st
 where a is the least eigenvalue of A. The upper bounds are those of the min-max principle.
 
 1. Cut the cells into simplices, and refine them until β is so small that the maximum is 1.
-2. Solve. In place of each λ_h,j take a number just below it, at which the inertia of a factorization
-   shows fewer than j discrete eigenvalues. The formula turns that into a lower bound.
+2. Solve. In place of each λ_h,j take a number just below it, at which the inertia of a
+   factorization shows fewer than j discrete eigenvalues. The formula makes it a lower bound.
 3. Average the reconstructed modes at Lagrange nodes, which makes them continuous. The Rayleigh–Ritz
    values of their span are the upper bounds.
 4. Widen both by the usual size of round-off, which is not itself enclosed.
@@ -78,7 +78,7 @@ class Bounding(Scalar):
         radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
         sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
         varying = reconstruction.beyond(1)  # v_K and Rv have the same mean.
-        in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*varying.shape[1:], 1) - varying)
+        in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*varying.shape[1:], k=1) - varying)
         on_faces = face_differences(elements.traces, reconstruction, 1)
         on_faces *= np.sqrt(sigma[:, None] * distances)[..., None, None]
         rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)

@@ -19,7 +19,7 @@ MOSTLY_ROUND_OFF = 0.9
 # Chosen: the parts of `max_unknowns` that the cells of a remeshed domain, and those of a mesh that
 # is refined until its equation is stable, may take. The rest is for faces and later steps.
 REMESHING_BUDGET, STABILIZING_BUDGET = 1 / 3, 1 / 4
-# Derived: from three unknowns per wavelength, the largest κh/(k + 1) of a cell that can hold a wave.
+# Derived: from three unknowns per wavelength, the largest κh/(k + 1) at which a wave fits.
 LONGEST_CELL = 2
 
 # guards.py
@@ -69,14 +69,14 @@ CLEARANCE = 1000
 # decay.py
 # Tuned by benchmarks/corners.py: all tips together aim at this part of the tolerance.
 TIPS_SHARE = 0.25
-# Tuned by benchmarks/sweep.py: the first layers wait until their tips have this part of the estimate.
+# Tuned by benchmarks/sweep.py: the first layers wait until their tips have this part of the error.
 FIRST_LAYERS_SHARE = 0.1
 # Tuned by benchmarks/adaptivity.py: layers must shrink a tip by this factor to be worth more than
 # bisection; or by the second, if they are cut anew at each step in any case.
 LEAST_SHRINKING, LEAST_SHRINKING_ANEW = 3, 1.3
 # Chosen: the least α that a measurement may give, since the number of layers grows as 1/α.
 LEAST_MEASURED_EXPONENT = 0.05
-# Round-off: a tip's width is at least these parts of its distance from the origin and of its length.
+# Round-off: a tip's least width, as parts of its distance from the origin and of its length.
 SMALLEST_TIP, THINNEST_TIP = 1e-10, 1e-5
 
 # layers.py
@@ -107,7 +107,7 @@ MILD = {2: 3.0, 3: 1.45}
 # Chosen: guesses that later steps correct, of α where materials meet, and of a solid's α as a part
 # of the Laplacian's.
 JUNCTION_EXPONENT, SOLID_EXPONENT = 0.6, 0.75
-# Chosen: nearly straight supported edges of a plate have an α below this, which layers cannot follow.
+# Chosen: nearly straight supported edges of a plate have an α below this, too low for layers.
 LEAST_PLATE_EXPONENT = 0.1
 # Round-off: where a plate can move, no cell may be below this part of its size.
 SMALLEST_MOVING = 1e-4

@@ -55,22 +55,16 @@ class Decay(NamedTuple):
             return self, np.zeros(len(layered), dtype=bool)
         # Step 1. A site with no layers is measured on the base, since those of another edge may
         # have cut its own.
-        tips, uncut, on_base = (
-            sites.tips(mesh),
-            sites.tips(base),
-            summation(owners, base.ncells) @ shares,
-        )
+        tips, uncut = sites.tips(mesh), sites.tips(base)
+        on_base = summation(owners, base.ncells) @ shares
         errors = np.where(layered, (tips @ shares).max(axis=1), (uncut @ on_base).max(axis=1))
         sizes = np.sqrt(np.where(layered, tips @ mesh.measures, uncut @ base.measures))
         sizes /= (problem.degrees.face + 1) ** 2
         # Step 2.
         exponents, shrunk = self.exponents.copy(), (errors > 0) & (2 * sizes < self.sizes)
-        seen = np.log(errors[shrunk] / self.errors[shrunk]) / np.log(
-            sizes[shrunk] / self.sizes[shrunk]
-        )
-        exponents[shrunk] = np.clip(
-            seen / 2, constants.LEAST_MEASURED_EXPONENT, sites.exponents[shrunk]
-        )
+        fall, shrinking = errors[shrunk] / self.errors[shrunk], sizes[shrunk] / self.sizes[shrunk]
+        seen = np.log(fall) / np.log(shrinking) / 2
+        exponents[shrunk] = seen.clip(constants.LEAST_MEASURED_EXPONENT, sites.exponents[shrunk])
         # Step 3. The tips that matter have equal shares.
         anew = layered & (mesh is not base)
         factors = np.where(anew, constants.LEAST_SHRINKING_ANEW, constants.LEAST_SHRINKING)

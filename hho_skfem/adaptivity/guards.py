@@ -23,7 +23,6 @@ which the estimate's resolution ratio tells.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,10 +42,12 @@ from .solution import finite_eigenvalues
 class Verdict(NamedTuple):
     """What one step's estimate says of the wanted modes. It is the same on all ranks."""
 
-    #: Which of the followed modes are wanted, and the relative errors of those.
+    #: All followed modes, for later steps to compare with.
+    record: Record
+    #: Which of them are wanted, and the relative errors of those.
     wanted: Array
     errors: Array
-    #: What must fall below `tol`: the largest of `errors`, or more if a guard may be in an interval.
+    #: What must fall below `tol`: the largest of `errors`, or an interval's most urgent guard.
     error: float
     #: The factor on each followed mode's indicators in the marking; 0 if it needs no finer mesh.
     weights: Array
@@ -122,9 +123,7 @@ def _surround(guards: Array, centre: complex | None, pencil: Pencil) -> bool:
     return bool(guards.max() > centre and (guards.min() < centre or none_below))
 
 
-def judged(
-    estimate: Estimate, selection: Selection, history: Sequence[Record], tol: float
-) -> Verdict:
+def judged(estimate: Estimate, selection: Selection, history: list[Record], tol: float) -> Verdict:
     """The verdict on the pairs of `followed_pairs`. Collective.
 
     Each mode gets an *urgency*, to be compared with `tol`. A wanted mode's is its relative error. A
@@ -133,41 +132,47 @@ def judged(
     """
     values, scales = estimate.pairs.values, estimate.scales
     absolute, d = estimate.errors * scales, distance(values, selection)
-    radii, doubt = constants.SAFETY * absolute, estimate.missing_mode_warning(1).partition(". ")[0]
-    if not doubt and estimate.pencil.team.any((estimate.resolution_ratio > 1).any()):
-        doubt = "a mode may be missing: some cells are too large to resolve it"
+    radii, ranks = constants.SAFETY * absolute, np.argsort(np.argsort(d, kind="stable"))
     # An eigenvalue that `tol` cannot tell from an end of the interval counts as inside.
-    ranks = np.argsort(np.argsort(d, kind="stable"))
     wanted = d <= np.minimum(radii, tol * scales) if selection.interval else ranks < selection.count
-    now, guards = Record(values[wanted], absolute[wanted]), ~wanted
-    own = checked_errors(now, history, is_lowest(selection)) / scales[wanted]
-    urgency, spare = np.zeros(len(values)), min(int(guards.sum()), constants.MOST_ON_ONE_SIDE)
-    urgency[wanted], errors = own, own
+    own = checked_errors(Record(values[wanted], absolute[wanted]), history, is_lowest(selection))
+    urgency, guards, doubt = np.zeros(len(values)), ~wanted, _hidden_mode(estimate)
+    urgency[wanted] = errors = own / scales[wanted]
+    spare = min(int(guards.sum()), constants.MOST_ON_ONE_SIDE)
     if selection.interval:
-        rough = estimate.errors[guards] / constants.CREDIBLE
-        urgency[guards] = tol * np.maximum(radii[guards] / d[guards], rough)
-        error, gaps, scale = urgency.max(), d[guards], scales.max()
-        if urgency[guards].max() > tol and not doubt:
-            near = values[np.argmax(urgency * guards)]
-            doubt = f"a mode may be missing: the one at λ = {near:.6g} could be in the interval"
+        gaps, scale = d[guards], scales.max()
+        doubtful = np.maximum(radii[guards] / gaps, estimate.errors[guards] / constants.CREDIBLE)
+        urgency[guards] = tol * doubtful
+        error = ceiling = urgency.max()
+        if doubtful.max() > 1:
+            near = values[guards][np.argmax(doubtful)]
+            doubt = f"a mode may be missing: the one near λ = {near:.6g} could be in the interval"
     else:
-        last = ranks == selection.count - 1
-        gaps, scale = d[guards] - d[last], scales[last][0]
+        last = np.argmax(ranks == selection.count - 1)
+        gaps, scale = d[guards] - d[last], scales[last]
         urgency[guards] = tol * radii[guards] / (gaps + tol * scale)
+        # In the marking, no guard counts for more than the worst wanted mode.
+        ceiling, first_guard = errors.max(initial=tol), (d - radii)[guards].min(initial=np.inf)
         # A wanted mode is also in error by as much as a guard could come before it.
-        errors = np.maximum(
-            own, (d - (d - radii)[guards].min(initial=np.inf))[wanted] / scales[wanted]
-        )
+        errors = np.maximum(errors, ((d - first_guard) / scales)[wanted])
         error = errors.max()
-        # Beyond the lowest modes, guards that are twice as far off as they need be are dropped.
-        clear = (2 * (radii[guards] + urgency[last] * scale) < gaps).all()
+    # Guards in a cluster with the wanted modes say nothing of its other members, so there must be
+    # more. Above the lowest modes, guards that are twice as far off as they need be are dropped.
     if gaps.max(initial=0) < constants.NEAR * scale and spare < constants.MOST_GUARDS:
         spare *= 2
-    elif is_lowest(selection) and clear and not doubt:
+    elif is_lowest(selection) and not doubt and (2 * (radii[guards] + own[-1]) < gaps).all():
         spare = 0
-    # The weights scale a mode's indicators so that they sum to its urgency, but a guard never
-    # counts for more than the worst wanted mode.
+    # The weights scale the indicators of each mode that matters so that they sum to its urgency.
     matters = urgency > min(tol, urgency.max()) / 2
-    weights = matters * np.minimum(urgency, own.max(initial=tol)) / estimate.errors
+    weights = matters * np.minimum(urgency, ceiling) / estimate.errors
     borderline = values[wanted & (abs(d) < radii) & bool(selection.interval)]
-    return Verdict(wanted, errors, error, weights, len(own) + spare, doubt, borderline)
+    record = Record(values, absolute)
+    return Verdict(record, wanted, errors, error, weights, len(own) + spare, doubt, borderline)
+
+
+def _hidden_mode(estimate: Estimate) -> str:
+    """A clause for a warning, if some cell is too large for a mode like these. Collective."""
+    if not estimate.pencil.team.any((estimate.resolution_ratio > 1).any()):
+        return ""
+    # The estimate says where, but only of a Hermitian pencil.
+    return estimate.missing_mode_warning(1).partition(". ")[0] or "a mode may be missing"

@@ -17,7 +17,6 @@ So an estimate is only ever raised, and a wrong match in step 1 cannot lower it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ class Record(NamedTuple):
     errors: Array
 
 
-def checked_errors(now: Record, history: Sequence[Record], by_index: bool) -> Array:
+def checked_errors(now: Record, history: list[Record], by_index: bool) -> Array:
     """The errors of `now`, raised where its values have moved more than they foresaw.
 
     `history` has the earlier steps in order, each with all modes that it followed. `by_index` says
@@ -43,16 +42,12 @@ def checked_errors(now: Record, history: Sequence[Record], by_index: bool) -> Ar
     result = errors.copy()
     for number, earlier in enumerate(history):
         own, theirs = _matches(values, earlier.values, by_index)
-        moves, falls = (
-            abs(values[own] - earlier.values[theirs]),
-            earlier.errors[theirs] - errors[own],
-        )
+        moves, before = abs(values[own] - earlier.values[theirs]), earlier.errors[theirs]
         if number == 0:
             result[own] = np.maximum(errors[own], moves)
-        fallen = earlier.errors[theirs] > FALL * errors[own]
-        result[own[fallen]] = errors[own[fallen]] * np.maximum(
-            MARGIN * moves[fallen] / falls[fallen], 1
-        )
+        fallen = before > FALL * errors[own]
+        ratios = moves[fallen] / (before - errors[own])[fallen]
+        result[own[fallen]] = errors[own[fallen]] * np.maximum(MARGIN * ratios, 1)
     return result
 
 

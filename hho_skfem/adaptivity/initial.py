@@ -54,11 +54,7 @@ def too_large_for(selection: Selection, pencil: Pencil, max_unknowns: int) -> Ar
         return np.zeros(mesh.ncells, dtype=bool)
     longest = constants.LONGEST_CELL * (pencil.forms.space.degrees.face + 1)
     ratios = wavenumbers(pencil, top.real) * mesh.diameters / longest
-    if (
-        pencil.team.sum(np.sum(ratios[ratios > 1] ** mesh.dim)) * pencil.layout.cell_size
-        > max_unknowns
-    ):
-        raise ConvergenceError(
-            f"a mesh that resolves modes near λ = {top:.6g} would exceed max_unknowns = {max_unknowns}"
-        )
+    children = pencil.team.sum(np.sum(ratios[ratios > 1] ** mesh.dim))
+    if children * pencil.layout.cell_size > max_unknowns:
+        raise ConvergenceError(f"modes near λ = {top:.6g} need over max_unknowns = {max_unknowns}")
     return ratios > 1

@@ -5,8 +5,8 @@ exponentially (W. Gui and I. Babuška, "The h, p and h-p versions of the finite 
 dimension", 1986; C. Schwab, "p- and hp-Finite Element Methods", 1998). The rates below are that
 theory's. The constants, and the way in which the layers are chosen, are our own.
 
-A *site* is a singular corner or edge, and its *tip* is the cells that touch it. Radii r are relative
-to the tip before it is cut, and a *depth* is −log r. At degree k, an eigenvalue has these errors:
+A *site* is a singular corner or edge, and its *tip* is the cells that touch it. Radii r are
+relative to the tip before it is cut, and a *depth* is −log r. At degree k an eigenvalue errs by:
 
     from a tip of radius r:            E (r/(k + 1)²)^2α,
     from a layer between r and q r:    C ρ^−2(k+1) times that of a tip of radius r.

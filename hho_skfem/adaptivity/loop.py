@@ -45,6 +45,9 @@ from .initial import stabilized, too_large_for, without_slivers
 from .refiner import TOO_SMALL, Goal, Refiner, Stop, at_degree
 from .solution import as_spectrum, require_modes
 
+#: The last step's modes, and a shift just below them. They speed up a search for the lowest modes.
+_Last = tuple[Modes | None, float | None]
+
 
 class _Step(NamedTuple):
     """A solved problem. The spectrum and the estimate include the guards."""
@@ -53,13 +56,6 @@ class _Step(NamedTuple):
     selection: Selection
     spectrum: Spectrum
     estimate: Estimate
-
-
-class _Result(NamedTuple):
-    """The wanted modes of a step, with the verdict on them."""
-
-    spectrum: Spectrum
-    verdict: Verdict
 
 
 class Loop:
@@ -76,19 +72,12 @@ class Loop:
         history: list[Record] = []
         best, reason = None, f"max_steps = {steps} was reached"
         for number in range(steps):
-            verdict = judged(step.estimate, step.selection, history, tol)
-            history.append(
-                Record(step.spectrum.eigenvalues, step.estimate.errors * step.estimate.scales)
-            )
-            log.info(
-                "%d unknowns, error %.1e",
-                step.spectrum.unknowns,
-                verdict.error,
-                extra={"step": number},
-            )
-            result = _Result(step.spectrum[verdict.wanted], verdict)
-            if best is None or _supersedes(result, best, step.estimate.pencil):
-                best = result
+            spectrum, verdict = step.spectrum, judged(step.estimate, step.selection, history, tol)
+            history.append(verdict.record)
+            progress = f"{spectrum.unknowns} unknowns, error {verdict.error:.1e}"
+            log.info(progress, extra={"step": number})
+            if best is None or _supersedes(verdict, best, step.estimate.pencil):
+                best, result = verdict, spectrum[verdict.wanted]
             # A first estimate has not been checked, so it needs room to spare.
             limit = tol if number or steps == 1 else constants.UNCHECKED * tol
             if number == steps - 1 or (verdict.error <= limit and not verdict.doubt):
@@ -97,20 +86,17 @@ class Loop:
                 _stop_if_futile(step.estimate, verdict, tol)
                 evidence = collected(step.estimate, verdict.error, verdict.weights)
                 problem = step.problem.changed(partial(self._next_problem, evidence))
-                modes, shift = (
-                    modes_of(step.spectrum[: verdict.followed]),
-                    _just_below(step.estimate),
-                )
-                del step  # Otherwise two pencils would be held at once.
-                step = self._solved(problem, verdict.followed, modes, shift)
+                last = modes_of(spectrum[: verdict.followed]), _just_below(step.estimate)
+                step = None  # type: ignore[assignment]  # Otherwise two pencils would be held.
+                step = self._solved(problem, verdict.followed, last)
             except ConvergenceError as error:
                 reason = str(error)
                 break
         assert best is not None
-        if (message := _warning(best.verdict, tol, reason)) and posed.team.rank == 0:
+        if (message := _warning(best, tol, reason)) and posed.team.rank == 0:
             warn(message)
-        best.spectrum.error_estimates = best.verdict.errors
-        return best.spectrum
+        result.error_estimates = best.errors
+        return result
 
     def _first(self, posed: Problem) -> _Step:
         """The solve on the user's mesh, or on one without its slivers if that promises more."""
@@ -135,40 +121,27 @@ class Loop:
             return solved(remeshed)  # Its cells are both smaller and fewer.
         return min(solved(given), solved(remeshed), key=cost)
 
-    def _solved(
-        self,
-        problem: Distributed,
-        count: int,
-        modes: Modes | None = None,
-        shift: float | None = None,
-    ) -> _Step:
-        """Steps 2 and 3 for at least `count` modes, on a finer mesh if this one cannot hold them.
-
-        The last step's `modes`, and a `shift` just below them, speed up a search for the lowest.
-        """
-        part, pencil = problem.part, problem.part.pencil()
+    def _solved(self, problem: Distributed, count: int, last: _Last = (None, None)) -> _Step:
+        """Steps 2 and 3 for at least `count` modes, on a finer mesh if this one is too coarse."""
+        part, pencil, (modes, shift) = problem.part, problem.part.pencil(), last
         require_modes(pencil, 1)
         marked = too_large_for(self._selection, pencil, self._goal.max_unknowns)
         if not part.team.any(marked.any()):
-            selection = made_explicit(self._selection, pencil, self._backend)
+            selection, start = made_explicit(self._selection, pencil, self._backend), None
             # Under MPI a cell's parent may be on another rank, so the last modes are not used.
             parents = self._refiner.parents if self._refiner and part.team.size == 1 else None
-            start = None
             if modes and parents is not None and is_lowest(selection) and not pencil.has_face_mass:
                 start = _transferred(pencil, modes, parents)
-            pairs = followed_pairs(
-                pencil, self._backend, selection, count, self._goal.tol, start, shift
-            )
-            if pairs:
+            tol = self._goal.tol
+            if pairs := followed_pairs(pencil, self._backend, selection, count, tol, start, shift):
                 spectrum = as_spectrum(part, pencil, pairs)
                 estimate = Estimate(part, pencil, pairs, modes_of(spectrum))
                 return _Step(problem, selection, spectrum, estimate)
             marked[:] = True
-        cells = np.flatnonzero(collect(part.mesh, marked))
         del pencil
-        return self._solved(
-            problem.changed(lambda p: p.refined(*refine_marked(p.mesh, cells))), count
-        )
+        cells = np.flatnonzero(collect(part.mesh, marked))
+        finer = problem.changed(lambda whole: whole.refined(*refine_marked(whole.mesh, cells)))
+        return self._solved(finer, count)
 
     def _next_problem(self, evidence: Evidence, whole: Problem) -> Problem:
         """Step 5, on rank 0. The refiner starts afresh if `_solved` has changed its mesh."""
@@ -186,21 +159,16 @@ def _stop_if_futile(estimate: Estimate, verdict: Verdict, tol: float) -> None:
     if verdict.error > tol and stuck[verdict.weights > 0].all():
         if estimate.pairs.slack:
             raise Stop('the iterative solver is not more accurate: use solver="direct"')
-        raise Stop(
-            TOO_SMALL
-            + ", or the eigenvalues are too ill-conditioned" * (not estimate.pencil.hermitian)
-        )
+        other_cause = ", or the eigenvalues are too ill-conditioned"
+        raise Stop(TOO_SMALL if estimate.pencil.hermitian else TOO_SMALL + other_cause)
 
 
-def _supersedes(new: _Result, old: _Result, pencil: Pencil) -> bool:
+def _supersedes(new: Verdict, old: Verdict, pencil: Pencil) -> bool:
     """Whether a result is more accurate than an older one, or shows that one to be wrong."""
-    if old.verdict.doubt or len(new.spectrum) != len(old.spectrum):
+    values, before = new.record.values[new.wanted], old.record.values[old.wanted]
+    if old.doubt or new.error < old.error or len(values) != len(before):
         return True
-    values = new.spectrum.eigenvalues
-    changes = abs(values - old.spectrum.eigenvalues) / pencil.scale(values)
-    return new.verdict.error < old.verdict.error or any(
-        changes > new.verdict.errors + old.verdict.errors
-    )
+    return any(abs(values - before) / pencil.scale(values) > new.errors + old.errors)
 
 
 def _warning(verdict: Verdict, tol: float, reason: str) -> str:

@@ -1,8 +1,8 @@
 """Which cells `adapt` bisects.
 
-The rule is Dörfler's: mark the fewest cells whose indicators hold a part θ of their sum (W. Dörfler,
-"A convergent adaptive algorithm for Poisson's equation", 1996). The choice of θ is our own, and so
-are the further rounds at peaks. Both save solves.
+The rule is Dörfler's: mark the fewest cells whose indicators hold a part θ of their sum
+(W. Dörfler, "A convergent adaptive algorithm for Poisson's equation", 1996). The choice of θ is our
+own, and so are the further rounds at peaks. Both save solves.
 
 1. While no singularity has layers, θ is `BULK`, and less near the tolerance (`plain_bulk`).
 2. Once some have, the modes are smooth in the other cells, and one step can remove most of their

@@ -2,8 +2,8 @@
 
 A *site* is a corner in 2D, or an edge in 3D, at which modes may be singular, and its *tip* is the
 cells that touch it. Bisection only halves a tip in each step. Cutting it into geometric layers
-reaches the tolerance at once, with few cells of high degree (B. Guo and I. Babuška, "The h-p version
-of the finite element method", 1986). How the two are combined here is our own.
+reaches the tolerance at once, with few cells of high degree (B. Guo and I. Babuška, "The h-p
+version of the finite element method", 1986). How the two are combined here is our own.
 
 The mesh that is bisected is called the *base*. In 2D, layers become part of the base. In 3D
 bisection would ruin their long, thin cells, so the base stays without them, and each step cuts all
@@ -144,7 +144,7 @@ class Refiner:
             tips = decay.predicted(ready.mesh, ready.sites, due, aim)
             cells, waves = ready.sites.tips(ready.mesh)[due], evidence.wavenumbers[ready.parents]
             degree = cheapest_degree(ready.mesh, choices, tips, cells, waves, aim)
-        if len(marked := self._marked(evidence, aim, degree, decay, due)):
+        if len(marked := self._marked(evidence, aim, degree, due)):
             base = base.refined(*self._bisected(marked, evidence, due))
         if ready := base.fit_for_layers(chosen):
             base, tips = ready, decay.predicted(ready.mesh, ready.sites, chosen, aim)
@@ -156,9 +156,7 @@ class Refiner:
             base = base.refined(*bisected(base.mesh, at_tips, None))
         return _Plan(degree, base, base.mesh, np.arange(base.mesh.ncells))
 
-    def _marked(
-        self, evidence: Evidence, aim: float, degree: int, decay: Decay, due: Array
-    ) -> Array:
+    def _marked(self, evidence: Evidence, aim: float, degree: int, due: Array) -> Array:
         """The cells of the base that are to be bisected, if the next solve is at this degree."""
         problem, error, tol = self.problem, evidence.error, self.goal.tol
         old, indicators = problem.degrees.face, evidence.indicators.sum(axis=1)
@@ -166,7 +164,7 @@ class Refiner:
         # The indicators say nothing of another degree, and are not needed once `tol` is met.
         if degree != old or (error <= tol and len(too_large)):
             return too_large
-        if not decay.layered.any():
+        if not (self.decay.layered | due).any():
             return np.union1d(too_large, plain_bulk(indicators, tol / error))
         rest = np.bincount(self.owners, indicators * ~self.sites.touching(problem.mesh, due))
         marked = bulk_beside_layers(rest, indicators.sum(), aim / error, old * _is_smooth(problem))
@@ -209,15 +207,14 @@ class Refiner:
         """The state after a plan."""
         mesh, parents, sites = plan.base
         base = at_degree(self.base, plan.degree).refined(mesh, parents)
-        if plan.mesh is mesh:
-            nested = self.base is self.problem and plan.degree == self.problem.degrees.face
-            return Refiner(
-                self.goal, base, base, plan.owners, sites, decay, parents if nested else None
-            )
-        problem = base.refined(plan.mesh, plan.owners)
-        if mesh.dim == 2:
-            return Refiner(self.goal, problem, problem, np.arange(plan.mesh.ncells), sites, decay)
-        return Refiner(self.goal, problem, base, plan.owners, sites, decay)
+        problem = base if plan.mesh is mesh else base.refined(plan.mesh, plan.owners)
+        if problem is not base and mesh.dim == 3:
+            return Refiner(self.goal, problem, base, plan.owners, sites, decay)
+        # The last modes are a good start only after bisection alone, at the same degree.
+        bisection_only = problem is base and self.problem is self.base
+        start = parents if bisection_only and plan.degree == self.problem.degrees.face else None
+        owners = np.arange(plan.mesh.ncells)
+        return Refiner(self.goal, problem, problem, owners, sites, decay, start)
 
 
 def _is_smooth(problem: Problem) -> bool:

@@ -95,11 +95,8 @@ def singular_sites(problem: Problem, stiffness: Array, narrowest: float) -> Site
     firsts = np.unique(labels, return_index=True)[1]
     # A stiffness of fourth order grows so fast that small cells which move drown in round-off.
     moves = ~np.isin(ridges[firsts, 0], mesh.faces.take(np.flatnonzero(held)).values)
-    least = (
-        constants.SMALLEST_MOVING
-        * length(np.ptp(mesh.bounds, axis=0))
-        * (problem.layout.derivatives > 1)
-    )
+    moves &= problem.layout.derivatives > 1
+    least = constants.SMALLEST_MOVING * length(np.ptp(mesh.bounds, axis=0))
     return Sites(ridges, labels, exponents[firsts], np.maximum(least * moves, narrowest))
 
 
@@ -128,17 +125,9 @@ def _exponents(problem: Problem, ridges: Array, walls: Array, jumps: Array) -> A
     clamps = np.zeros(mesh.nfaces, dtype=bool)
     for condition, own in problem.conditions:
         clamps[own] = is_clamp(condition)
-    masks = (
-        walls,
-        clamps,
-        problem.faces_with(Supported),
-        problem.faces_with(Sliding),
-        jumps & ~walls,
-    )
+    masks = [walls, clamps, *map(problem.faces_with, (Supported, Sliding)), jumps & ~walls]
     # How many faces of each kind are at a ridge. One inside the domain counts from both its sides.
-    sides, clamped, supported, sliding, between = (
-        total @ mask[faces].sum(axis=1) for mask in masks
-    )
+    sides, clamped, supported, sliding, between = (total @ m[faces].sum(axis=1) for m in masks)
     # Walls inside the domain make several sectors, which are taken to be equal.
     ratios, mixed = np.pi / angles * np.maximum(sides / 2, 1), (clamped > 0) & (clamped < sides)
     exponents = ratios / (1 + mixed)
@@ -153,14 +142,10 @@ def _exponents(problem: Problem, ridges: Array, walls: Array, jumps: Array) -> A
     exponents[smooth] = np.inf
     # An interface is harmless where it is flat, or square to a flat wall. Both show in the squared
     # norm of M = Σ n nᵀ over the faces: M has the eigenvalues (2, 0) and (2, 1) in these cases.
-    weights = (walls + jumps / 2)[faces]
-    moments = total @ np.einsum("wf,wfi,wfj->wij", weights, normals, normals).reshape(
-        len(faces), -1
-    )
-    flat = (sides == 0) & (between == 4) & (dot(moments, moments) > 3.98)
-    square = (
-        (sides == 2) & (between == 2) & (abs(dot(moments, moments) - 5) < 0.02) & smooth & ~mixed
-    )
+    products = np.einsum("wf,wfi,wfj->wij", (walls + jumps / 2)[faces], normals, normals)
+    norms = np.sum((total @ products.reshape(len(faces), -1)) ** 2, axis=1)
+    flat = (sides == 0) & (between == 4) & (norms > 3.98)
+    square = (sides == 2) & (between == 2) & (abs(norms - 5) < 0.02) & smooth & ~mixed
     junction = (between > 0) & ~flat & ~square
     return np.where(junction, np.minimum(exponents, constants.JUNCTION_EXPONENT), exponents)
 
@@ -172,8 +157,8 @@ def _plate_exponents(
 
     - Between supported or sliding sides a mode is made of r^μ and r^(2 ± μ), where μ is a multiple
       of π/ω if the sides are alike, and of π/2ω if not. So α = |μ − 1| for the first μ.
-    - For two clamped sides, α is a fit to the roots of their characteristic equation, which two free
-      sides nearly share: (π/ω)^1.45 at a convex corner, and else 0.8 π/ω, but at least 1/2.
+    - For two clamped sides, α is a fit to the roots of their characteristic equation, which two
+      free sides nearly share: (π/ω)^1.45 at a convex corner, and else 0.8 π/ω, but at least 1/2.
     - For any other pair, α is taken to be π/2ω.
 
     Modes are smooth in the first case if μ is whole, and in the second along a straight side.

@@ -78,9 +78,8 @@ def adapt(
             raise ValueError(f"adapt takes no {name}=: its refinement is made for the default")
     part = own_part(mesh, backend, comm)
     # Inertia, and the digits that a small `tol` needs, come only from a factorization.
-    engine = choose_backend(
-        backend, selection.solver("direct" if solver == "auto" else solver), part.team
-    )
+    solver = "direct" if solver == "auto" else solver
+    engine = choose_backend(backend, selection.solver(solver), part.team)
     most = MOST_UNKNOWNS[part.dim] if max_unknowns is None else max_unknowns
     budget = whole_number("max_unknowns", most, 1), whole_number("max_steps", max_steps, 1)
     goal = Goal(tol, *budget, part.team.sum(memory_limit()), free_degree=degree is None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..adaptivity.bounds import Bounding, bounds
 from ..base.arrays import Array
@@ -98,16 +99,7 @@ def enclose(
             'enclose runs on one process: leave out mpirun, or pass backend="scipy" and a whole '
             "mesh for a separate run on each rank"
         )
-    equation, engine = (
-        Bounding(diffusion, potential, density),
-        choose_backend(backend, "direct", core.team),
-    )
-    posed = Eigenproblem(
-        wrap(core),
-        degree=k,
-        cell_degree=k + 1,
-        equation=equation,
-        boundary=boundary,
-        backend=backend,
-    )
-    return Enclosure(*bounds(homogeneous(problem_of(posed)), engine, n))
+    scheme: Any = {"degree": k, "cell_degree": k + 1, "boundary": boundary}
+    equation = Bounding(diffusion, potential, density)
+    posed = problem_of(Eigenproblem(wrap(core), equation=equation, backend=backend, **scheme))
+    return Enclosure(*bounds(homogeneous(posed), choose_backend(backend, "direct", core.team), n))
