@@ -56,8 +56,9 @@ def as_mesh(mesh: MeshLike) -> Mesh:
 def own_part(mesh: MeshLike, backend: str, comm: Communicator | None) -> Mesh:
     """A distributed mesh stays as it is; of any other, rank 0's is dealt out."""
     if isinstance(mesh, PolytopalMesh) and unwrap(mesh).part:
-        team = unwrap(mesh).team
-        if comm is not None and choose_team(backend, comm).comm.Compare(team.comm) > 1:
+        own = unwrap(mesh).team.comm
+        # Before mpi4py 4, `Compare` is a class method. Above 1, the ranks or their order differ.
+        if comm is not None and type(own).Compare(own, choose_team(backend, comm).comm) > 1:
             raise ValueError("the mesh is distributed over another communicator than comm")
         return unwrap(mesh)
     team = choose_team(backend, comm)
