@@ -77,6 +77,9 @@ def test_an_empty_interval_is_not_believed_when_the_budget_ends():
 def test_a_target_beyond_the_budget_is_an_error():
     with pytest.raises(hho.ConvergenceError, match="max_unknowns"):
         hho.adapt(meshes.square(1), target=1e12)
+    steklov = {"density": 0, "boundary": hho.Steklov()}
+    with pytest.raises(hho.ConvergenceError, match="max_unknowns"):
+        hho.adapt(meshes.square(1), interval=(0, 1e6), max_unknowns=2000, **steklov)
 
 
 def test_other_equations_inside_their_spectra():

@@ -125,19 +125,21 @@ class Loop:
         """Steps 2 and 3 for at least `count` modes, on a finer mesh if this one is too coarse."""
         part, pencil, (modes, shift) = problem.part, problem.part.pencil(), last
         require_modes(pencil, 1)
-        marked = too_large_for(self._selection, pencil, self._goal.max_unknowns)
+        tol, budget = self._goal.tol, self._goal.max_unknowns
+        marked = too_large_for(self._selection, pencil, budget)
         if not part.team.any(marked.any()):
             selection, start = made_explicit(self._selection, pencil, self._backend), None
             # Under MPI a cell's parent may be on another rank, so the last modes are not used.
             parents = self._refiner.parents if self._refiner and part.team.size == 1 else None
             if modes and parents is not None and is_lowest(selection) and not pencil.has_face_mass:
                 start = _transferred(pencil, modes, parents)
-            tol = self._goal.tol
             if pairs := followed_pairs(pencil, self._backend, selection, count, tol, start, shift):
                 spectrum = as_spectrum(part, pencil, pairs)
                 estimate = Estimate(part, pencil, pairs, modes_of(spectrum))
                 return _Step(problem, selection, spectrum, estimate)
             marked[:] = True
+        if not is_lowest(self._selection) and part.cell_unknowns > budget:
+            raise Stop(f"a mesh that holds these modes would exceed max_unknowns = {budget}")
         del pencil
         cells = np.flatnonzero(collect(part.mesh, marked))
         finer = problem.changed(lambda whole: whole.refined(*refine_marked(whole.mesh, cells)))
