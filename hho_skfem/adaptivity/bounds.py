@@ -78,7 +78,8 @@ class Bounding(Scalar):
         radii = length(mesh.points[mesh.corners.table(cells)] - centres).max(axis=1)
         sigma = ALPHA / (mesh.dim / np.pi**2 + 2 * radii / (np.pi * diameters))
         varying = reconstruction.beyond(1)  # v_K and Rv have the same mean.
-        in_cell = np.pi * np.sqrt(1 - ALPHA) * (np.eye(*varying.shape[1:], k=1) - varying)
+        own = np.eye(varying.shape[1], varying.shape[2], 1)
+        in_cell = np.pi * np.sqrt(1 - ALPHA) * (own - varying)
         on_faces = face_differences(elements.traces, reconstruction, 1)
         on_faces *= np.sqrt(sigma[:, None] * distances)[..., None, None]
         rows = np.concatenate([in_cell, on_faces.reshape(len(cells), -1, in_cell.shape[2])], axis=1)
