@@ -18,7 +18,7 @@ import numpy as np
 from ...assembly.batch import Batch
 from ...base.arrays import Array, squared, summation, transposed
 from ...spaces.h2_elements import H2Elements
-from ..conditions import Sliding, Supported
+from ..conditions import Periodic, Sliding, Supported
 from ..equation import Indicators
 from ..problem import Problem
 from .scheme import materials
@@ -38,7 +38,10 @@ def indicators(
     shares, rough = np.zeros((2, mesh.ncells, count))
     rigidities, speeds = np.empty((2, mesh.ncells))
     # On each side of a face, the moments of the deflection and of the slope along its normal.
-    traces = np.empty((2, len(mesh.signs), degree + 1 if mesh.dim > 1 else 1, count))
+    dtype = (
+        complex if problem.team.any(any(map(np.iscomplexobj, (u for _, u in unknowns)))) else float
+    )
+    traces = np.empty((2, len(mesh.signs), degree + 1 if mesh.dim > 1 else 1, count), dtype)
     depths = np.empty(len(mesh.signs))
     # The stronger the stabilization, the less of a residual it shows.
     weight = _RESIDUAL * max(problem.eta / (2 * problem.degrees.face + 3), 1)
@@ -55,7 +58,7 @@ def indicators(
                 rough[batch.cells] = _OSCILLATION * _oscillation(problem, cells, eigenvalues, own)
             sides, places = cells.sides(), mesh.cell_faces.positions(batch.cells)
             tests = sides.edge.legendre.T * sides.edge.weights
-            slopes = cells.signs[..., None, None] * sides.normal_slopes
+            slopes = sides.normal_slopes
             for moments, basis in zip(traces, (sides.values, slopes)):
                 moments[places] = (tests @ basis @ own[:, None]).reshape(len(places), -1, count)
             depths[places] = mesh.thicknesses(batch.cells, cells.faces, cells.normals).ravel()
@@ -69,23 +72,36 @@ def indicators(
         (traces[1], Sliding, _SLOPES * rates),
     ):
         held = problem.fixed | problem.faces_with(kind)
-        shares += adder @ _jumps(problem, moments, held, stiffness * rigidities[owners])
-    waves = (max(eigenvalues.max(), 0) / speeds) ** 0.25 * mesh.widths / degree
+        shares += adder @ _jumps(
+            problem, moments, held, stiffness * rigidities[owners], kind is Sliding
+        )
+    waves = (max(eigenvalues.real.max(), 0) / speeds) ** 0.25 * mesh.widths / degree
     return Indicators(shares + rough, rough, np.zeros(mesh.ncells, bool), waves / _MOST_WAVES)
 
 
-def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array) -> Array:
+def _jumps(problem: Problem, moments: Array, held: Array, stiffness: Array, odd: bool) -> Array:
     """(sides of faces, modes): the energy that closes the jumps, to zero if held. Collective."""
     mesh, faces = problem.mesh, problem.mesh.cell_faces.values
     adder = summation(faces, mesh.nfaces)
-    signed = mesh.signs[:, None] * moments.reshape(len(faces), np.prod(moments.shape[1:]))
-    jumps = mesh.across_ranks(adder @ signed)[faces].reshape(moments.shape)
+    linked = problem.faces_with(Periodic)
+    signs = np.where(odd | linked[faces], 1, mesh.signs)
+    signed = signs[:, None] * moments.reshape(len(faces), np.prod(moments.shape[1:]))
+    jumps = mesh.across_ranks(adder @ signed).reshape(mesh.nfaces, *moments.shape[1:])
+    if periodicity := problem.periodicity:
+        # The two sides have opposite normals, so that the sum of their slopes is the jump.
+        jumps[periodicity.pairs.local(periodicity.pairs.images)[1]] *= -1 if odd else 1
+        jumps = periodicity.jumps(jumps, problem.degrees.cell)
+    jumps = jumps[faces]
     sizes = squared("frn->fn", np.where(held[faces, None, None], moments, jumps))
     # The softer and the larger cell must bend the most.
     in_series = np.where(
-        held[faces], 1 / stiffness, mesh.across_ranks(adder @ (1 / stiffness))[faces]
+        held[faces],
+        1 / stiffness,
+        (mesh.across_ranks(adder @ (1 / stiffness)) * (1 + linked))[faces],
     )
-    weights = (mesh.face_measures * (held | ~mesh.on_boundary))[faces] / stiffness / in_series**2
+    weights = (
+        (mesh.face_measures * (held | linked | ~mesh.on_boundary))[faces] / stiffness / in_series**2
+    )
     return weights[:, None] * sizes
 
 
@@ -96,8 +112,9 @@ def _oscillation(problem: Problem, cells: H2Elements, eigenvalues: Array, own: A
     def missed(samples: Array, size: int) -> Array:
         basis = cells.rule.values[..., :size]
         return (
-            samples - basis @ (transposed(basis) @ (cells.rule.weights[..., None] * samples))
-        ) ** 2
+            abs(samples - basis @ (transposed(basis) @ (cells.rule.weights[..., None] * samples)))
+            ** 2
+        )
 
     _, density, moduli = materials(problem, cells)
     size, total = degrees.gradient_size, 0
@@ -107,4 +124,4 @@ def _oscillation(problem: Problem, cells: H2Elements, eigenvalues: Array, own: A
     # A density that polynomials miss is integrated wrongly, which errs at first order.
     deflections = cells.rule.values @ own
     loads = missed(density[..., None] * deflections, degrees.cell_size)
-    return total + eigenvalues * (weights * loads / density[..., None]).sum(axis=1)
+    return total + abs(eigenvalues) * (weights * loads / density[..., None]).sum(axis=1)
