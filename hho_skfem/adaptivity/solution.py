@@ -8,13 +8,13 @@ from ..assembly.pencil import Pencil
 from ..eigen.pairs import Eigenpairs
 from ..equations.functions import as_modes
 from ..equations.problem import Problem
-from ..equations.second_order.steepness import MASSLESS
+from ..equations.second_order.steepness import is_massless
 from ..results.spectrum import Spectrum
 
 
 def finite_eigenvalues(pencil: Pencil) -> int:
     """How many the pencil has: its unknowns that have a mass, less its null space. Collective."""
-    massless = sum(np.sum(each.dispersion.speed >= 1e-10 / MASSLESS) for each in pencil.batches)
+    massless = sum(np.sum(is_massless(each)) for each in pencil.batches)
     return pencil.eigenvalue_count - int(pencil.team.sum(massless)) * pencil.layout.cell_size
 
 

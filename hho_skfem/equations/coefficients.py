@@ -31,6 +31,12 @@ def not_negative(values: Array) -> Iterator[tuple[Array, str]]:
     yield (values.real < 0) & (values.imag == 0), "positive or zero"
 
 
+def poissons_ratio(ratios: Array) -> Iterator[tuple[Array, str]]:
+    """The `Check` for the ratios at which an isotropic solid is stable."""
+    yield ratios.imag != 0, "real"
+    yield (ratios.real <= -1) | (ratios.real > 0.5), "between -1 and 0.5"
+
+
 def as_numbers(name: str, value: Any) -> Array:
     """Real or complex. Lists may mix numbers with arrays, as in [[1, x[0]], [x[0], 2]]."""
     try:

@@ -21,3 +21,17 @@ TRIAL_CELLS, TRIAL_POINTS = 13, 11
 # periodicity.py
 # Chosen: files round coordinates to about the first part of the largest, and people to the second.
 PRECISIONS = 3e-6, 2e-4
+
+# equation.py
+# Tuned by benchmarks/sweep.py: the weight of the terms of an error estimate. It is not proved, but
+# puts the estimate at a few times the true error for smooth, corner and edge modes.
+SAFETY = 2.5
+
+# input_warnings.py
+# Chosen: faces seem to stand for a curve if the cosine between their normals is above this.
+SLIGHT_ANGLE_COSINE = 0.9
+
+# rim_samples.py
+# Tuned by benchmarks/sweep.py: a row has so many rim points, each so many times nearer to the rim
+# than the last; and the polynomial that is fitted has at most this much more than the degree k.
+RIM_LAYERS, RIM_STEP, FIT_ABOVE_DEGREE = 4, 8.0, 7

@@ -14,7 +14,7 @@ from ..base.errors import one_of
 from ..mesh.core import Mesh
 from ..spaces.degrees import Degrees
 from ..spaces.elements import Elements
-from .coefficients import CoefficientLike, Datum, collapsed, not_negative
+from .coefficients import CoefficientLike, Datum, collapsed, not_negative, poissons_ratio
 from .equation import Solid
 from .problem import Problem
 from .second_order import stiffness
@@ -64,8 +64,7 @@ class Elasticity(SecondOrder, Solid):
         }
 
     def _stable(self, ratios: Array) -> Iterator[tuple[Array, str]]:
-        yield ratios.imag != 0, "real"
-        yield (ratios.real <= -1) | (ratios.real > 0.5), "between -1 and 0.5"
+        yield from poissons_ratio(ratios)
         if self.plane == "strain":
             yield ratios.real == 0.5, "below 0.5 (for an incompressible solid give 0.4999999)"
 

@@ -3,43 +3,31 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from ..assembly.batch import Batch
 from ..base.arrays import Array
 from ..mesh.core import Mesh
-from ..polynomials.piecewise import Piecewise
 from ..spaces.degrees import Degrees
 from ..spaces.h1 import H1
-from ..spaces.space import Space
+from ..spaces.space import Space, Trace
+from .beside_faces import jump_across
 from .coefficients import Datum
-from .conditions import Periodic, Supported
+from .conditions import Periodic, Robin, Sliding, Steklov, Supported
+from .constants import SAFETY
+from .error_terms import CellTerms, ComputedModes, stabilization_energy
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 
-class Indicators(NamedTuple):
-    """What each cell says of the accuracy of some modes."""
-
-    #: (cells, modes): each column sums to an estimate of that eigenvalue's absolute error.
-    shares: Array
-    #: The part of that which comes from coefficients varying inside the cell.
-    oscillation: Array
-    #: Whether the modes decay there faster than polynomials can follow.
-    walls: Array
-    #: Up to 1, the cell resolves any mode that is no higher than these, so that none hides in it.
-    hiding: Array
-
-
 class Equation(ABC):
     """An equation with its data, apart from any mesh.
 
-    A subclass names its `space` and its `data`, and gives the `local_matrices`. The other methods
-    have defaults. Each gets a whole `Problem`, which it must not change.
+    A subclass names its `space`, and gives the `local_matrices`. The other methods have defaults.
+    Each gets a whole `Problem`, which it must not change.
     """
 
     #: The class of the space that its unknowns are in.
@@ -58,16 +46,22 @@ class Equation(ABC):
         """Whether a slender domain has modes far below those of waves, as a solid beam has."""
         return False
 
-    @abstractmethod
     def data(self, dim: int) -> dict[str, Datum]:
         """These become `problem.coefficients`, and follow the mesh through refinement."""
+        return {}
 
     def check(self, mesh: Mesh, asked: Degrees) -> None:  # noqa: B027
         """Raise a `ValueError` for a mesh, or for degrees of the user's, that cannot work."""
 
     def refusals(self, mesh: Mesh) -> dict[type, str]:
         """The classes of condition that it cannot take here, each with the rest of a message."""
-        refused = {Supported: "is not a condition for any equation but Plate"}
+        # The first two hold a part of a face's unknowns, which few spaces know how to do.
+        refused: dict[type, str] = {
+            Supported: "is not a condition for any equation but Plate",
+            Sliding: "is not a condition for this equation",
+        }
+        if self.space.trace is Space.trace:
+            refused |= dict.fromkeys((Robin, Steklov), "is not a condition for this equation")
         return refused | ({Periodic: "is not available on a surface"} if mesh.surface else {})
 
     def reads_x(self, problem: Problem) -> bool:
@@ -88,19 +82,29 @@ class Equation(ABC):
         Boundary conditions are applied afterwards.
         """
 
-    @abstractmethod
     def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
-        """The matrices (cells, points, components, components) that weigh a source."""
+        """The matrices (cells, points or 1, components, components) that weigh a source.
 
-    @abstractmethod
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        """Every solve asks for them, so they should cost a small part of it. Collective."""
+        The default is the identity, as it is for the mass of a `Batch`.
+        """
+        return np.tile(np.eye(problem.components), (len(cells), 1, 1, 1))
+
+    def cell_terms(self, computed: ComputedModes) -> CellTerms:
+        """For the error estimate: its terms inside cells, by default the stabilization. Collective.
+
+        Every solve asks for them, so they should cost a small part of it.
+        """
+        return CellTerms(SAFETY * computed.per_mode(stabilization_energy))
+
+    def jump_terms(self, computed: ComputedModes) -> list[tuple[Trace, Array]]:
+        """For the error estimate: the space's traces, each with its weights (sides, components).
+
+        A weight is the energy, per area of the face, that it takes to move the trace on that side
+        by one. The default is right for the trace of the value. Collective.
+        """
+        problem = computed.problem
+        weights = (2 * SAFETY * computed.trace_stiffness)[problem.mesh.cell_faces.owners]
+        return [(each, weights) for each in problem.space.traces(computed.modes, problem.supports)]
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""
@@ -112,7 +116,8 @@ class Equation(ABC):
 
     def differs(self, problem: Problem, faces: Array) -> Array:
         """Whether a function of x jumps across each of these interior faces."""
-        return np.zeros(len(faces), dtype=bool)
+        data = problem.coefficients.values()
+        return jump_across(problem.mesh, faces, lambda *where: [each(*where) for each in data])
 
     def too_coarse(self, problem: Problem) -> Array:
         """The cells that `adapt` must refine before a first solve can succeed."""

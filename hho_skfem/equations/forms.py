@@ -73,8 +73,7 @@ class Forms(SecondOrder):
     def input_warnings(self, problem: Problem) -> list[str]:
         read = self._names_read(problem) if self._parameters else set()
         unread = [name for name in self._parameters if name not in read]
-        messages = [f"no form reads w.{name}, so {name}= has no effect" for name in unread]
-        return super().input_warnings(problem) + messages
+        return [f"no form reads w.{name}, so {name}= has no effect" for name in unread]
 
     def _names_read(self, problem: Problem) -> set[str]:
         """The entries of `w` that the forms read in a trial. It checks that they are local."""

@@ -16,6 +16,7 @@ from . import gradient as operators
 from .constants import MOST_CANCELLATION
 from .degrees import Degrees
 from .gradient import Reconstruction
+from .projections import mean
 from .simplex import simplex_neumann_problem, simplex_traces
 
 
@@ -97,10 +98,8 @@ class Elements:
         return result
 
     def mean(self, samples: Array) -> Array:
-        if samples.shape[1] == 1:
-            return samples[:, 0]
-        weights = abs(self.rule.weights)
-        return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), samples)
+        """Over each cell. For a constant no rule is built, which simplices otherwise never need."""
+        return samples[:, 0] if samples.shape[1] == 1 else mean(self.rule, samples)
 
     def mass(self, samples: Array, tests: int, trials: int) -> Array:
         """(M_ij φ_b, φ_a) for matrices M, a < tests and b < trials, at ((i, a), (j, b))."""
@@ -130,9 +129,8 @@ class Elements:
 
         if is_hermitian(samples).all():
             return np.linalg.cholesky(matrices(samples)), None
-        definite = matrices(
-            real_if_exact(hermitian_part(samples) if positive is None else positive)
-        )
+        positive = hermitian_part(samples) if positive is None else positive
+        definite = matrices(real_if_exact(positive))
         inverse = inverse_cholesky(definite)
         return np.linalg.cholesky(definite), inverse @ matrices(samples) @ adjoint(inverse)
 
@@ -146,13 +144,11 @@ class Elements:
         root, factor = self.factors(samples, size, positive)
         if samples.shape[1] > 1:
             return root, factor
-        return self.mass(root[:, None], size, size), None if factor is None else self.mass(
-            factor[:, None], size, size
-        )
+        factor = None if factor is None else self.mass(factor[:, None], size, size)
+        return self.mass(root[:, None], size, size), factor
 
 
 def times(factors: Array, rows: Array) -> Array:
     """Either kind of `Elements.factors` times an operator (cells, components · size, unknowns)."""
-    return (factors @ rows.reshape(len(rows), factors.shape[2], -1)).reshape(
-        len(rows), -1, rows.shape[-1]
-    )
+    products = factors @ rows.reshape(len(rows), factors.shape[2], -1)
+    return products.reshape(len(rows), -1, rows.shape[-1])

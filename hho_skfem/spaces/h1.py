@@ -16,7 +16,6 @@ from scipy import sparse
 
 from ..base.arrays import Array, transposed
 from ..geometry.integration import Rule
-from ..geometry.periodic import PeriodicPairs
 from .constraints import ConstraintMap, Supports, block_diagonal
 from .degrees import Degrees
 from .gradient import Reconstruction
@@ -34,9 +33,6 @@ class H1(Space):
         """R v, of degree k + 1, in each component."""
         assert operator is not None
         return operator @ self.layout.by_component(unknowns)
-
-    def transfers(self, pairs: PeriodicPairs) -> Array:
-        return np.kron(np.eye(self.components), pairs.transfers(self.degrees.face))
 
     def constraints(self, supports: Supports) -> ConstraintMap:
         """A sliding face holds Π_F(v_F·n) at zero, which keeps the order on a curved face too."""

@@ -10,7 +10,7 @@ that can move must share it, as the twisting moment would do work on any jump; s
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,8 +24,9 @@ from .degrees import Degrees
 from .gradient import Reconstruction
 from .h2_elements import H2Elements
 from .hessian import deflection_basis, reference_edge
+from .modes import Modes
 from .projections import Sampler
-from .space import Space
+from .space import Space, Trace
 from .vertex_ties import boundary_ties
 
 
@@ -68,14 +69,32 @@ class H2(Space):
         projector = sparse.diags(1.0 * held.ravel(), format="csr")
         return replace(super().constraints(supports), held=projector, ties=ties)
 
-    def cell_loads(self, function: Callable[[Array, Array], Array]) -> Array:
-        mesh, size = self.mesh, self.layout.cell_size
-        loads = np.empty((mesh.ncells, size), complex)
+    def _elements(self) -> Iterator[H2Elements]:
+        """All cells, some like ones at a time, with a rule that is fine enough for any function."""
+        mesh, degrees = self.mesh, self.degrees
         for alike in np.flatnonzero(mesh.is_curved), np.flatnonzero(~mesh.is_curved):
-            for cells in cell_batches(mesh, alike, size, self.degrees.sampling_order):
-                elements = H2Elements(mesh, self.degrees, cells, varies=True)
-                values = function(cells, mesh.physical(cells, elements.rule.points))
-                loads[cells] = elements.rule.project(values.reshape(len(cells), -1, 1))[..., 0]
+            for cells in cell_batches(mesh, alike, degrees.cell_size, degrees.sampling_order):
+                yield H2Elements(mesh, degrees, cells, varies=True)
+
+    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+        """The deflection and the normal slope of v_K."""
+        mesh, own = self.mesh, modes.cell_values
+        width = self.degrees.cell + 1 if mesh.dim > 1 else 1
+        values, slopes = np.empty((2, len(mesh.signs), width, modes.count), own.dtype)
+        for elements in self._elements():
+            sides, places = elements.sides(), mesh.cell_faces.positions(elements.cells)
+            tests = sides.edge.legendre.T * sides.edge.weights
+            for moments, basis in (values, sides.values), (slopes, sides.normal_slopes):
+                by_cell = tests @ basis @ own[elements.cells, None]
+                moments[places] = by_cell.reshape(-1, width, modes.count)
+        deflection = Trace(values, supports.fixed | supports.supported)
+        return [deflection, Trace(slopes, supports.fixed | supports.sliding, odd=True)]
+
+    def cell_loads(self, function: Callable[[Array, Array], Array]) -> Array:
+        loads = np.empty((self.mesh.ncells, self.layout.cell_size), complex)
+        for cells, rule in ((each.cells, each.rule) for each in self._elements()):
+            values = function(cells, self.mesh.physical(cells, rule.points))
+            loads[cells] = rule.project(values.reshape(len(cells), -1, 1))[..., 0]
         return real_if_exact(loads)
 
     def trace(self, rule: Rule) -> Array:

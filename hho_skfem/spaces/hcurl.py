@@ -20,11 +20,12 @@ from ..mesh.core import Mesh
 from ..polynomials.orthonormal import dimension
 from . import curl
 from .cohomology import curl_free_fields
-from .constraints import ConstraintMap
+from .constraints import ConstraintMap, Supports
 from .degrees import Degrees
 from .elements import Elements
 from .gradient import Reconstruction
-from .space import Space
+from .modes import Modes
+from .space import Space, Trace
 
 
 def face_tangents(mesh: Mesh, faces: Array) -> Array:
@@ -47,9 +48,9 @@ class HCurl(Space):
 
     def reconstruct(self, cells: Array, operator: Reconstruction | None, unknowns: Array) -> Array:
         """The cell's own unknown; on a curved cell, the projection of the field J⁻ᵀ v_K."""
-        (count, _, modes), dim, size = unknowns.shape, self.mesh.dim, self.degrees.cell_size
-        own = unknowns[:, : dim * size].reshape(count, dim, size, modes).transpose(0, 2, 3, 1)
-        fields, elements = own.reshape(count, size, -1), Elements(self.mesh, self.degrees, cells)
+        (count, _, modes), dim = unknowns.shape, self.mesh.dim
+        fields = super().reconstruct(cells, operator, unknowns)
+        elements = Elements(self.mesh, self.degrees, cells)
         if elements.curvature is None:
             return fields
         values = (elements.rule.values @ fields).reshape(count, -1, modes, dim)
@@ -62,6 +63,23 @@ class HCurl(Space):
         turns, polynomials = there @ transposed(here), pairs.transfers(self.degrees.cell)
         maps = np.einsum("pst,pab->psatb", turns, polynomials)
         return maps.reshape(len(maps), self.layout.face_size, -1)
+
+    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+        """The normal part of the cells' own unknowns, which should be those of a flux such as εE.
+
+        The jumps of the tangential part are all in the stabilization. The normal part of a mode's
+        flux is continuous, since the mode is orthogonal to the gradients. It vanishes on a natural
+        boundary, and a fixed face may carry any charge.
+        """
+        mesh, dim, size = self.mesh, self.mesh.dim, self.degrees.cell_size
+        faces, shape = mesh.cell_faces.values, (mesh.ncells, dim + 1)
+        scales = mesh.signs * (~supports.fixed / mesh.face_measures)[faces]
+        normals = (mesh.face_vectors[faces] * scales[:, None]).reshape(*shape, dim)
+        fluxes = modes.cell_values.reshape(mesh.ncells, dim, size * modes.count)
+        outward = normals @ fluxes / np.sqrt(mesh.measures)[:, None, None]
+        reference = curl.traces(dim, self.degrees.cell, np.ones(1))
+        moments = reference @ outward.reshape(*shape, size, modes.count)
+        return [Trace(moments.reshape(len(faces), *moments.shape[2:]), mesh.on_boundary, odd=True)]
 
     def nullity(self, constraints: ConstraintMap) -> int:
         periodicity = constraints.periodicity

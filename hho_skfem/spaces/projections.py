@@ -47,11 +47,28 @@ def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[Fac
             yield FaceQuadrature(batch.start + members, rule, mesh.physical(cells, points), areas)
 
 
+def integral(weights: Array, samples: Array) -> Array:
+    """(..., cells, n), from weights (cells, points) and samples (..., cells, points, n)."""
+    return (weights[:, None] @ samples)[..., 0, :]
+
+
+def mean(rule: Rule, samples: Array) -> Array:
+    """(cells, ...): the means of samples (cells, points or 1, ...) over each cell or face."""
+    if samples.shape[1] == 1:
+        return samples[:, 0]
+    weights = abs(rule.weights)
+    return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), samples)
+
+
+def rough_part(rule: Rule, samples: Array, size: int | None = None) -> Array:
+    """Samples (cells, points, ...) less their projection on the rule's first `size` polynomials."""
+    flat = samples.reshape(*rule.weights.shape, -1)
+    return samples - (rule.values[..., :size] @ rule.project(flat)[:, :size]).reshape(samples.shape)
+
+
 def _moments(rule: Rule, samples: Array) -> Array:
-    samples = np.broadcast_to(samples, (*rule.weights.shape, *samples.shape[2:]))
-    return transposed(rule.project(samples.reshape(*rule.weights.shape, -1))).reshape(
-        len(samples), -1
-    )
+    """(cells, components · polynomials), from samples (cells, points, components)."""
+    return transposed(rule.project(samples)).reshape(len(samples), -1)
 
 
 def face_mass(rule: Rule, basis: Array, samples: Array) -> Array:

@@ -2,25 +2,41 @@
 
 Assembly and the solvers take a face's unknowns to be a block of numbers, and no more. All else
 that is known of them is here: how they give a function, how they are copied to a periodic image,
-which of them a boundary condition holds, and which smooth functions a coarse level can use.
+which of them a boundary condition holds, which traces of that function should be continuous, and
+which smooth functions a coarse level can use. A new space must give only `unknowns`; see
+docs/equations.md.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from ..geometry.integration import Rule
+from ..geometry.integration import Rule, side_moments
 from ..geometry.periodic import PeriodicPairs
 from ..mesh.core import Mesh
 from .constraints import ConstraintMap, Supports
 from .degrees import Degrees, Layout
 from .gradient import Reconstruction
+from .modes import Modes
 from .projections import Sampler, cell_moments
+
+
+class Trace(NamedTuple):
+    """A trace that the exact modes have continuous across faces, as the computed ones have it."""
+
+    #: (sides, polynomials, modes · components), where the *sides* are each cell's faces in turn.
+    #: The polynomials on a face have the reconstruction's degree, and a mean square of one.
+    moments: Array
+    #: Whether it should be zero on each face. On the rest of the boundary it is free.
+    vanishes: Array
+    #: Whether it is taken along the outward normal, and so has opposite signs on the two sides.
+    odd: bool = False
 
 
 class Space(ABC):
@@ -48,17 +64,29 @@ class Space(ABC):
     def unknowns(self, asked: Degrees) -> tuple[Degrees, int]:
         """The scheme's degrees for those that the user asked for, and the unknowns on a face."""
 
-    @abstractmethod
     def reconstruct(self, cells: Array, operator: Reconstruction | None, unknowns: Array) -> Array:
         """The functions that results show, from local unknowns (cells, unknowns, n).
 
         Returns their coefficients (cells, polynomials, n · components) in the orthonormal basis of
         degree `degrees.reconstruction`. `operator` is the one that the equation put in its batch.
+        By default they are the cell's own unknowns, which must then have that degree.
         """
+        own = unknowns[:, : self.layout.cell_size]
+        own = own.reshape(len(cells), self.components, self.degrees.cell_size, -1)
+        return own.transpose(0, 2, 3, 1).reshape(len(cells), self.degrees.cell_size, -1)
 
-    @abstractmethod
     def transfers(self, pairs: PeriodicPairs) -> Array:
-        """For each pair, the matrix from a function's unknowns on the face to its translate's."""
+        """For each pair, the matrix from a function's unknowns on the face to its translate's.
+
+        By default a face's unknowns are taken to be polynomials of degree k, one after another, of
+        quantities that do not depend on the way that the face is turned.
+        """
+        count = self.layout.face_size // self.degrees.face_size
+        return np.kron(np.eye(count), pairs.transfers(self.degrees.face))
+
+    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+        """Those whose jumps the error estimate measures. By default there is only the value."""
+        return [Trace(side_moments(self.mesh, modes.reconstruction), supports.fixed)]
 
     def constraints(self, supports: Supports) -> ConstraintMap:
         """By default, faces are fixed whole or joined in periodic pairs. Collective."""

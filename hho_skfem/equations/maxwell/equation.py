@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from ...assembly.batch import Batch
 from ...base.arrays import Array, hermitian_part
 from ...mesh.core import Mesh
-from ...polynomials.piecewise import Piecewise
 from ...spaces.degrees import Degrees
 from ...spaces.hcurl import HCurl
+from ...spaces.space import Trace
 from ..coefficients import CoefficientLike, Datum
 from ..conditions import Robin, Sliding, Steklov, Supported
-from ..equation import Equation, Indicators
+from ..equation import Equation
+from ..error_terms import CellTerms, ComputedModes
 from ..problem import Problem
-from . import estimator, scheme
+from . import error_terms, scheme
 
 
 def _positive(tensors: Array) -> Iterator[tuple[Array, str]]:
@@ -73,11 +74,8 @@ class Maxwell(Equation):
     def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
         return problem.coefficients["permittivity"](cells, points)
 
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        return estimator.indicators(problem, eigenvalues, unknowns)
+    def cell_terms(self, computed: ComputedModes) -> CellTerms:
+        return error_terms.cell_terms(computed)
+
+    def jump_terms(self, computed: ComputedModes) -> list[tuple[Trace, Array]]:
+        return error_terms.jump_terms(computed)

@@ -15,9 +15,7 @@ from ...spaces import curl
 from ...spaces.elements import Elements, times
 from ...spaces.hcurl import face_tangents
 from ..problem import Problem
-
-# τ is this plus (k + 1)², over μ and the cell's height above the face.
-_PENALTY = 28
+from .constants import PENALTY
 
 
 def traces(elements: Elements) -> Array:
@@ -39,7 +37,7 @@ def penalty(problem: Problem, elements: Elements) -> Array:
     sides = elements.cells, elements.faces, elements.normals
     if not problem.automatic:
         return problem.penalty(*sides) + np.zeros(elements.faces.shape)
-    return (_PENALTY + (problem.degrees.face + 1) ** 2) / problem.mesh.thicknesses(*sides)
+    return (PENALTY + (problem.degrees.face + 1) ** 2) / problem.mesh.thicknesses(*sides)
 
 
 def materials(problem: Problem, elements: Elements) -> tuple[Array, Array]:

@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from ...assembly.batch import Batch
 from ...base.arrays import Array
 from ...mesh.core import Mesh
-from ...polynomials.piecewise import Piecewise
 from ...spaces.degrees import Degrees
 from ...spaces.h2 import H2
-from ..coefficients import CoefficientLike, Datum
-from ..conditions import Sliding, Supported
-from ..equation import Equation, Indicators
+from ...spaces.space import Trace
+from ..coefficients import CoefficientLike, Datum, poissons_ratio
+from ..equation import Equation
+from ..error_terms import CellTerms, ComputedModes
 from ..problem import Problem
-from ..second_order.degeneracy import beside, slight_corner
-from . import estimator, scheme, seams
+from . import error_terms, scheme, seams
 
 
 def _positive(values: Array) -> Iterator[tuple[Array, str]]:
     yield values.imag != 0, "real"
     yield values.real <= 0, "positive"
-
-
-def _stable(ratios: Array) -> Iterator[tuple[Array, str]]:
-    yield ratios.imag != 0, "real"
-    yield (ratios.real <= -1) | (ratios.real > 0.5), "between -1 and 0.5"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +47,7 @@ class Plate(Equation):
     def data(self, dim: int) -> dict[str, Datum]:
         return {
             "rigidity": Datum(self.rigidity, 1.0, check=_positive),
-            "poisson": Datum(self.poisson, 0.3, check=_stable),
+            "poisson": Datum(self.poisson, 0.3, check=poissons_ratio),
             "density": Datum(self.density, 1.0, check=_positive),
         }
 
@@ -79,28 +71,8 @@ class Plate(Equation):
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         return [scheme.batch(problem, cells)]
 
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        return estimator.indicators(problem, eigenvalues, unknowns)
+    def cell_terms(self, computed: ComputedModes) -> CellTerms:
+        return error_terms.cell_terms(computed)
 
-    def differs(self, problem: Problem, faces: Array) -> Array:
-        jumps = np.zeros(len(faces), dtype=bool)
-        one, other = (beside(problem, faces, side, [1e-8]) for side in (0, 1))
-        for coefficient in problem.coefficients.values():
-            jumps |= ~np.isclose(coefficient(*one), coefficient(*other), atol=0)[:, 0]
-        return jumps
-
-    def input_warnings(self, problem: Problem) -> list[str]:
-        """Babuška's paradox."""
-        return [
-            f"{kind.__name__}() edges meet at a slight angle at {corner}. A polygon with such "
-            "corners does not bend as the curve that it is close to: if a curve is meant, use "
-            "second-order cells or with_curved_boundary"
-            for kind in (Supported, Sliding)
-            if (corner := slight_corner(problem, kind))
-        ]
+    def jump_terms(self, computed: ComputedModes) -> list[tuple[Trace, Array]]:
+        return error_terms.jump_terms(computed)

@@ -8,9 +8,7 @@ from ...base.arrays import Array, length, summation
 from ...base.dense import cross_product
 from ...geometry.periodic import vertex_classes
 from ..problem import Problem
-
-# A function is sampled at this relative depth beside a face, and must differ by more than that.
-_DEPTH, _JUMP = 1e-9, 1e-6
+from .constants import SEAM_DEPTH, SEAM_JUMP
 
 
 def twists(problem: Problem) -> Array | None:
@@ -21,7 +19,7 @@ def twists(problem: Problem) -> Array | None:
         points = None
         if problem.varies.any():
             feet = mesh.face_centres[faces, None]
-            points = mesh.physical(cells, feet + _DEPTH * (mesh.centres[cells, None] - feet))
+            points = mesh.physical(cells, feet + SEAM_DEPTH * (mesh.centres[cells, None] - feet))
         rigidity, poisson = (
             problem.coefficients[n](cells, points) for n in ("rigidity", "poisson")
         )
@@ -33,7 +31,7 @@ def twists(problem: Problem) -> Array | None:
         sums = periodicity.replaced(sums, np.column_stack([abs(here - there), here + there]))
         inner[periodicity.faces] = True
     jumps, sizes = sums[faces].T
-    seams = np.flatnonzero((jumps > _JUMP * sizes) & inner[faces])
+    seams = np.flatnonzero((jumps > SEAM_JUMP * sizes) & inner[faces])
     if not team.any(len(seams)):
         return None
     vertices = mesh.faces.values.reshape(-1, 2)[faces[seams]]

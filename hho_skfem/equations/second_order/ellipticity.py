@@ -15,9 +15,8 @@ from ...base.arrays import Array, hermitian_part
 from ...base.dense import equilibrated, is_definite, is_hermitian
 from ...base.errors import place
 from ...polynomials.orthonormal import exponents
-from .terms import SINGULAR
+from .constants import DEGREES_TRIED, SINGULAR
 
-_HIGHEST_DEGREE = 4
 # A complex tensor may be positive only after a turn in the complex plane, as in absorbing layers.
 _TURNS = np.exp(2j * np.pi * np.arange(1, 48) / 48)
 
@@ -45,7 +44,7 @@ def _is_positive_on(tensors: Array, dim: int, degree: int) -> Array:
 def least_degree(tensors: Array, dim: int) -> Array:
     """For each, the least k at which its Hermitian part is stable; infinity if at none."""
     degrees = np.full(len(tensors), np.inf)
-    for k in range(_HIGHEST_DEGREE):
+    for k in range(DEGREES_TRIED):
         if len(left := np.flatnonzero(degrees == np.inf)):
             degrees[left[_is_positive_on(tensors[left], dim, k + 1)]] = k
     return degrees

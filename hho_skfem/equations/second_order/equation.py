@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,24 +16,22 @@ from ...geometry.curved import pull_back
 from ...geometry.slivers import grazing_caps
 from ...mesh.core import Mesh
 from ...mesh.surface import Surface
-from ...polynomials.piecewise import Piecewise
 from ...spaces import gradient as operators
 from ...spaces.elements import Elements
 from ...spaces.gradient import Reconstruction
+from ..beside_faces import jump_across
 from ..conditions import Robin, Sliding, is_clamp
-from ..equation import Equation, Indicators
+from ..constants import SAFETY
+from ..equation import Equation
+from ..error_terms import CellTerms, ComputedModes
 from ..natural_conditions import robin_alpha
 from ..problem import Problem
-from . import estimator, steepness, stiffness
-from .boundary_error import RobinFaces
-from .degeneracy import differs, faceted_sliding, without_capacity
+from . import residual, steepness, stiffness
+from .degeneracy import without_capacity
 from .ellipticity import least_degree
-from .oscillation import Sampler
+from .oscillation import oscillation
 from .stiffness import Part
 from .terms import Terms, is_positive, relative_eigenvalues
-
-# No mode hides in a cell with a smaller κ width/(k + 1), and a smaller h²κ² that polynomials miss.
-_MOST_WAVES, _MOST_UNSEEN = 0.7, 0.15
 
 
 class SecondOrder(Equation):
@@ -48,6 +47,7 @@ class SecondOrder(Equation):
 
     def refusals(self, mesh: Mesh) -> dict[type, str]:
         refused = super().refusals(mesh)
+        del refused[Sliding]
         if mesh.surface:
             refused[Sliding] = "is not for a surface: a plane of symmetry is Neumann()"
         elif self.components(mesh.dim) != mesh.dim or mesh.dim == 1:
@@ -79,7 +79,8 @@ class SecondOrder(Equation):
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         elements = problem.elements(cells)
-        terms = steepness.tempered(elements, self.straight_terms(problem, cells, elements.straight))
+        terms = self.straight_terms(problem, cells, elements.straight)
+        terms = steepness.within_range(elements, terms)
         # Each cell's scheme must not depend on which others share its batch.
         kinds = list(groups(terms.is_diffusion() + 2 * problem.surroundings[cells]))
         if len(kinds) == 1:
@@ -98,12 +99,12 @@ class SecondOrder(Equation):
         stabilizing = parts[-1].rows
         assert stabilizing is not None
         weakest = speed[:, None, None] * elements.mean(weight)
-        guards = [
+        penalties = [
             stiffness.penalty_on_components(problem.layout, elements, rows, weakest)
             for rows in self.safeguards(problem, elements, terms, reconstruction)
             if rows is not None
         ]
-        parts += map(Part, guards)
+        parts += map(Part, penalties)
         parts += stiffness.lower_order(problem.layout, elements, terms)
         hermitian, whole = terms.is_hermitian(), stiffness.joined(parts)
         assert whole.rows is not None
@@ -111,14 +112,14 @@ class SecondOrder(Equation):
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
             reconstruction = replace(reconstruction, consistency=one_copy)
         cutoffs, sure = terms.cutoffs(abs(weakest[:, 0, 0]))
-        masses = steepness.sizes(weight)
+        masses = steepness.magnitudes(weight)
         mean_cutoff = elements.mean(cutoffs * masses) / elements.mean(masses)
         slow_measure = problem.mesh.measures[elements.cells] * slowness
         return Batch(
             elements.cells,
             elements.faces,
             whole.rows,
-            sum(rows.shape[1] for rows in (stabilizing, *guards)),
+            sum(rows.shape[1] for rows in (stabilizing, *penalties)),
             Dispersion(cutoffs.min(axis=1), mean_cutoff, speed, slow_measure),
             whole.remainder,
             *elements.mass_factors(terms.mass, weight),
@@ -133,7 +134,7 @@ class SecondOrder(Equation):
         self, problem: Problem, elements: Elements, terms: Terms, reconstruction: Reconstruction
     ) -> Iterator[Array | None]:
         """Scalar rows of further stabilization, for cells that would have false low modes."""
-        yield steepness.steep_rows(elements, terms, reconstruction)
+        yield steepness.steep_penalty(elements, terms, reconstruction)
         if problem.surroundings[elements.cells[0]]:
             yield stiffness.flattening(elements, reconstruction, problem.eta)
 
@@ -184,42 +185,26 @@ class SecondOrder(Equation):
         gradient = stiffness.gradient(problem.layout, elements)
         return [stiffness.weighted_square(elements, terms.principal, gradient)]
 
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        mesh, k = problem.mesh, problem.degrees.face
-        shares, weakest, squares = estimator.residual_shares(problem, eigenvalues, unknowns)
-        shares += estimator.jump_shares(problem, reconstruction, weakest)
-        shares += estimator.contact_shares(problem, reconstruction, weakest)
-        domain = problem.team.sum(mesh.measures.sum())
+    def cell_terms(self, computed: ComputedModes) -> CellTerms:
+        """Those of `residual.py` and `oscillation.py`."""
+        problem, squares = computed.problem, computed.wavenumber_powers
+        errors = computed.per_mode(partial(residual.residuals, computed))
+        errors += residual.contacts(computed)
+        terms_at = partial(self.straight_terms, problem)
+        domain = problem.team.sum(problem.mesh.measures.sum())
         with problem.team.together():
-            sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
-            rough, sampled, unseen, _, unsearched = sampler.oscillation(domain)
-            robin = RobinFaces(problem, eigenvalues, reconstruction, weakest)
-        rough += robin.shares
-        walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4
-        # A negative α binds waves on the boundary, unless the potential there is too high.
-        squares = np.where(problem.varies & (squares > 0), sampled, squares) + robin.pull**2
-        waves = np.sqrt(np.maximum(squares, 0)) * mesh.widths / (k + 1)
-        wells = unseen * mesh.measures ** (2 / mesh.dim)
-        hiding = np.maximum(waves / _MOST_WAVES, wells / _MOST_UNSEEN)
-        hiding = np.maximum(hiding, 2 * unsearched)
-        return Indicators(
-            estimator.SAFETY * (shares + rough), estimator.SAFETY * rough, walls, hiding
-        )
+            varying, mean_squares, ratios = oscillation(computed, terms_at, domain)
+        # A cell is in a wall from half the rate of decay that its polynomials could still follow.
+        walls = -squares > residual.wall_heights(problem, slice(None)) / 4
+        squares = np.where(problem.varies & (squares > 0), mean_squares, squares)
+        return CellTerms(SAFETY * errors, SAFETY * varying, walls, squares, ratios)
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
-        return without_capacity(problem, self.terms, faces)
+        return without_capacity(problem.mesh, partial(self.terms, problem), faces)
 
     def differs(self, problem: Problem, faces: Array) -> Array:
-        return differs(problem, self.terms, faces)
-
-    def input_warnings(self, problem: Problem) -> list[str]:
-        return [faceted_sliding(problem)] if problem.has(Sliding) else []
+        """A form may read x itself, so the terms are compared rather than the data."""
+        return jump_across(problem.mesh, faces, lambda *where: self.terms(problem, *where)[:3])
 
     def too_coarse(self, problem: Problem) -> Array:
         """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""

@@ -1,48 +1,56 @@
-"""What keeps the scheme sound where coefficients span many orders of magnitude inside a cell."""
+"""What keeps the scheme sound where coefficients span many orders of magnitude inside a cell.
+
+A Gaussian weight, a wall of potential or a density that is zero in part would break a cell's
+Cholesky factors, or give it false low modes. The remedies are our own:
+
+1. A mass that is tiny or zero is raised to what double precision can hold (`with_some_mass`).
+2. So is a tiny stiffness. One that is *sheer* is raised further: so few of the rule's points carry
+   it that a polynomial could rise unseen between them (`within_range`).
+3. A huge potential is lowered to a wall that is just as impenetrable (`with_walls_below`).
+4. Where the stiffness is *steep*, a further penalty ties v_K to R v (`steep_penalty`).
+
+Steep and sheer are two degrees of one measure: how far the geometric mean of the stiffness in the
+cell lies below its arithmetic mean. All samples have the shape (cells, points or 1, ...).
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ...assembly.batch import Batch
 from ...base.arrays import Array
 from ...spaces.elements import Elements
 from ...spaces.gradient import Reconstruction
+from . import constants
+from .constants import MASSLESS
 from .terms import Terms
 
-# A mass that is zero becomes this part of the stiffness. It moves no eigenvalue, puts those of
-# its own unknowns beyond all others, and leaves its squares within double precision.
-MASSLESS = 1e-80
-# Within a cell, a Cholesky factor can follow a mass over the first range. The stiffness stops
-# sooner, so that the light end of a cell has no low modes of its own.
-_MASS_RANGE, _STIFFNESS_RANGE = 1e-13, 1e-10
-# A stiffness is steep if its geometric mean is below the first part of its arithmetic mean; the
-# distance from an axis, or its square, is not. Below the second, so few of a rule's points carry
-# it that a polynomial could rise unseen between them, and it is evened out.
-_STEEP, _SHEER = 0.25, 1e-3
 
-
-def sizes(samples: Array) -> Array:
-    """(cells, points): the mean modulus of the diagonal."""
+def magnitudes(samples: Array) -> Array:
+    """(cells, points): one size for each sample of a matrix, the mean modulus of its diagonal."""
     return abs(np.einsum("cqii->cqi", samples)).mean(axis=2)
 
 
 def _steepness(elements: Elements, stiffness: Array, limit: float) -> Array:
-    """From 0 at the limit to 1."""
+    """(cells,): 0 if the geometric mean is over `limit` times the arithmetic one, and up to 1."""
     ratios = np.maximum(stiffness / elements.mean(stiffness)[:, None], 1e-300)
     return np.maximum(1 - np.exp(elements.mean(np.log(ratios))) / limit, 0)
 
 
 def with_some_mass(terms: Terms) -> Terms:
-    """With a mass that is regular at all points."""
-    masses = sizes(terms.mass)
+    """Step 1. A cell that has no mass at all gets a tiny part of its stiffness as one."""
+    masses = magnitudes(terms.mass)
     largest = masses.max(axis=1, keepdims=True)
-    least = np.where(
-        largest > 0, _MASS_RANGE * largest, MASSLESS * sizes(terms.principal).max(axis=1)[:, None]
-    )
-    if (masses >= least).all():
+    if (masses > constants.MASS_RANGE * largest).all():
         return terms
-    lacking = np.maximum(least - masses, 0)[..., None, None] * np.eye(terms.components)
-    return terms._replace(mass=terms.mass + lacking)
+    token = MASSLESS * magnitudes(terms.principal).max(axis=1, keepdims=True)
+    lacking = np.maximum(np.where(largest > 0, constants.MASS_RANGE * largest, token) - masses, 0)
+    return terms._replace(mass=terms.mass + lacking[..., None, None] * np.eye(terms.components))
+
+
+def is_massless(batch: Batch) -> Array:
+    """Whether each cell had no mass before step 1. Its waves have a speed of about 1/MASSLESS."""
+    return batch.dispersion.speed >= constants.STIFFNESS_RANGE / MASSLESS
 
 
 def with_walls_below(terms: Terms, heights: Array) -> Terms:
@@ -53,35 +61,38 @@ def with_walls_below(terms: Terms, heights: Array) -> Terms:
     return terms._replace(reaction=terms.reaction / np.maximum(excess, 1)[..., None, None])
 
 
-def tempered(elements: Elements, terms: Terms) -> Terms:
-    """Within what a cell's matrices can hold. A lower wall is then just as impenetrable."""
-    terms, stiffness = with_some_mass(terms), sizes(terms.principal)
-    floors = _STIFFNESS_RANGE + 1e-2 * _steepness(elements, stiffness, _SHEER)[:, None]
+def within_range(elements: Elements, terms: Terms) -> Terms:
+    """Steps 1 to 3: the terms that the local matrices are made from."""
+    terms, stiffness = with_some_mass(terms), magnitudes(terms.principal)
+    sheerness = _steepness(elements, stiffness, constants.SHEER)[:, None]
+    floors = constants.STIFFNESS_RANGE + constants.SHEER_FLOOR * sheerness
     lift = floors * stiffness.max(axis=1, keepdims=True) / stiffness
     if (lift > 1).any():
         terms = terms._replace(principal=terms.principal * np.maximum(lift, 1)[..., None, None])
     if terms.reaction.shape[1] == 1:
         return terms
-    reach = elements.mesh.diameters[elements.cells] / (elements.degrees.face + 1)
-    least = sizes(terms.principal).max(axis=1) / reach**2 + sizes(terms.reaction).min(axis=1)
-    return with_walls_below(terms, 1e11 * least[:, None])
+    # A wall is measured against the energy of the cell's shortest wave at the foot of the wall.
+    spacing = elements.mesh.diameters[elements.cells] / (elements.degrees.face + 1)
+    energy = stiffness.max(axis=1) / spacing**2 + magnitudes(terms.reaction).min(axis=1)
+    return with_walls_below(terms, constants.POTENTIAL_RANGE * energy[:, None])
 
 
-def steep_rows(elements: Elements, terms: Terms, reconstruction: Reconstruction) -> Array | None:
-    """Scalar rows of a penalty on v_K − R v.
+def steep_penalty(elements: Elements, terms: Terms, reconstruction: Reconstruction) -> Array | None:
+    """Step 4: scalar rows (cells, rows, unknowns) of a penalty on v_K − R v, if any cell needs it.
 
     Where the stiffness is steep, R v can be flat at the stiff end while its projection v_K, which
-    carries the mass, is not. Such functions would be false low modes.
+    carries the mass, is not. Such functions would be false low modes. The squares of the rows sum
+    to steepness · (peak/mean of the stiffness) · ((k + 1)/h)² ‖v_K − R v‖²_K.
     """
     if terms.principal.shape[1] == 1:
         return None
-    stiffness = sizes(terms.principal)
-    steepness = _steepness(elements, stiffness, _STEEP)
+    stiffness = magnitudes(terms.principal)
+    steepness = _steepness(elements, stiffness, constants.STEEP)
     if not steepness.any():
         return None
-    rows = -reconstruction.beyond(1)
-    shared = np.arange(1, elements.degrees.cell_size)
+    # v_K and R v have the same mean, so the rows start at the second polynomial.
+    rows, shared = -reconstruction.beyond(1), np.arange(1, elements.degrees.cell_size)
     rows[:, shared - 1, shared] += 1
-    reach = elements.mesh.diameters[elements.cells] / (elements.degrees.face + 1)
+    spacing = elements.mesh.diameters[elements.cells] / (elements.degrees.face + 1)
     peaks = stiffness.max(axis=1) / elements.mean(stiffness)
-    return rows * (np.sqrt(steepness * peaks) / reach)[:, None, None]
+    return rows * (np.sqrt(steepness * peaks) / spacing)[:, None, None]

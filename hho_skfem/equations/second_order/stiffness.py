@@ -14,7 +14,8 @@ from ...spaces import gradient as operators
 from ...spaces.degrees import Layout
 from ...spaces.elements import Elements, times
 from ...spaces.gradient import Reconstruction
-from .terms import SINGULAR, Terms, acoustic, relative_to
+from .constants import SINGULAR, THIN_CAP
+from .terms import Terms, acoustic, relative_to
 
 
 class Part(NamedTuple):
@@ -159,6 +160,6 @@ def flattening(elements: Elements, reconstruction: Reconstruction, eta: float) -
     traces = reference_traces(mesh.dim, degrees.face + 1)
     top = traces[:, degrees.face_size :, 1 : degrees.reconstruction_size]
     heights = mesh.thicknesses(elements.cells, faces, elements.normals)
-    weights = eta * mesh.dim / heights**2 * (mesh.face_diameters[faces] > 5 * heights)
+    weights = eta * mesh.dim / heights**2 * (mesh.face_diameters[faces] > THIN_CAP * heights)
     rows = np.sqrt(weights)[..., None, None] * (top @ reconstruction.beyond(1)[:, None])
     return rows.reshape(len(rows), -1, rows.shape[-1])

@@ -9,9 +9,7 @@ import numpy as np
 
 from ...base.arrays import Array, adjoint, hermitian_part, real_if_exact, transposed
 from ...base.dense import equilibrated, inverse_cholesky, is_definite, is_hermitian
-
-# A tensor with a unit diagonal counts as singular if it has an eigenvalue below this.
-SINGULAR = 1e-13
+from .constants import SINGULAR
 
 
 class Terms(NamedTuple):
@@ -31,8 +29,18 @@ class Terms(NamedTuple):
     def components(self) -> int:
         return self.mass.shape[-1]
 
+    @property
+    def given(self) -> list[Array]:
+        """The three or the five terms that it has, in order."""
+        return [each for each in self if each is not None]
+
     def map(self, change: Callable[[Array], Array]) -> Terms:
-        return Terms(*(None if each is None else change(each) for each in self))  # type: ignore[arg-type]
+        """With this change made to each term."""
+        return Terms(*map(change, self.given))
+
+    def matching(self, other: Terms) -> Terms:
+        """With zeros for first-order terms that it lacks, and that the other has."""
+        return Terms(*self.given, *(0 * each[:, :1] for each in other.given[len(self.given) :]))
 
     def take(self, cells: Array) -> Terms:
         return self.map(lambda each: real_if_exact(each[cells]))
@@ -43,9 +51,7 @@ class Terms(NamedTuple):
         turn = turn.reshape(*stretch.shape, -1, self.principal.shape[-1])
         terms = self._replace(principal=turn @ self.principal @ transposed(turn))
         if self.drift is not None:
-            terms = terms._replace(
-                drift=turn @ self.drift, convection=self.convection @ transposed(turn)
-            )
+            terms = Terms(*terms[:3], turn @ self.drift, self.convection @ transposed(turn))
         return terms.map(lambda each: stretch[..., None, None] * each)
 
     def along(self, tangents: Array) -> Terms:
@@ -56,8 +62,8 @@ class Terms(NamedTuple):
         """Whether, in each cell, all that has derivatives is a real symmetric scalar equation."""
         plain = np.full(len(self.mass), self.components == 1)
         plain &= (is_hermitian(self.principal) & ~self.principal.imag.any(axis=(2, 3))).all(axis=1)
-        for term in (self.drift, self.convection):
-            plain &= True if term is None else ~term.any(axis=(1, 2, 3))
+        for term in self.given[3:]:
+            plain &= ~term.any(axis=(1, 2, 3))
         return plain
 
     def is_hermitian(self) -> bool:
