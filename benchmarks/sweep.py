@@ -27,6 +27,8 @@ class Outcome(NamedTuple):
     estimate: float
     warning: str
     seconds: float
+    #: Whether it ended with an error, whose message is then the `warning`.
+    raised: bool = False
 
 
 class Trial(NamedTuple):
@@ -38,17 +40,18 @@ class Trial(NamedTuple):
 
 
 def outcome(solve: Callable[[], hho.Spectrum], truth: np.ndarray) -> Outcome:
-    """An error that is raised counts as a warning, with an answer that is infinitely far off."""
+    """Every problem is valid, so an error that is raised is a finding. It has no answer."""
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             found = solve()
         except (ValueError, hho.ConvergenceError) as error:
-            return Outcome(np.inf, np.inf, repr(error), time.process_time() - start)
+            return Outcome(np.nan, np.nan, repr(error), time.process_time() - start, raised=True)
     # A spectrum that reaches zero has no scale of its own there, and gets 1/diameter².
     least = (truth[0] < 1e-7) / np.sum(np.ptp(found.mesh.p, axis=1) ** 2)
     errors = abs(found.eigenvalues - truth) / np.maximum(abs(truth), least)
+    errors[np.isnan(errors)] = np.inf
     said = " ".join(str(each.message) for each in caught)
     return Outcome(errors.max(), found.error_estimates.max(), said, time.process_time() - start)
 
@@ -69,9 +72,10 @@ def trial(seed: int, number: int) -> Trial:
 
 
 def findings(each: Trial) -> list[tuple[str, Outcome]]:
-    found = [("wrong in silence", s) for s in each.solves if s.error > 0.05 and not s.warning]
+    found = [("raised an error", s) for s in (*each.solves, each.adapted) if s.raised]
+    found += [("wrong in silence", s) for s in each.solves if s.error > 0.05 and not s.warning]
     found += [("false alarm", s) for s in each.solves if s.error < 1e-3 and s.warning]
-    if each.adapted.warning:
+    if each.adapted.warning and not each.adapted.raised:
         found.append(("adapt gave up", each.adapted))
     elif each.adapted.error > each.tol:
         found.append(("adapt above tol in silence", each.adapted))
@@ -83,6 +87,7 @@ def report(trials: list[Trial]) -> None:
     errors, estimates = np.array([s[:2] for each in trials for s in each.solves]).T
     print(f"\n{len(trials)} problems")
     for kind, total, of in (
+        ("raised an error", len(errors) + len(trials), "calls"),
         ("wrong in silence", np.sum(errors > 0.05), "answers over 5 % off"),
         ("false alarm", np.sum(errors < 1e-3), "answers within 0.1 %"),
         ("adapt above tol in silence", len(trials), "runs"),
@@ -108,7 +113,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for each in pool.map(partial(trial, options.seed), options.only):
             trials.append(each)
-            for kind, (error, estimate, warning, seconds) in findings(each):
+            for kind, (error, estimate, warning, seconds, _) in findings(each):
                 print(f"{each.title}, tol {each.tol:.0e}: {kind}", end=", ")
                 print(
                     f"error {error:.1e}, estimate {estimate:.1e}, {seconds:.0f} s. {warning}",

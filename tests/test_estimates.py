@@ -18,7 +18,16 @@ from sweep import findings, trial  # noqa: E402
 
 @pytest.mark.parametrize("number", [0, 1, 3, 6, 9, 10, 12, 13, 15, 18, 19, 21, 24, 28, 31, 37])
 def test_a_sample_of_the_sweep(number):
-    assert not findings(trial(1, number))
+    """The constants were tuned on seed 1, so this takes another."""
+    assert not findings(trial(3, number))
+
+
+def test_the_sweep_finds_a_solver_that_raises(monkeypatch):
+    def broken(*_, **__):
+        raise ValueError("broken")
+
+    monkeypatch.setattr(hho, "eigensolve", broken)
+    assert [kind for kind, _ in findings(trial(3, 0))] == ["raised an error"] * 2
 
 
 @pytest.mark.parametrize("k", [0, 1, 3])

@@ -1,4 +1,12 @@
-"""The forms that a coefficient may take, all reduced to samples on batches of cells."""
+"""The forms that a coefficient may take, all reduced to samples on batches of cells.
+
+A user gives a constant, a function of x, a value for each cell, or a dict of those by subdomain. An
+equation wraps that in a `Datum`, with the shape and the check that it needs. On a mesh it becomes a
+`Coefficient`, which keeps for each cell either a constant or the number of a function. Calling it
+gives *samples* (cells, points, *shape), with one point if they are constant in every cell.
+
+Users' functions follow scikit-fem: they get x as (dim, n), and put the axis of the points last.
+"""
 
 from __future__ import annotations
 
@@ -55,12 +63,12 @@ def as_numbers(name: str, value: Any) -> Array:
 
 
 def _call(name: str, function: Any, points: Array) -> Array:
+    """A user's function at points (n, dim), with advice if it was written for one point."""
     try:
         return as_numbers(name, function(points.T.copy()) if callable(function) else function)
     except (ValueError, TypeError) as error:
-        if re.search(
-            "truth value of an array|arrays can be converted to Python scalars", str(error)
-        ):
+        signs = "truth value of an array|arrays can be converted to Python scalars"
+        if re.search(signs, str(error)):
             advice = "use NumPy's functions, and np.where for if"
             raise ValueError(f"{name} gets many points at once, as (dim, n): {advice}") from error
         raise
@@ -172,12 +180,14 @@ class Coefficient:
             )
 
     def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
+        """The same on a mesh whose cell i lies in this one's cell `parents[i]`."""
         finer = copy(self)
         finer.mesh, finer.constants = mesh, self.constants[parents]
         finer.function_of = self.function_of[parents]
         return finer
 
     def _shape_of(self, cells: Array | slice, value: Any, total: int) -> Shape:
+        """The shape at one point of a value, once any axis of cells or points is taken off."""
         if callable(value) and not isinstance(value, Form):
             centres = self.mesh.centres[cells]
             centres = centres if len(centres) else self.mesh.centres
@@ -198,6 +208,7 @@ class Coefficient:
         return shape[1:] if len(shape) == 3 and shape[0] > LONGEST_AXIS else shape[:-1]
 
     def _assign(self, cells: Array | slice, value: Any, total: int) -> None:
+        """Give these cells a function or constants. Only the constructor calls this."""
         if isinstance(value, Form):
             raise TypeError(f"{self.name} must be a value or a function of x, not a form")
         self.function_of[cells] = len(self.functions) if callable(value) else -1
@@ -215,6 +226,7 @@ class Coefficient:
             self.constants[cells] = values
 
     def _per_cell(self, values: Array, total: int) -> Array:
+        """Constants as rows (this rank's cells, or 1, *shape), whichever axis the cells had."""
         if values.shape == self.shape:
             return values[None]
         if not values.shape:
@@ -238,6 +250,8 @@ class Coefficient:
         )
 
     def _check(self, values: Array, where: Callable[[Any], Array] | None) -> None:
+        """Raise for the first faulty row of values. `where` gives the place of a row."""
+
         def refuse(faulty: Array, fault: str) -> None:
             if faulty.any():
                 row = np.argmax(faulty)

@@ -1,4 +1,13 @@
-"""`Elasticity`: the vibrations of an isotropic solid."""
+"""`Elasticity`: the vibrations of an isotropic solid.
+
+The scheme is that of any system of second order, with the discrete gradient G u for ∇u, but for one
+change that keeps a nearly incompressible solid from locking. The part of λ_Lamé that exceeds μ is
+kept out of the `Terms`, so that it does not weigh the stabilization. It multiplies only the
+divergence of G u, projected on degree k.
+
+Source: Di Pietro and Ern, "A hybrid high-order locking-free method for linear elasticity on general
+meshes", 2015, has the projected divergence.
+"""
 
 from __future__ import annotations
 
@@ -32,12 +41,26 @@ def _positive_real_part(values: Array) -> Iterator[tuple[Array, str]]:
 
 @dataclass(frozen=True, eq=False)
 class Elasticity(SecondOrder, Solid):
-    """−div σ(u) = λρu with σ = 2μ ε(u) + λ_Lamé div u I, so that λ = ω².
+    """The vibrations of an isotropic solid, in 2D or 3D.
 
-    Young's modulus, Poisson's ratio and the density take any form that a coefficient does. A
-    complex modulus damps. In 2D, `plane` is "strain" for a long body or "stress" for a thin one.
+    The equation is −div σ(u) = λρu with σ = 2μ ε(u) + λ_Lamé div u I, so that λ = ω². It needs
+    degree 1 or higher.
 
-    >>> from hho_skfem import Neumann, eigensolve, meshes
+    Parameters
+    ----------
+    young : coefficient
+        Young's modulus. A complex one damps. A coefficient is a number, a function of x, a value
+        for each cell, or a dict by subdomain.
+    poisson : coefficient
+        Poisson's ratio, above −1 and below 0.5. In plane stress it may be 0.5.
+    density : coefficient, default 1
+        The mass ρ per volume. It may be zero in a part of the solid.
+    plane : {"strain", "stress"}, default "strain"
+        In 2D, "strain" is for the section of a long body, and "stress" for a thin sheet.
+
+    Examples
+    --------
+    >>> from hho_skfem import Elasticity, Neumann, eigensolve, meshes
     >>> steel = Elasticity(young=200e9, poisson=0.3, density=7850, plane="stress")
     >>> free = eigensolve(meshes.square(4), 4, degree=3, equation=steel, boundary=Neumann())
     >>> print(free.frequencies.round())
@@ -82,9 +105,8 @@ class Elasticity(SecondOrder, Solid):
 
     def _moduli(self, problem: Problem, cells: Array, points: Array | None) -> tuple[Array, ...]:
         """μ, and λ_Lamé as a part up to μ and the rest, which could lock."""
-        young, poisson = (
-            problem.coefficients[name](cells, points) for name in ("young", "poisson")
-        )
+        young = problem.coefficients["young"](cells, points)
+        poisson = problem.coefficients["poisson"](cells, points)
         shear = young / (2 * (1 + poisson))
         ratio = 2 * poisson / (1 - poisson if self.plane == "stress" else 1 - 2 * poisson)
         return shear, shear * np.minimum(ratio, 1), shear * np.maximum(ratio - 1, 0)
@@ -100,14 +122,15 @@ class Elasticity(SecondOrder, Solid):
         return Terms(principal, np.zeros((len(cells), 1, dim, dim)), mass)
 
     def principal_parts(self, problem: Problem, elements: Elements, terms: Terms) -> list[Part]:
+        """(C G v, G v)_K for the C of `terms`, and the stiff part of λ_Lamé on the divergence."""
         gradient = stiffness.gradient(problem.layout, elements)
         parts = [stiffness.weighted_square(elements, terms.principal, gradient)]
         stiff = self._moduli(problem, elements.cells, elements.physical)[2]
         if stiff.any():
             weights = stiff if elements.curvature is None else stiff * elements.curvature[0]
-            divergence = _divergence(elements, gradient)
+            weights = collapsed(weights)[..., None, None]
             parts.append(
-                stiffness.weighted_square(elements, collapsed(weights)[..., None, None], divergence)
+                stiffness.weighted_square(elements, weights, _divergence(elements, gradient))
             )
         return parts
 
@@ -118,10 +141,8 @@ class Elasticity(SecondOrder, Solid):
         values, (count, points) = rule.values[..., :size], rule.weights.shape
         gradient = stiffness.gradient(problem.layout, elements) @ unknowns
         divergence = (values @ _divergence(elements, gradient))[..., None, None]
-        slopes = values @ gradient.reshape(count, dim * dim, size, -1).transpose(
-            0, 2, 3, 1
-        ).reshape(count, size, -1)
-        slopes = slopes.reshape(count, points, -1, dim, dim)
+        entries = gradient.reshape(count, dim * dim, size, -1).transpose(0, 2, 3, 1)
+        slopes = (values @ entries.reshape(count, size, -1)).reshape(count, points, -1, dim, dim)
         if elements.curvature is not None:
             slopes = slopes @ elements.curvature[1][:, :, None]
         moduli = self._moduli(problem, batch.cells, elements.physical)

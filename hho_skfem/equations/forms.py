@@ -1,4 +1,9 @@
-"""`Forms`: an equation given by scikit-fem's bilinear forms."""
+"""`Forms`: an equation given by scikit-fem's bilinear forms.
+
+A form is never assembled by scikit-fem. `integrand.py` finds its tensor at our own points, and the
+blocks of that tensor are the `Terms` of an equation of second order. A trial call, once for each
+problem, shows whether the form reads x, and so whether it must be sampled inside the cells.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +27,27 @@ from .second_order.terms import Terms
 
 
 class Forms(SecondOrder):
-    """a(u, v) = λ b(u, v), for scikit-fem `BilinearForm`s in values and first derivatives.
+    """The equation a(u, v) = λ b(u, v), for scikit-fem forms in values and first derivatives.
 
-    The default mass is u·v. With several `components`, u and v have `ElementVector`'s shapes.
-    `w` has `x`, `h` and the `parameters`, which take any form that a coefficient does.
+    Parameters
+    ----------
+    stiffness : skfem.BilinearForm or callable
+        The integrand of a, as a function of (u, v, w). It must be elliptic, but may be complex or
+        not symmetric. `w` has `x`, `h` and the parameters.
+    mass : skfem.BilinearForm or callable, optional
+        The integrand of b, in values only. The default is u·v.
+    components : int, default 1
+        Those of u. With several, u and v have the shapes that `skfem.ElementVector` gives them.
+    **parameters : coefficient
+        Data that the forms read as `w.name`. Each is a constant of any shape, a function of x, a
+        value for each cell, or a dict by subdomain.
 
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skfem
     >>> from skfem.helpers import dot, grad
-    >>> from hho_skfem import eigensolve, meshes
+    >>> from hho_skfem import Forms, eigensolve, meshes
     >>> @skfem.BilinearForm
     ... def well(u, v, w):
     ...     return dot(grad(u), grad(v)) - w.depth * u * v
@@ -102,6 +121,7 @@ class Forms(SecondOrder):
         return self._w(problem, cells, points), cells, points
 
     def _w(self, problem: Problem, cells: Array, points: Array | None) -> Parameters:
+        """The forms' `w` at points (cells, n, dim), or with None at the cells' centres."""
         mesh, places = problem.mesh, problem.places(cells, points)
 
         def field(samples: Array) -> skfem.DiscreteField:
@@ -117,16 +137,15 @@ class Forms(SecondOrder):
         return w
 
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
+        """The blocks of the forms' tensors, whose rows and columns are values and then slopes."""
         size, places = self._components, problem.places(cells, points)
         w, values, slopes = self._w(problem, cells, points), slice(size), slice(size, None)
 
         def part(tensor: Array, rows: slice, columns: slice) -> Array:
             return np.ascontiguousarray(real_if_exact(collapsed(tensor[..., rows, columns])))
 
-        tensor, mass = (
-            self._stiffness.tensor(w, places),
-            np.tile(np.eye(size), (len(cells), 1, 1, 1)),
-        )
+        tensor = self._stiffness.tensor(w, places)
+        mass = np.tile(np.eye(size), (len(cells), 1, 1, 1))
         if self._mass is not None:
             mass = self._mass.tensor(w, places)
             if mass[..., slopes].any() or mass[..., slopes, :].any():

@@ -1,4 +1,12 @@
-"""The tensor of a scikit-fem form, found by calling it on unit values and unit gradients."""
+"""The tensor of a scikit-fem form, found by calling it on unit values and unit gradients.
+
+The *jet* of u at a point is its values and then its gradients. A form in first derivatives is
+vᵀ T(x) u in the jets of v and u, and the scheme needs only T.
+
+1. Call the form on random jets. If that fails, try other kinds of arguments to name the cause.
+2. Call it on each pair of unit jets, which gives the entries of T at all points at once.
+3. Check that T reproduces the result of step 1. If not, the form is not bilinear.
+"""
 
 from __future__ import annotations
 
@@ -69,13 +77,11 @@ class Integrand:
             tensor = np.array([[self.function(a, b, w) for a in fields] for b in fields])
             tensor = tensor.astype(np.result_type(tensor, float), copy=False)
             products = tensor * (v[:, None] * u)
-            agrees = abs(products.sum(axis=(0, 1)) - trial) <= 1e-11 * abs(products).sum(
-                axis=(0, 1)
-            )
+            misses = abs(products.sum(axis=(0, 1)) - trial)
+            agrees = misses <= 1e-11 * abs(products).sum(axis=(0, 1))
         if not np.isfinite(trial).all() and not np.isfinite(tensor).all():
-            raise ValueError(
-                f"{self.name} is not finite at {place(points[~np.isfinite(trial)][0])}"
-            )
+            where = place(points[~np.isfinite(trial)][0])
+            raise ValueError(f"{self.name} is not finite at {where}")
         if not (agrees & np.isfinite(tensor).all(axis=(0, 1))).all():
             raise ValueError(
                 f"{self.name} is not bilinear: at each point it must be linear in u and its "
@@ -95,9 +101,8 @@ class Integrand:
                 return False
 
         try:
-            result = np.asarray(
-                self.function(*(_field(each.copy(), self.components) for each in (u, v)), w)
-            )
+            fields = (_field(each.copy(), self.components) for each in (u, v))
+            result = np.asarray(self.function(*fields, w))
             if result.shape != shape or result.dtype.kind not in "biufc":
                 raise ValueError(
                     f"{self.name} must give one number at each point, in the shape {shape}, but "

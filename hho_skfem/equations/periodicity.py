@@ -1,4 +1,14 @@
-"""`Periodic` on a mesh: its lattice, its pairs of faces, and their phases."""
+"""`Periodic` on a mesh: its lattice, its pairs of faces, and their phases.
+
+1. Collect the *sides*, which are the periodic faces of all ranks.
+2. Take the lattice from the conditions or from the mesh's file, or find it from the sides.
+3. In 2D, split edges until each side has a translate among the opposite ones.
+4. Pair the sides. Those that are left over are walls, and become Dirichlet.
+5. Give each pair its Bloch phase.
+
+Coordinates are first taken to be as precise as a file's. If that fails, or leaves a wall *exposed*,
+which is to say touching a periodic face, the steps are redone at the precision of typed numbers.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +28,7 @@ from .constants import PRECISIONS
 
 
 def vectors(name: str, given: object, dim: int) -> Array:
-    """As rows. In 1D a number will do."""
+    """Vectors of `dim` coordinates that a user gave, as rows. In 1D a number will do."""
     rows = np.atleast_2d(np.asarray(given, dtype=float))
     if rows.shape[1:] != (dim,):
         raise ValueError(f"{name} needs {dim} coordinates on this mesh, but is {given!r}")
@@ -49,6 +59,7 @@ def glued(mesh: Mesh, boundary: Boundary) -> tuple[Mesh, Assigned, Periodicity |
 def _joined(
     mesh: Mesh, boundary: Boundary, conditions: Assigned, precision: float
 ) -> tuple[Mesh, Assigned, Periodicity]:
+    """Steps 1 to 5, for coordinates of this relative precision. Collective."""
     periodic = [each for each, _ in conditions if isinstance(each, Periodic)]
     general = boundary.get(EVERYWHERE) if isinstance(boundary, Mapping) else boundary  # type: ignore[call-overload]
     sides, kinds = _sides(mesh, conditions, precision)
@@ -67,19 +78,16 @@ def _joined(
     walls = pairs.local(left)[1]
     conditions = [(each, np.setdiff1d(faces, walls)) for each, faces in conditions]
     exposed = _touching(pairs, left)
-    warning = (
-        ""
-        if given or not len(exposed)
-        else (
+    warning = ""
+    if len(exposed) and not given:
+        warning = (
             f"the lattice was found to be {described(lattice)}. On it {len(left)} faces, as at "
             f"{place(sides.mesh.face_centres[exposed[0]])}, have no opposite one, and are "
             "Dirichlet. If that is meant, give it as lattice="
         )
-    )
     measure = float(sides.mesh.face_measures[left].sum()) * bool(len(exposed))
-    periodicity = Periodicity(
-        mesh, pairs, lattice, _agreed_phases(pairs, periodic, kinds), measure, warning
-    )
+    phases = _agreed_phases(pairs, periodic, kinds)
+    periodicity = Periodicity(mesh, pairs, lattice, phases, measure, warning)
     return mesh, [*conditions, (Dirichlet(), walls)], periodicity
 
 
@@ -95,6 +103,7 @@ def _matching(mesh: Mesh, boundary: Boundary, sides: Sides, shifts: Array) -> Me
 
 
 def _agreed_phases(pairs: PeriodicPairs, conditions: list[Periodic], kinds: Array) -> Array:
+    """exp(ik·a) for each pair. Side i has the condition `kinds[i]`, and both must agree."""
     mesh = pairs.sides.mesh
     given = [[0] * mesh.dim if each.wavevector is None else each.wavevector for each in conditions]
     waves = np.vstack([vectors("a wavevector", each, mesh.dim) for each in given])[kinds]
@@ -108,6 +117,7 @@ def _agreed_phases(pairs: PeriodicPairs, conditions: list[Periodic], kinds: Arra
 
 
 def _assigned(mesh: Mesh, boundary: Boundary) -> Assigned:
+    """Each condition with its faces. An error on any rank is raised on all."""
     outer = mesh.on_boundary
     with mesh.team.together():
         return assign_conditions(mesh, boundary, outer)
@@ -144,7 +154,7 @@ def _lattice(
 
 
 def _touching(pairs: PeriodicPairs, left: Array) -> Array:
-    """Those that touch a periodic face, as the walls of a hole inside the cell do not."""
+    """Those of the sides `left` that touch a pair, as the walls of an inner hole do not."""
     from scipy.spatial import cKDTree
 
     mesh, loops = pairs.sides.mesh, pairs.sides.mesh.faces.take(left)

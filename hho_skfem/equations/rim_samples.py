@@ -52,9 +52,8 @@ class RimPoints(NamedTuple):
 
     def points(self, rule: Rule) -> Array:
         """(cells, rim points, dim), in the cells or faces of a rule."""
-        return (self.barycentric @ rule.vertices).reshape(
-            len(rule.weights), -1, rule.vertices.shape[3]
-        )
+        by_simplex = self.barycentric @ rule.vertices
+        return by_simplex.reshape(len(by_simplex), -1, by_simplex.shape[3])
 
     def weights(self, rule: Rule) -> Array:
         """(cells, rim points): the measure that each of those stands for."""

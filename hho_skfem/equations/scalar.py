@@ -33,6 +33,8 @@ def _positive_tensor(values: Array) -> Iterator[tuple[Array, str]]:
 
 @dataclass(frozen=True, eq=False)
 class Scalar(SecondOrder):
+    """The diffusion is A, the potential V and the density ρ."""
+
     diffusion: CoefficientLike = 1.0
     potential: CoefficientLike = 0.0
     density: CoefficientLike = 1.0
@@ -45,9 +47,8 @@ class Scalar(SecondOrder):
         }
 
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
-        diffusion, potential, density = (
-            each(cells, points) for each in problem.coefficients.values()
-        )
+        data = problem.coefficients.values()
+        diffusion, potential, density = (each(cells, points) for each in data)
         if np.iscomplexobj(diffusion):
             require_elliptic("diffusion", diffusion, problem.places(cells, points), 0)
         else:

@@ -2,6 +2,15 @@
 
 They are the gradients, and a few harmonic fields that holes and separate walls add. The count
 comes from how the simplices meet, so that neither their sizes nor round-off have a say.
+
+1. Number the vertices and edges of the whole mesh. Periodic copies count as one, and those on
+   fixed faces are held at zero.
+2. A field of the lowest degree is given by its integrals along the edges, and has no curl if these
+   sum to zero around each triangle. They are free on a spanning tree of the edges.
+3. With zero on the tree, count the solutions that are left, by elimination: the harmonic fields.
+4. Add the gradients of the bubbles of higher degree on each edge, face and cell.
+
+Source: steps 2 and 3 are the tree–cotree decomposition of computational electromagnetics.
 """
 
 from __future__ import annotations
@@ -38,10 +47,18 @@ def curl_free_fields(
 
 
 def _subsets(count: int, size: int) -> Array:
+    """(subsets, size): those of `count` vertices, in lexicographic order."""
     return np.array(list(combinations(range(count), size)))
 
 
+def _within(corners: int, outer: int, inner: int) -> Array:
+    """For each part of a simplex with `outer` vertices, the numbers of its parts with `inner`."""
+    parts = _subsets(corners, outer)[:, _subsets(outer, inner)]
+    return (parts[:, :, None] == _subsets(corners, inner)).all(axis=3).argmax(axis=2)
+
+
 def _components(left: Array, right: Array, count: int) -> Array:
+    """The connected component of each of `count` nodes, where `left` is joined to `right`."""
     from scipy.sparse.csgraph import connected_components
 
     graph = sparse.coo_matrix((np.ones(left.size), (left.ravel(), right.ravel())), (count, count))
@@ -71,10 +88,8 @@ class _Complex:
 
     def parts(self, size: int) -> tuple[Array, Array]:
         """Numbers (cells, n) of the parts with so many vertices, and which are on a fixed face."""
-        dim, own = self.dim, _subsets(self.dim + 1, size).tolist()
-        sides = _subsets(dim + 1, dim)[:, _subsets(dim, size)].tolist()
-        slots = np.array([[own.index(part) for part in side] for side in sides])
-        in_cells = np.arange(len(self.faces) * len(own)).reshape(-1, len(own))
+        slots, in_each = _within(self.dim + 1, self.dim, size), comb(self.dim + 1, size)
+        in_cells = np.arange(len(self.faces) * in_each).reshape(-1, in_each)
         count = len(self.fixed)
         in_faces = in_cells.size + np.arange(count * slots.shape[1]).reshape(count, -1)
         numbers = _components(in_cells[:, slots], in_faces[self.faces], in_faces.max() + 1)
@@ -88,12 +103,9 @@ class _Complex:
             none = np.zeros((0, 1), dtype=int)
             return none, none, none
         mesh, subsets = periodic.sides.mesh, _subsets(self.dim, size)
-        here, there = (
-            mesh.points[mesh.faces.table(own)] for own in (periodic.faces, periodic.images)
-        )
-        moved = length((here + periodic.shifts[:, None])[:, :, None] - there[:, None]).argmin(
-            axis=2
-        )
+        here = mesh.points[mesh.faces.table(periodic.faces)] + periodic.shifts[:, None]
+        there = mesh.points[mesh.faces.table(periodic.images)]
+        moved = length(here[:, :, None] - there[:, None]).argmin(axis=2)
         moved, on_faces = moved[:, subsets], self._on_faces[size]
         slots = (np.sort(moved)[:, :, None] == subsets).all(axis=3).argmax(axis=2)
         images = np.take_along_axis(on_faces[self.sides[periodic.images]], slots, axis=1)
@@ -101,11 +113,7 @@ class _Complex:
 
     def circulations(self, edges: Array, phases: Array | None) -> sparse.csr_matrix:
         """Rows that vanish on the integrals along the edges of a field with no curl."""
-        own = _subsets(self.dim + 1, 2).tolist()
-        loops = [
-            [own.index(side) for side in each[_subsets(3, 2)].tolist()]
-            for each in _subsets(self.dim + 1, 3)
-        ]
+        loops = _within(self.dim + 1, 3, 2)
         table, count = edges[:, loops].reshape(-1, 3), edges.max() + 1
         blocks = [_rows(table, np.tile([1.0, -1.0, 1.0], (len(table), 1)), count)]
         if phases is not None:
@@ -116,6 +124,7 @@ class _Complex:
 
 
 def _rows(columns: Array, values: Array, count: int) -> sparse.csr_matrix:
+    """The sparse matrix of `count` columns whose rows have these values in these columns."""
     offsets = np.arange(0, columns.size + 1, columns.shape[-1])
     return sparse.csr_matrix((values.ravel(), columns.ravel(), offsets), (len(offsets) - 1, count))
 

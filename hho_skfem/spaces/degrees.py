@@ -24,22 +24,27 @@ class Degrees:
 
     @property
     def reconstruction(self) -> int:
+        """The degree of the functions that results show."""
         return self.face + self.gain
 
     @property
     def face_size(self) -> int:
+        """The polynomials of degree k on a face."""
         return dimension(self.dim - 1, self.face)
 
     @property
     def cell_size(self) -> int:
+        """The polynomials of the cell degree on a cell."""
         return dimension(self.dim, self.cell)
 
     @property
     def gradient_size(self) -> int:
+        """The polynomials of degree k on a cell, in which gradients are reconstructed."""
         return dimension(self.dim, self.face)
 
     @property
     def reconstruction_size(self) -> int:
+        """The polynomials of the reconstruction's degree on a cell."""
         return dimension(self.dim, self.reconstruction)
 
     @property

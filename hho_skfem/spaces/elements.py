@@ -36,12 +36,14 @@ class Elements:
 
     @cached_property
     def rule(self) -> Rule:
+        """A quadrature rule, with the orthonormal basis of the reconstruction's degree."""
         degree = self.degrees.reconstruction
         order = self.degrees.sampling_order if self.sampled else 2 * degree
         return cell_rule(self.mesh, self.cells, degree, order)
 
     @property
     def change(self) -> Array | None:
+        """`Rule.change`, without building a rule on simplices."""
         return None if self.simplex else self.rule.change
 
     @cached_property
@@ -51,6 +53,7 @@ class Elements:
 
     @property
     def physical(self) -> Array | None:
+        """The same points in the true cells."""
         return None if self.straight is None else self.mesh.physical(self.cells, self.straight)
 
     @cached_property
@@ -60,18 +63,20 @@ class Elements:
         return pull_back(self.mesh, self.cells, self.rule.points) if curved else None
 
     @cached_property
-    def _ratios(self) -> Array:
+    def face_ratios(self) -> Array:
+        """(cells, faces): |F|/|K|."""
         return self.mesh.face_measures[self.faces] / self.mesh.measures[self.cells, None]
 
     @cached_property
     def traces(self) -> Array:
+        """The T of `gradient.py`, as (cells, faces, face polynomials, cell polynomials)."""
         if self.change is None:
-            return simplex_traces(self.degrees, self._ratios)
+            return simplex_traces(self.degrees, self.face_ratios)
         return polytope_traces(self.mesh, self.cells, self.faces, self.degrees.face, self.change)
 
     @cached_property
     def gradients(self) -> tuple[Array, Array]:
-        """See `operators.gradients`."""
+        """∇ of the basis, and the discrete gradient G; see `gradient.gradients`."""
         return operators.gradients(self.degrees, self.traces, self.normals)
 
     def reconstruction(self, metric: Array) -> Reconstruction:
@@ -79,7 +84,7 @@ class Elements:
         mesh, degrees, cells = self.mesh, self.degrees, self.cells
         if self.simplex:
             axes = mesh.in_axes(cells, mesh.frames.axes[cells])
-            sides = simplex_neumann_problem(degrees, axes, self._ratios, metric)
+            sides = simplex_neumann_problem(degrees, axes, self.face_ratios, metric)
         else:
             sides = operators.neumann_problem(*self.gradients, metric)
         try:

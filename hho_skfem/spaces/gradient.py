@@ -7,6 +7,9 @@ through its outward normals (cells, faces, dim) and its *traces*
     T[cell, F, m, a] = (ψ_m, φ_a)_F,
 
 so that T applied to a polynomial's coefficients is its projection Π_F.
+
+Source: "the paper" is Calo, Cicuttin, Deng and Ern, "Spectral approximation of elliptic operators
+by the Hybrid High-Order method", 2019.
 """
 
 from __future__ import annotations
@@ -88,10 +91,8 @@ def reconstruct_by_qr(gradient: Array, discrete: Array, diffusion: Array) -> Rec
     """R v as the best fit of ∇R v to G v. Slower, but it does not square the aspect ratio."""
     count, dim, size, _ = gradient.shape
     root = transposed(square_root(diffusion))
-    slopes, targets = (
-        (root @ each.reshape(count, dim, -1)).reshape(count, dim * size, -1)
-        for each in (gradient[..., 1:], discrete)
-    )
+    slopes = (root @ gradient[..., 1:].reshape(count, dim, -1)).reshape(count, dim * size, -1)
+    targets = (root @ discrete.reshape(count, dim, -1)).reshape(count, dim * size, -1)
     q, r = np.linalg.qr(slopes)
     return Reconstruction(transposed(np.linalg.inv(r)), transposed(q) @ targets)
 
@@ -117,11 +118,6 @@ def stabilize(degrees: Degrees, traces: Array, reconstruction: Reconstruction, t
     return rows.reshape(len(rows), -1, rows.shape[-1])
 
 
-def weighted_mass(values: Array, weights: Array) -> Array:
-    """(c φ_a, φ_b) from φ at quadrature points, with c folded into the weights."""
-    return transposed(values) @ (weights[..., None] * values)
-
-
 def varying_diffusion(
     discrete: Array, values: Array, weights: Array, diffusion: Array, mean: Array
 ) -> tuple[Array, Array]:
@@ -135,9 +131,9 @@ def varying_diffusion(
     deviation = whiten @ (diffusion - mean[:, None]) @ transposed(whiten)
     theta = np.maximum(1 - np.sqrt((deviation**2).sum(axis=(2, 3)).max(axis=1)), 0)
     excess = deviation + (1 - theta + 1e-14)[:, None, None, None] * np.eye(dim)
-    mass = np.empty((count, dim, size, dim, size))
+    mass, basis = np.empty((count, dim, size, dim, size)), values[..., :size]
     for i, j in zip(*np.triu_indices(dim)):
-        block = weighted_mass(values[..., :size], weights * excess[..., i, j])
+        block = transposed(basis) @ ((weights * excess[..., i, j])[..., None] * basis)
         mass[:, i, :, j] = mass[:, j, :, i] = block
     whitened = dual_rows(whiten[:, 0]) @ discrete.reshape(count, dim, -1)
     root = square_root(mass.reshape(count, dim * size, -1))

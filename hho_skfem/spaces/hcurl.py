@@ -82,6 +82,7 @@ class HCurl(Space):
         return [Trace(moments.reshape(len(faces), *moments.shape[2:]), mesh.on_boundary, odd=True)]
 
     def nullity(self, constraints: ConstraintMap) -> int:
+        """The number of fields with no curl that the constraints allow."""
         periodicity = constraints.periodicity
         pairs, phases = (periodicity.pairs, periodicity.phases) if periodicity else (None, None)
         return curl_free_fields(self.mesh, self.degrees.cell, constraints.fixed, pairs, phases)

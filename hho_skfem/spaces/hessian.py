@@ -68,6 +68,7 @@ def deflection_basis(barycentric: Array, k: int) -> Array:
 
 @cache
 def reference_edge(dim: int, k: int, points: int) -> Edge:
+    """The tables of a face at degree k, with a Gauss rule of so many points."""
     if dim == 1:
         one = np.ones((1, 1))
         return Edge(one, one[0], one, one, 0 * one, one, one, one, 0 * one[0])
@@ -105,6 +106,7 @@ class Sides(NamedTuple):
 
     @property
     def normal_slopes(self) -> Array:
+        """∂ₙφ along the outward normal, in the shape of `values`."""
         return np.einsum("cfqi,cfqia->cfqa", self.normals, self.gradients)
 
     def interpolation(self) -> Array:
@@ -136,9 +138,8 @@ def hessian(sides: Sides, interpolation: Array, second: Array) -> Array:
         if sides.twists is not None:
             drops = np.sign(sides.units)[..., None] * [-1, 1]
             corners = drops * np.einsum("cfeij,ij->cfe", sides.twists, curvature)
-            on_deflection[..., :2] -= transposed(
-                corners[..., None] * sides.values[:, :, -2:, :size]
-            )
+            at_ends = sides.values[:, :, -2:, :size]
+            on_deflection[..., :2] -= transposed(corners[..., None] * at_ends)
         on_slope = transposed(bending[..., None] * tests) @ edge.slopes
         lifts[:, part] = np.concatenate([on_deflection, on_slope], axis=-1).swapaxes(1, 2)
     rows = on_unknowns(lifts.reshape(count, parts * size, -1), interpolation)

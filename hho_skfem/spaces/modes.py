@@ -42,6 +42,7 @@ class Modes:
         return self.cell_values.shape[2]
 
     def select(self, which: slice | Array) -> Modes:
+        """Some of the functions. Not collective."""
         return replace(
             self,
             cell_values=self.cell_values[..., which],
@@ -51,14 +52,13 @@ class Modes:
         )
 
     def gather(self) -> Modes:
+        """The functions on the whole mesh, on every rank."""
         team = self.mesh.team
         if team.size == 1:
             return self
         mesh, cells, faces = partition.gather(self.mesh)
         own = self.reconstruction.frames
-        frames = Frames(
-            *(team.gather(each)[cells] for each in (own.origins, own.axes, own.simplex))
-        )
+        frames = Frames(*map(team.gather, (own.origins, own.axes, own.simplex))).take(cells)
 
         def whole(part: Piecewise) -> Piecewise:
             return Piecewise(frames, part.degree, team.gather(part.coefficients)[cells])
@@ -76,9 +76,8 @@ class Modes:
         """Values (cells, points, columns, 1) or gradients (..., dim). Not collective."""
         if not gradient:
             return self.reconstruction(cells, straight)[..., None]
-        slopes = self.reconstruction.gradient(cells, straight).reshape(
-            *straight.shape[:2], self.count * self.components, self.mesh.space
-        )
+        shape = *straight.shape[:2], self.count * self.components, self.mesh.space
+        slopes = self.reconstruction.gradient(cells, straight).reshape(shape)
         curved = self.mesh.is_curved[cells]
         if curved.any():
             inverse = pull_back(self.mesh, cells[curved], straight[curved])[1]
@@ -96,9 +95,8 @@ class Modes:
         weights = np.where(hits.sure, 1.0, 1e-30)
         totals = team.sum(np.bincount(hits.points, weights, len(points)).astype(float))
         shape = values.shape[1:]
-        sums = summation(hits.points, len(points)) @ (
-            weights[:, None] * values.reshape(-1, shape[0] * shape[1])
-        )
+        weighted = weights[:, None] * values.reshape(-1, shape[0] * shape[1])
+        sums = summation(hits.points, len(points)) @ weighted
         shares = 1 / np.where(totals > 0, totals, np.nan)
         return (team.sum(sums) * shares[:, None]).reshape(len(points), *shape)
 

@@ -1,4 +1,4 @@
-"""Users' functions against the bases: projections, loads and boundary integrals.
+"""Samples of functions against the bases: integrals, projections and loads.
 
 Moments of several components come component after component.
 """
@@ -34,6 +34,7 @@ class FaceQuadrature(NamedTuple):
 
 
 def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[FaceQuadrature]:
+    """Rules of the sampling order on these faces, for some like ones at a time."""
     order = degrees.sampling_order
     for batch in batches(len(faces), degrees.face_size * len(simplex_rule(mesh.dim - 1, order)[1])):
         for members, rule in face_rules(mesh, faces[batch], degrees.face, order):

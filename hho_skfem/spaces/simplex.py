@@ -18,6 +18,7 @@ from .gradient import gradients
 
 @cache
 def _reference_tensors(degrees: Degrees) -> tuple[Array, Array]:
+    """Both sides of the Neumann problem for each unit metric eᵢ ⊗ eⱼ, as (dim, dim, ...)."""
     dim = degrees.dim
     # The outward normal times |F|/|K| is −dim ∇λ, with λ the opposite vertex's hat function.
     normals = -dim * np.vstack([-np.ones(dim), np.eye(dim)])[::-1]
@@ -35,14 +36,10 @@ def simplex_traces(degrees: Degrees, face_ratios: Array) -> Array:
 def simplex_neumann_problem(
     degrees: Degrees, inverse_jacobians: Array, face_ratios: Array, diffusion: Array
 ) -> tuple[Array, Array]:
-    """What `operators.neumann_problem` gives, by one product with reference tensors."""
-    count = len(face_ratios)
-    metric = (inverse_jacobians @ diffusion @ transposed(inverse_jacobians)).reshape(count, -1)
-    stiffness, load = (
-        (metric @ tensor.reshape(metric.shape[1], -1)).reshape(count, *tensor.shape[2:])
-        for tensor in _reference_tensors(degrees)
-    )
-    scales = np.ones((count, 1, load.shape[2]))
+    """What `gradient.neumann_problem` gives, by one product with reference tensors."""
+    metric = inverse_jacobians @ diffusion @ transposed(inverse_jacobians)
+    stiffness, load = (np.tensordot(metric, tensor, 2) for tensor in _reference_tensors(degrees))
+    scales = np.ones((len(load), 1, load.shape[2]))
     scales[:, 0, degrees.cell_size :] = np.repeat(1 / np.sqrt(face_ratios), degrees.face_size, 1)
     load *= scales
     return stiffness, load

@@ -28,7 +28,7 @@ _REFINE = "refine the mesh or raise the degree"
 
 
 class Estimate:
-    """For eigenpairs of a problem, which are reconstructed as `modes`. Building one is collective."""
+    """For the eigenpairs of a problem, reconstructed as `modes`. Building one is collective."""
 
     def __init__(self, problem: Problem, pencil: Pencil, pairs: Eigenpairs, modes: Modes) -> None:
         self.problem, self.pencil, self.pairs = problem, pencil, pairs

@@ -12,11 +12,9 @@ from ...base.arrays import Array, hermitian_part
 from ...mesh.core import Mesh
 from ...spaces.degrees import Degrees
 from ...spaces.hcurl import HCurl
-from ...spaces.space import Trace
 from ..coefficients import CoefficientLike, Datum
 from ..conditions import Robin, Sliding, Steklov, Supported
 from ..equation import Equation
-from ..error_terms import CellTerms, ComputedModes
 from ..problem import Problem
 from . import error_terms, scheme
 
@@ -29,13 +27,29 @@ def _positive(tensors: Array) -> Iterator[tuple[Array, str]]:
 
 @dataclass(frozen=True, eq=False)
 class Maxwell(Equation):
-    """curl μ⁻¹ curl E = λεE, so that λ = ω², for the fields that have a curl.
+    """The resonances of an electromagnetic cavity, in 2D or 3D.
 
-    The permittivity ε and the permeability μ take any form that a coefficient does. They may be
-    tensors, and complex for a lossy material. In 2D, E lies in the plane and μ is a number.
-    `Dirichlet()` is a perfect conductor, and `Neumann()` a magnetic wall.
+    The equation is curl μ⁻¹ curl E = λεE, so that λ = ω². The fields that have no curl, and so
+    λ = 0, are left out. In 2D, E lies in the plane.
 
-    >>> from hho_skfem import eigensolve, meshes
+    Parameters
+    ----------
+    permittivity : coefficient, default 1
+        ε. A coefficient is a constant, a function of x, a value for each cell, or a dict by
+        subdomain. It may be a tensor, and complex for a lossy material. Its Hermitian part must be
+        positive definite.
+    permeability : coefficient, default 1
+        μ, in the same forms. In 2D it cannot be a tensor.
+
+    Notes
+    -----
+    `Dirichlet()` is a perfect conductor, `Neumann()` a magnetic wall, and `Periodic()` makes the
+    mesh the cell of a crystal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hho_skfem import Maxwell, eigensolve, meshes
     >>> cavity = eigensolve(meshes.square(2), 4, degree=4, equation=Maxwell())
     >>> print((cavity.eigenvalues / np.pi**2).round(4))
     [1. 1. 2. 4.]
@@ -45,6 +59,8 @@ class Maxwell(Equation):
     permeability: CoefficientLike = 1.0
 
     space, vibrates = HCurl, True
+    cell_terms = staticmethod(error_terms.cell_terms)
+    jump_terms = staticmethod(error_terms.jump_terms)
 
     def components(self, dim: int) -> int:
         return dim
@@ -73,9 +89,3 @@ class Maxwell(Equation):
 
     def mass(self, problem: Problem, cells: Array, points: Array) -> Array:
         return problem.coefficients["permittivity"](cells, points)
-
-    def cell_terms(self, computed: ComputedModes) -> CellTerms:
-        return error_terms.cell_terms(computed)
-
-    def jump_terms(self, computed: ComputedModes) -> list[tuple[Trace, Array]]:
-        return error_terms.jump_terms(computed)

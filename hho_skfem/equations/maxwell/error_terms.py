@@ -44,10 +44,8 @@ def jump_terms(computed: ComputedModes) -> list[tuple[Trace, Array]]:
         fluxes[batch.cells] = _scaled_flux(computed, batch, unknowns)
     (normal,) = problem.space.traces(replace(computed.modes, cell_values=fluxes), problem.supports)
     epsilons = computed.per_cell(lambda batch: batch.mean_mass(problem.layout).mean(axis=1))
-    stiffness = (mesh.dim * mesh.measures / epsilons)[sides.owners] / mesh.face_measures[
-        sides.values
-    ]
-    return [(normal, stiffness[:, None])]
+    heights = mesh.dim * mesh.measures[sides.owners] / mesh.face_measures[sides.values]
+    return [(normal, (heights / epsilons[sides.owners])[:, None])]
 
 
 def _scaled_flux(computed: ComputedModes, batch: Batch, unknowns: Array) -> Array:

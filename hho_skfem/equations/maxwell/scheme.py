@@ -1,8 +1,13 @@
-"""The local matrices of (μ⁻¹ C v, C v)_K + Σ_F τ ‖v_F − (v_K)_t‖²_F and of (ε v_K, v_K)_K.
+"""The local matrices of a cavity, on simplices.
+
+With C the discrete curl of `spaces/curl.py`, and (v_K)_t the tangential part of the cell's field,
+
+    a_K(v, v) = (μ⁻¹ C v, C v)_K + Σ_F τ ‖v_F − (v_K)_t‖²_F,        b_K(v, v) = (ε v_K, v_K)_K.
 
 The first vanishes only on fields that have no curl and no tangential jump, so that the null space
 is that of Nédélec's elements of the second kind. Any other field without a curl is a false mode,
 which a large τ lifts above all that the mesh resolves. On cells that are not simplices, no τ does.
+The scheme is our own variant of the HHO method.
 """
 
 from __future__ import annotations
@@ -18,18 +23,17 @@ from ..problem import Problem
 from .constants import PENALTY
 
 
-def traces(elements: Elements) -> Array:
-    mesh = elements.mesh
-    ratios = mesh.face_measures[elements.faces] / mesh.measures[elements.cells, None]
-    return curl.traces(mesh.dim, elements.degrees.cell, ratios)
+def _on_faces(elements: Elements) -> tuple[Array, Array]:
+    """The traces of the cells' polynomials on their faces, and the axes of those faces."""
+    traces = curl.traces(elements.mesh.dim, elements.degrees.cell, elements.face_ratios)
+    return traces, face_tangents(elements.mesh, elements.faces)
 
 
 def curl_rows(elements: Elements) -> Array:
-    mesh = elements.mesh
-    slopes = curl.derivatives(elements.degrees.cell, mesh.frames.axes[elements.cells])
-    return curl.curl(
-        slopes, traces(elements), elements.normals, face_tangents(mesh, elements.faces)
-    )
+    """C as (cells, components of the curl · polynomials of degree k, unknowns)."""
+    slopes = curl.derivatives(elements.degrees.cell, elements.mesh.frames.axes[elements.cells])
+    traces, tangents = _on_faces(elements)
+    return curl.curl(slopes, traces, elements.normals, tangents)
 
 
 def penalty(problem: Problem, elements: Elements) -> Array:
@@ -52,16 +56,16 @@ def materials(problem: Problem, elements: Elements) -> tuple[Array, Array]:
 
 
 def batch(problem: Problem, cells: Array) -> Batch:
+    """a_K and b_K on like cells. The loss of a complex μ is the batch's remainder."""
     mesh, degrees = problem.mesh, problem.degrees
     elements, dim = problem.elements(cells), mesh.dim
     epsilon, nu = materials(problem, elements)
     root, loss = elements.factors(nu, degrees.gradient_size)
-    nus, epsilons = (
-        np.linalg.eigvalsh(hermitian_part(elements.mean(each))) for each in (nu, epsilon)
-    )
+    nus = np.linalg.eigvalsh(hermitian_part(elements.mean(nu)))
+    epsilons = np.linalg.eigvalsh(hermitian_part(elements.mean(epsilon)))
 
     weights = np.sqrt(penalty(problem, elements) * nus[:, -1:])
-    jumps = curl.jumps(traces(elements), face_tangents(mesh, elements.faces), weights)
+    jumps = curl.jumps(*_on_faces(elements), weights)
     weighted = times(adjoint(root), curl_rows(elements))
     remainder = None
     if loss is not None:

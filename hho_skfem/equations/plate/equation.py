@@ -10,10 +10,8 @@ from ...base.arrays import Array
 from ...mesh.core import Mesh
 from ...spaces.degrees import Degrees
 from ...spaces.h2 import H2
-from ...spaces.space import Trace
 from ..coefficients import CoefficientLike, Datum, poissons_ratio
 from ..equation import Equation
-from ..error_terms import CellTerms, ComputedModes
 from ..problem import Problem
 from . import error_terms, scheme, seams
 
@@ -25,14 +23,32 @@ def _positive(values: Array) -> Iterator[tuple[Array, str]]:
 
 @dataclass(frozen=True, eq=False)
 class Plate(Equation):
-    """Kirchhoff's div div D((1 − ν)∇²u + ν Δu I) = λρu, so that λ = ω²; in 1D, (D u″)″ = λρu.
+    """The bending vibrations of a thin plate, or in 1D of a beam.
 
-    The rigidity D is E t³/12(1 − ν²) for a thickness t, and the density is the mass per area. For
-    a beam they are EI and the mass per length. All three take any form that a coefficient does.
+    This is Kirchhoff's equation div div D((1 − ν)∇²u + ν Δu I) = λρu for the deflection u, so that
+    λ = ω². For a beam it is (D u″)″ = λρu.
+
+    Parameters
+    ----------
+    rigidity : coefficient, default 1
+        The flexural rigidity D, which is E t³/12(1 − ν²) for a thickness t, and EI for a beam. A
+        coefficient is a number, a function of x, a value for each cell, or a dict by subdomain.
+    poisson : coefficient, default 0.3
+        Poisson's ratio ν, above −1 and up to 0.5. A beam does not use it.
+    density : coefficient, default 1
+        The mass ρ per area, or for a beam per length. It must be positive.
+
+    Notes
+    -----
     An edge is clamped by `Dirichlet()`, simply supported by `Supported()` and free by `Neumann()`.
-    `Sliding()` is a line of symmetry.
+    `Sliding()` is a line of symmetry, and `Periodic()` joins opposite edges. `Robin(alpha)` puts a
+    line spring under a free edge, and `Steklov(weight)` a line mass on it. In a source problem,
+    `Neumann(value)` is a line load, and `Dirichlet(value)` a deflection with zero normal slope.
 
-    >>> from hho_skfem import Supported, eigensolve, meshes
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hho_skfem import Plate, Supported, eigensolve, meshes
     >>> modes = eigensolve(meshes.square(4), 3, degree=4, equation=Plate(), boundary=Supported())
     >>> print((modes.eigenvalues / np.pi**4).round(4))
     [ 4. 25. 25.]
@@ -43,6 +59,8 @@ class Plate(Equation):
     density: CoefficientLike = 1.0
 
     space, vibrates = H2, True
+    cell_terms = staticmethod(error_terms.cell_terms)
+    jump_terms = staticmethod(error_terms.jump_terms)
 
     def data(self, dim: int) -> dict[str, Datum]:
         return {
@@ -70,9 +88,3 @@ class Plate(Equation):
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         return [scheme.batch(problem, cells)]
-
-    def cell_terms(self, computed: ComputedModes) -> CellTerms:
-        return error_terms.cell_terms(computed)
-
-    def jump_terms(self, computed: ComputedModes) -> list[tuple[Trace, Array]]:
-        return error_terms.jump_terms(computed)

@@ -28,29 +28,25 @@ from ..problem import Problem
 
 def materials(problem: Problem, elements: H2Elements) -> tuple[Array, Array, list[Array]]:
     """Samples (cells, points or 1) of D, of ρ, and of the modulus of each of the `CURVATURES`."""
-    points = elements.physical if problem.varies[elements.cells[0]] else None
-    rigidity, poisson, density = (
-        each(elements.cells, points) for each in problem.coefficients.values()
-    )
+    cells, data = elements.cells, problem.coefficients.values()
+    points = elements.physical if problem.varies[cells[0]] else None
+    rigidity, poisson, density = (each(cells, points) for each in data)
     moduli = [rigidity * (1 + sign * poisson) for sign in (1, -1, -1)]
     return rigidity, density, moduli if problem.mesh.dim == 2 else [rigidity]
 
 
 def batch(problem: Problem, cells: Array) -> Batch:
+    """a_K and b_K on like cells."""
     degrees = problem.degrees
     elements = H2Elements(problem.mesh, degrees, cells, problem.varies[cells[0]])
-    (rigidity, density, moduli), sides = (
-        materials(problem, elements),
-        elements.sides(problem.surroundings),
-    )
+    rigidity, density, moduli = materials(problem, elements)
+    sides = elements.sides(problem.surroundings)
     interpolation = sides.interpolation()
     curvatures = hessian.hessian(sides, interpolation, elements.curvatures)
     roots = (elements.factors(each[..., None, None], degrees.gradient_size)[0] for each in moduli)
     bending = [times(transposed(root), curvatures[:, part]) for part, root in enumerate(roots)]
-    rigidity, penalty = (
-        elements.mean(rigidity),
-        problem.penalty(cells, elements.faces, elements.normals),
-    )
+    rigidity = elements.mean(rigidity)
+    penalty = problem.penalty(cells, elements.faces, elements.normals)
     weights = rigidity[:, None] * penalty
     stabilizing = hessian.stabilize(sides, interpolation, weights * penalty**2, 2 * weights)
     speed, none = rigidity / elements.mean(density), np.zeros(len(cells))

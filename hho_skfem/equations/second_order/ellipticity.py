@@ -24,16 +24,15 @@ _TURNS = np.exp(2j * np.pi * np.arange(1, 48) / 48)
 @cache
 def _derivative_products(dim: int, degree: int) -> Array:
     """∂ᵢᵀ∂ⱼ/degree (dim, dim, n, n) on the homogeneous polynomials x^α/√α!."""
-    upper, lower = (
-        np.array([each for each in exponents(dim, degree) if sum(each) == total])
-        for total in (degree, degree - 1)
-    )
+    powers = np.array(exponents(dim, degree))
+    upper, lower = (powers[powers.sum(axis=1) == total] for total in (degree, degree - 1))
     steps = (upper - lower[:, None] == np.eye(dim)[:, None, None]).all(axis=-1)
     derivatives = steps * np.sqrt(upper.T)[:, None]
     return np.einsum("ila,jlb->ijab", derivatives, derivatives) / degree
 
 
 def _is_positive_on(tensors: Array, dim: int, degree: int) -> Array:
+    """Whether each tensor is positive on the gradients of homogeneous polynomials of a degree."""
     size, products = tensors.shape[-1] // dim, _derivative_products(dim, degree)
     tensors = tensors.reshape(-1, size, dim, size, dim)
     energy = np.tensordot(tensors, products, ([2, 4], [0, 1])).swapaxes(2, 3)
@@ -51,7 +50,7 @@ def least_degree(tensors: Array, dim: int) -> Array:
 
 
 def require_elliptic(name: str, principal: Array, points: Array, degree: int) -> None:
-    """For samples (cells, points or 1, ...) and their places (cells, points, dim)."""
+    """Raise unless samples (cells, points or 1, ...) at `points` are stable at this degree k."""
     tensors, dim = principal.reshape(-1, *principal.shape[2:]), points.shape[-1]
     tensors = tensors[:1] if (tensors == tensors[:1]).all() else tensors
     needed = least_degree(tensors, dim)

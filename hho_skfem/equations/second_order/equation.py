@@ -1,4 +1,19 @@
-"""`SecondOrder`: from an equation's `Terms` to its local matrices."""
+"""`SecondOrder`: from an equation's `Terms` to its local matrices.
+
+With R the reconstruction and G the discrete gradient of `spaces/gradient.py`, a cell's stiffness is
+the sum of
+
+1. the principal part. For a real, symmetric, scalar diffusion it is (A∇R v, ∇R v)_K, as in the
+   paper. For any other tensor C it is (C G v, G v)_K;
+2. the paper's stabilization, weighted by the stiffness of the slowest wave across each face;
+3. further penalties, in the rare cells that would have false low modes without them;
+4. the terms of lower order, with v_K for the value and G v for the gradient.
+
+The mass is (M v_K, v_K)_K. `stiffness.py` has the formula of each part.
+
+Source: the paper is Calo, Cicuttin, Deng and Ern, "Spectral approximation of elliptic operators by
+the Hybrid High-Order method", 2019.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +50,7 @@ from .terms import Terms, is_positive, relative_eigenvalues
 
 
 class SecondOrder(Equation):
-    """Where the equation is the paper's, so is the scheme. Any other has G v for ∇R v."""
+    """An equation in values and first derivatives. A subclass gives its `data` and its `terms`."""
 
     @abstractmethod
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
@@ -91,6 +106,7 @@ class SecondOrder(Equation):
         ]
 
     def _batch(self, problem: Problem, elements: Elements, terms: Terms, plain: bool) -> Batch:
+        """The local matrices of like cells, in which the equation is a `plain` diffusion or not."""
         if plain:
             terms = Terms(terms.principal.real, terms.reaction, terms.mass)
         weight = terms.positive_mass()
@@ -108,6 +124,7 @@ class SecondOrder(Equation):
         parts += stiffness.lower_order(problem.layout, elements, terms)
         hermitian, whole = terms.is_hermitian(), stiffness.joined(parts)
         assert whole.rows is not None
+        # R is kept for the results. As a view of the stiffness's rows it takes no further memory.
         if parts[0].rows is reconstruction.consistency:
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
             reconstruction = replace(reconstruction, consistency=one_copy)
@@ -144,40 +161,33 @@ class SecondOrder(Equation):
         """R; the principal part with the stabilization last; and the waves' speed and slowness."""
         mean = elements.mean(terms.principal)
         reconstruction = elements.reconstruction(mean)
-        parts = [
-            stiffness.diffusion(elements, terms.principal, mean, reconstruction),
-            Part(self.diffusion_stabilization(problem, elements, reconstruction, mean)),
-        ]
+        principal = stiffness.diffusion(elements, terms.principal, mean, reconstruction)
+        stabilizing = self.diffusion_stabilization(problem, elements, reconstruction, mean)
         speeds = mean / elements.mean(weight).real
         speed = np.einsum("cii->c", speeds) / problem.mesh.dim
-        return reconstruction, parts, speed, determinant(speeds) ** -0.5
+        return reconstruction, [principal, Part(stabilizing)], speed, determinant(speeds) ** -0.5
 
     def _general(
         self, problem: Problem, elements: Elements, terms: Terms, weight: Array
     ) -> tuple[Reconstruction, list[Part], Array, Array]:
-        """As `_diffusion`."""
+        """As `_diffusion`, for any other principal part. R is then that of the Laplacian."""
         dim, principal, mass = problem.mesh.dim, *map(elements.mean, (terms.principal, weight))
         axes = np.broadcast_to(np.eye(dim), (len(mass), dim, dim))
         reconstruction = elements.reconstruction(axes)
         penalty = problem.penalty(elements.cells, elements.faces, elements.normals)
-        parts = [
-            *self.principal_parts(problem, elements, terms),
-            stiffness.stabilization(
-                problem.layout, elements, reconstruction, principal, mass, penalty
-            ),
-        ]
+        parts, layout = self.principal_parts(problem, elements, terms), problem.layout
+        last = stiffness.stabilization(layout, elements, reconstruction, principal, mass, penalty)
         speeds = stiffness.wave_speeds(principal, mass, axes)[0]
         slowness = (speeds**-0.5).prod(axis=1).sum(axis=1)
-        return reconstruction, parts, speeds[..., -1].mean(axis=1), slowness
+        return reconstruction, [*parts, last], speeds[..., -1].mean(axis=1), slowness
 
     def diffusion_stabilization(
         self, problem: Problem, elements: Elements, reconstruction: Reconstruction, mean: Array
     ) -> Array:
-        """The paper's."""
+        """Rows of Σ_F (η/h) n·An ‖S v‖²_F, for the mean A of the diffusion in each cell."""
         normals = elements.normals
-        tau = problem.penalty(elements.cells, elements.faces, normals) * dot(
-            normals @ mean, normals
-        )
+        across = dot(normals @ mean, normals)
+        tau = problem.penalty(elements.cells, elements.faces, normals) * across
         return operators.stabilize(problem.degrees, elements.traces, reconstruction, tau)
 
     def principal_parts(self, problem: Problem, elements: Elements, terms: Terms) -> list[Part]:
@@ -225,6 +235,7 @@ class SecondOrder(Equation):
 
 
 def _is_coercive(problem: Problem, terms: Terms) -> bool:
+    """Whether the Hermitian parts of the stiffness and the mass have a lowest eigenvalue."""
     tensors = terms.principal.reshape(-1, *terms.principal.shape[2:])
     stable = least_degree(tensors, problem.mesh.dim).max() <= problem.degrees.face
     return bool(stable) and is_positive(hermitian_part(terms.mass))

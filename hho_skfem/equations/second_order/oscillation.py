@@ -66,15 +66,15 @@ def oscillation(computed: ComputedModes, terms_at: TermsAt, domain: float) -> tu
     costs, searching = _search_orders(problem, varying, domain)
     chosen, highest = searching > usual + 4, constants.HIGHEST_ORDER[mesh.dim]
     points = costs * len(simplex_rule(mesh.dim, usual + constants.LEAST_EXTRA_ORDER)[1]) * ~chosen
-    if points.sum() > constants.FINE_POINTS:
+    if points.sum() <= constants.FINE_POINTS:
+        chosen[:] = True
+    else:
         measure(varying[~chosen], usual)
         # Cells are ranked by their largest part in the error of any one mode.
         parts = np.nan_to_num(errors[varying], posinf=1e200)
         ranked = np.argsort(-(parts / (parts.sum(axis=0) + 1e-300)).max(axis=1))
         chosen[ranked[np.cumsum(points[ranked]) <= constants.FINE_POINTS]] = True
         chosen |= kinked[varying]
-    else:
-        chosen[:] = True
     # The extra order is a power of two, so that few rules are needed. As a multiple of four it also
     # keeps the midpoint out of a rule, where a singularity may be.
     extra = np.maximum(np.minimum(searching[chosen], highest) - usual, constants.LEAST_EXTRA_ORDER)

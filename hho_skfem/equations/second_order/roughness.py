@@ -28,10 +28,8 @@ from .steepness import magnitudes
 def roughness(samples: CellSamples) -> Array:
     """(cells, modes): the integral of step 3."""
     mesh, degrees, rule, modes = samples.mesh, samples.degrees, samples.rule, samples.modes
-    flux, load = modes.forces(samples.terms.map(lambda each: each - mean(rule, each)[:, None]))
-    flux, load, mode = (
-        rough_part(rule, f, degrees.gradient_size) for f in (flux, load, modes.values)
-    )
+    forces = modes.forces(samples.terms.map(lambda each: each - mean(rule, each)[:, None]))
+    flux, load, mode = (rough_part(rule, f, degrees.gradient_size) for f in (*forces, modes.values))
     compliance = _compliance(samples)
     # Each component of the load has its own trace of S, over the axes of that component.
     traces = abs(np.einsum("cqii->cqi", compliance))

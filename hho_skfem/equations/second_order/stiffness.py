@@ -28,6 +28,7 @@ class Part(NamedTuple):
 
 
 def joined(parts: Sequence[Part]) -> Part:
+    """The sum of parts, with their rows in this order."""
     rows = np.concatenate([part.rows for part in parts if part.rows is not None], axis=1)
     remainder = padded_sum([part.remainder for part in parts])
     return Part(rows, remainder, all(part.above_cutoff for part in parts))
@@ -51,9 +52,8 @@ def gradient(layout: Layout, elements: Elements) -> Array:
 def weighted_square(elements: Elements, weights: Array, operator: Array) -> Part:
     """(W L v, L v)_K, for samples of W and an operator L onto polynomials of degree k."""
     size = elements.degrees.gradient_size
-    root, rest, positive = _positive_root(
-        weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
-    )
+    matrices = weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
+    root, rest, positive = _positive_root(matrices)
     remainder = None if rest is None else adjoint(operator) @ times(rest, operator)
     return Part(times(adjoint(root), operator), remainder, positive)
 
@@ -85,10 +85,8 @@ def diffusion(
     """The paper's (A∇R v, ∇R v)_K; see `operators.varying_diffusion` for an A that varies."""
     if samples.shape[1] == 1:
         return Part(reconstruction.consistency)
-    rule = elements.rule
-    theta, excess = operators.varying_diffusion(
-        elements.gradients[1], rule.values, rule.weights, samples, mean
-    )
+    discrete, values, weights = elements.gradients[1], elements.rule.values, elements.rule.weights
+    theta, excess = operators.varying_diffusion(discrete, values, weights, samples, mean)
     scaled = np.sqrt(theta)[:, None, None] * reconstruction.consistency
     return Part(np.concatenate([scaled, excess], axis=1))
 
@@ -129,18 +127,15 @@ def stabilization(
     that the units of the components make no difference.
     """
     speeds, phases = wave_speeds(principal, mass, elements.normals)
-    count, faces = phases.shape
-    scalar = operators.stabilize(
-        elements.degrees, elements.traces, reconstruction, penalty * speeds[..., -1]
-    )
-    rows = on_components(layout, faces, scalar)
-    rows = adjoint(np.linalg.cholesky(mass)) @ rows.reshape(count, layout.components, -1)
-    rows = rows.reshape(count, layout.components, faces, -1, layout.positions(faces).size)
-    flat = rows.reshape(count, -1, rows.shape[-1])
+    tau = penalty * speeds[..., -1]
+    scalar = operators.stabilize(elements.degrees, elements.traces, reconstruction, tau)
+    rows = penalty_on_components(layout, elements, scalar, mass)
     if abs(phases - 1).max() < SINGULAR:
-        return Part(flat)
-    turned = ((phases - 1)[:, None, :, None, None] * rows).reshape(flat.shape)
-    return Part(flat, adjoint(flat) @ turned)
+        return Part(rows)
+    # A complex stiffness turns the stabilization on each face by its own phase.
+    by_face = rows.reshape(len(rows), layout.components, phases.shape[1], -1)
+    turned = ((phases - 1)[:, None, :, None] * by_face).reshape(rows.shape)
+    return Part(rows, adjoint(rows) @ turned)
 
 
 def penalty_on_components(layout: Layout, elements: Elements, rows: Array, weakest: Array) -> Array:

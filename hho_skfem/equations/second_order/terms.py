@@ -43,6 +43,7 @@ class Terms(NamedTuple):
         return Terms(*self.given, *(0 * each[:, :1] for each in other.given[len(self.given) :]))
 
     def take(self, cells: Array) -> Terms:
+        """Those of some cells, which are real if they can be."""
         return self.map(lambda each: real_if_exact(each[cells]))
 
     def pulled_back(self, stretch: Array, inverse: Array) -> Terms:
@@ -67,6 +68,7 @@ class Terms(NamedTuple):
         return plain
 
     def is_hermitian(self) -> bool:
+        """Whether both forms are, at all points."""
         if self.drift is not None and self.convection is not None:
             sizes = abs(self.drift).max(axis=(2, 3), keepdims=True)
             if (abs(self.drift - adjoint(self.convection)) > 1e-13 * sizes).any():
@@ -116,6 +118,7 @@ def relative_to(matrices: Array, mass: Array) -> Array:
 
 
 def relative_eigenvalues(matrices: Array, mass: Array) -> Array:
+    """The ascending eigenvalues of Hermitian matrices relative to a positive mass."""
     whitened = relative_to(matrices, mass)
     return whitened[..., 0].real if mass.shape[-1] == 1 else np.linalg.eigvalsh(whitened)
 
