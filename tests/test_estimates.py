@@ -13,7 +13,9 @@ import hho_skfem as hho
 from hho_skfem import Forms, exact, meshes
 
 sys.path.append(str(ROOT / "benchmarks"))
+import sweep  # noqa: E402
 from sweep import findings, trial  # noqa: E402
+from sweep_problems import Case  # noqa: E402
 
 
 @pytest.mark.parametrize("number", [0, 1, 3, 6, 9, 10, 12, 13, 15, 18, 19, 21, 24, 28, 31, 37])
@@ -28,6 +30,16 @@ def test_the_sweep_finds_a_solver_that_raises(monkeypatch):
 
     monkeypatch.setattr(hho, "eigensolve", broken)
     assert [kind for kind, _ in findings(trial(3, 0))] == ["raised an error"] * 2
+
+
+def test_the_sweep_finds_a_solver_that_is_wrong(monkeypatch):
+    def too_stiff(mesh, n, **options):
+        return real(moved(mesh, lambda p: 0.9 * p), n, **options)
+
+    real, case = hho.eigensolve, Case(grid("tri", 8), {}, lambda n: exact.square(n).eigenvalues, 3)
+    monkeypatch.setattr(sweep, "FAMILIES", [(lambda *_: case, 2)])
+    monkeypatch.setattr(hho, "eigensolve", too_stiff)
+    assert "wrong in silence" in [kind for kind, _ in findings(trial(3, 0))]
 
 
 @pytest.mark.parametrize("k", [0, 1, 3])

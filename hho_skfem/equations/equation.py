@@ -102,9 +102,9 @@ class Equation(ABC):
         A weight is the energy, per area of the face, that it takes to move the trace on that side
         by one. The default is right for the trace of the value. Collective.
         """
-        problem = computed.problem
-        weights = (2 * SAFETY * computed.trace_stiffness)[problem.mesh.cell_faces.owners]
-        return [(each, weights) for each in problem.space.traces(computed.modes, problem.supports)]
+        space, supports = computed.problem.space, computed.problem.supports
+        weights = (2 * SAFETY * computed.trace_stiffness)[space.mesh.cell_faces.owners]
+        return [(each, weights) for each in space.jump_traces(computed.modes, supports)]
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
         """Whether, on each of these boundary faces, the equation can take no Dirichlet value."""

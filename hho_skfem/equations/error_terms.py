@@ -32,7 +32,7 @@ class CellTerms(NamedTuple):
     #: (cells,): whether a high potential makes the modes decay faster than polynomials can follow.
     walls: Array | bool = False
     #: (cells,): a sharper value for `ComputedModes.wavenumber_powers`, if the equation has one.
-    wavenumbers: Array | None = None
+    wavenumber_powers: Array | None = None
     #: (cells,): above 1 where a mode could be missing for another reason than its short waves.
     resolution_ratio: Array | float = 0.0
 

@@ -76,7 +76,7 @@ class H2(Space):
             for cells in cell_batches(mesh, alike, degrees.cell_size, degrees.sampling_order):
                 yield H2Elements(mesh, degrees, cells, varies=True)
 
-    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+    def jump_traces(self, modes: Modes, supports: Supports) -> list[Trace]:
         """The deflection and the normal slope of v_K."""
         mesh, own = self.mesh, modes.cell_values
         width = self.degrees.cell + 1 if mesh.dim > 1 else 1

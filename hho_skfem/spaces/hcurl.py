@@ -64,7 +64,7 @@ class HCurl(Space):
         maps = np.einsum("pst,pab->psatb", turns, polynomials)
         return maps.reshape(len(maps), self.layout.face_size, -1)
 
-    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+    def jump_traces(self, modes: Modes, supports: Supports) -> list[Trace]:
         """The normal part of the cells' own unknowns, which should be those of a flux such as εE.
 
         The jumps of the tangential part are all in the stabilization. The normal part of a mode's

@@ -84,7 +84,7 @@ class Space(ABC):
         count = self.layout.face_size // self.degrees.face_size
         return np.kron(np.eye(count), pairs.transfers(self.degrees.face))
 
-    def traces(self, modes: Modes, supports: Supports) -> list[Trace]:
+    def jump_traces(self, modes: Modes, supports: Supports) -> list[Trace]:
         """Those whose jumps the error estimate measures. By default there is only the value."""
         return [Trace(side_moments(self.mesh, modes.reconstruction), supports.fixed)]
 

@@ -34,9 +34,10 @@ class Estimate:
         self.problem, self.pencil, self.pairs = problem, pencil, pairs
         mesh, team, moduli = problem.mesh, problem.team, abs(pairs.values)
         # For a short wavevector the lowest band is small but no zero, and is wanted to its own
-        # digits. It is about the spectral scale times the square of the largest Bloch angle.
+        # digits. It goes as the largest Bloch angle to the power of the equation's order.
         angle = abs(np.angle(problem.periodicity.phases)).max() if problem.periodicity else 0
-        self._least_scale = pencil.spectral_scale * min(angle or 1, 1) ** 2
+        order = 2 * problem.layout.derivatives
+        self._least_scale = pencil.spectral_scale * min(angle or 1, 1) ** order
         #: (modes,): what each error is relative to. It is |λ|, unless that is nearly zero.
         self.scales = np.maximum(moduli, self._least_scale)
         self._cells = indicators(problem, pencil, pairs, modes)

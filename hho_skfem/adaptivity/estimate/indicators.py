@@ -79,8 +79,8 @@ def _of_modes(computed: ComputedModes) -> Indicators:
 
     # These are κ^2m, for an equation of order 2m. A negative α binds shorter waves to the boundary,
     # unless the potential there is too high.
-    order = 2 * problem.layout.derivatives
-    powers = computed.wavenumber_powers if inside.wavenumbers is None else inside.wavenumbers
+    order, sharper = 2 * problem.layout.derivatives, inside.wavenumber_powers
+    powers = computed.wavenumber_powers if sharper is None else sharper
     wavenumbers = np.maximum(powers + binding ** (order / (order - 1)), 0) ** (1 / order)
     waves = wavenumbers * mesh.widths / problem.degrees.reconstruction
     ratios = np.maximum(waves / MOST_WAVES, inside.resolution_ratio)

@@ -42,7 +42,8 @@ def jump_terms(computed: ComputedModes) -> list[tuple[Trace, Array]]:
     fluxes = np.empty_like(computed.modes.cell_values)
     for batch, unknowns in computed.unknowns:
         fluxes[batch.cells] = _scaled_flux(computed, batch, unknowns)
-    (normal,) = problem.space.traces(replace(computed.modes, cell_values=fluxes), problem.supports)
+    of_fluxes = replace(computed.modes, cell_values=fluxes)
+    (normal,) = problem.space.jump_traces(of_fluxes, problem.supports)
     epsilons = computed.per_cell(lambda batch: batch.mean_mass(problem.layout).mean(axis=1))
     heights = mesh.dim * mesh.measures[sides.owners] / mesh.face_measures[sides.values]
     return [(normal, (heights / epsilons[sides.owners])[:, None])]

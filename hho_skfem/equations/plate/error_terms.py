@@ -46,7 +46,7 @@ def jump_terms(computed: ComputedModes) -> list[tuple[Trace, Array]]:
         # Along a thin cell, the jumps that the stabilization leaves free cost next to no energy.
         depths = np.maximum(depths, mesh.face_measures[sides.values] / 2)
     rates, rigidities = degree**2 / depths[:, None], computed.weakest[sides.owners]
-    deflection, slope = problem.space.traces(computed.modes, problem.supports)
+    deflection, slope = problem.space.jump_traces(computed.modes, problem.supports)
     return [
         (deflection, constants.VALUE_WEIGHT * rigidities * rates**3 / degree),
         (slope, constants.SLOPE_WEIGHT * rigidities * rates),
