@@ -250,7 +250,7 @@ def estimates():
         (meshes.voronoi(12, 3), {"equation": lame(2)}),
         (meshes.disk(1), {"equation": Forms(convection, b=[2, 1])}),
         (meshes.interval(2), {"degree": 3, "density": lambda x: x[0] < 0.5}),
-        (meshes.square(5), {"equation": hho.Plate(), "boundary": hho.Periodic([1.5, 0.4])}),
+        (meshes.square(5), {"equation": hho.Plate(), "boundary": hho.Periodic([np.pi, 0])}),
         (meshes.square(5), {"equation": hho.Plate(), "boundary": Robin(lambda x: 50 + x[1])}),
     ):
         alone, shared = (
