@@ -16,6 +16,7 @@ from . import gradient as operators
 from .constants import MOST_CANCELLATION
 from .degrees import Degrees
 from .gradient import Reconstruction
+from .projections import mean
 from .simplex import simplex_neumann_problem, simplex_traces
 
 
@@ -35,12 +36,14 @@ class Elements:
 
     @cached_property
     def rule(self) -> Rule:
+        """A quadrature rule, with the orthonormal basis of the reconstruction's degree."""
         degree = self.degrees.reconstruction
         order = self.degrees.sampling_order if self.sampled else 2 * degree
         return cell_rule(self.mesh, self.cells, degree, order)
 
     @property
     def change(self) -> Array | None:
+        """`Rule.change`, without building a rule on simplices."""
         return None if self.simplex else self.rule.change
 
     @cached_property
@@ -50,6 +53,7 @@ class Elements:
 
     @property
     def physical(self) -> Array | None:
+        """The same points in the true cells."""
         return None if self.straight is None else self.mesh.physical(self.cells, self.straight)
 
     @cached_property
@@ -59,18 +63,20 @@ class Elements:
         return pull_back(self.mesh, self.cells, self.rule.points) if curved else None
 
     @cached_property
-    def _ratios(self) -> Array:
+    def face_ratios(self) -> Array:
+        """(cells, faces): |F|/|K|."""
         return self.mesh.face_measures[self.faces] / self.mesh.measures[self.cells, None]
 
     @cached_property
     def traces(self) -> Array:
+        """The T of `gradient.py`, as (cells, faces, face polynomials, cell polynomials)."""
         if self.change is None:
-            return simplex_traces(self.degrees, self._ratios)
+            return simplex_traces(self.degrees, self.face_ratios)
         return polytope_traces(self.mesh, self.cells, self.faces, self.degrees.face, self.change)
 
     @cached_property
     def gradients(self) -> tuple[Array, Array]:
-        """See `operators.gradients`."""
+        """∇ of the basis, and the discrete gradient G; see `gradient.gradients`."""
         return operators.gradients(self.degrees, self.traces, self.normals)
 
     def reconstruction(self, metric: Array) -> Reconstruction:
@@ -78,7 +84,7 @@ class Elements:
         mesh, degrees, cells = self.mesh, self.degrees, self.cells
         if self.simplex:
             axes = mesh.in_axes(cells, mesh.frames.axes[cells])
-            sides = simplex_neumann_problem(degrees, axes, self._ratios, metric)
+            sides = simplex_neumann_problem(degrees, axes, self.face_ratios, metric)
         else:
             sides = operators.neumann_problem(*self.gradients, metric)
         try:
@@ -97,10 +103,8 @@ class Elements:
         return result
 
     def mean(self, samples: Array) -> Array:
-        if samples.shape[1] == 1:
-            return samples[:, 0]
-        weights = abs(self.rule.weights)
-        return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), samples)
+        """Over each cell. For a constant no rule is built, which simplices otherwise never need."""
+        return samples[:, 0] if samples.shape[1] == 1 else mean(self.rule, samples)
 
     def mass(self, samples: Array, tests: int, trials: int) -> Array:
         """(M_ij φ_b, φ_a) for matrices M, a < tests and b < trials, at ((i, a), (j, b))."""
@@ -130,9 +134,8 @@ class Elements:
 
         if is_hermitian(samples).all():
             return np.linalg.cholesky(matrices(samples)), None
-        definite = matrices(
-            real_if_exact(hermitian_part(samples) if positive is None else positive)
-        )
+        positive = hermitian_part(samples) if positive is None else positive
+        definite = matrices(real_if_exact(positive))
         inverse = inverse_cholesky(definite)
         return np.linalg.cholesky(definite), inverse @ matrices(samples) @ adjoint(inverse)
 
@@ -146,13 +149,11 @@ class Elements:
         root, factor = self.factors(samples, size, positive)
         if samples.shape[1] > 1:
             return root, factor
-        return self.mass(root[:, None], size, size), None if factor is None else self.mass(
-            factor[:, None], size, size
-        )
+        factor = None if factor is None else self.mass(factor[:, None], size, size)
+        return self.mass(root[:, None], size, size), factor
 
 
 def times(factors: Array, rows: Array) -> Array:
     """Either kind of `Elements.factors` times an operator (cells, components · size, unknowns)."""
-    return (factors @ rows.reshape(len(rows), factors.shape[2], -1)).reshape(
-        len(rows), -1, rows.shape[-1]
-    )
+    products = factors @ rows.reshape(len(rows), factors.shape[2], -1)
+    return products.reshape(len(rows), -1, rows.shape[-1])

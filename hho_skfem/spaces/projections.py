@@ -1,4 +1,4 @@
-"""Users' functions against the bases: projections, loads and boundary integrals.
+"""Samples of functions against the bases: integrals, projections and loads.
 
 Moments of several components come component after component.
 """
@@ -34,6 +34,7 @@ class FaceQuadrature(NamedTuple):
 
 
 def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[FaceQuadrature]:
+    """Rules of the sampling order on these faces, for some like ones at a time."""
     order = degrees.sampling_order
     for batch in batches(len(faces), degrees.face_size * len(simplex_rule(mesh.dim - 1, order)[1])):
         for members, rule in face_rules(mesh, faces[batch], degrees.face, order):
@@ -47,11 +48,28 @@ def face_quadratures(mesh: Mesh, degrees: Degrees, faces: Array) -> Iterator[Fac
             yield FaceQuadrature(batch.start + members, rule, mesh.physical(cells, points), areas)
 
 
+def integral(weights: Array, samples: Array) -> Array:
+    """(..., cells, n), from weights (cells, points) and samples (..., cells, points, n)."""
+    return (weights[:, None] @ samples)[..., 0, :]
+
+
+def mean(rule: Rule, samples: Array) -> Array:
+    """(cells, ...): the means of samples (cells, points or 1, ...) over each cell or face."""
+    if samples.shape[1] == 1:
+        return samples[:, 0]
+    weights = abs(rule.weights)
+    return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), samples)
+
+
+def rough_part(rule: Rule, samples: Array, size: int | None = None) -> Array:
+    """Samples (cells, points, ...) less their projection on the rule's first `size` polynomials."""
+    flat = samples.reshape(*rule.weights.shape, -1)
+    return samples - (rule.values[..., :size] @ rule.project(flat)[:, :size]).reshape(samples.shape)
+
+
 def _moments(rule: Rule, samples: Array) -> Array:
-    samples = np.broadcast_to(samples, (*rule.weights.shape, *samples.shape[2:]))
-    return transposed(rule.project(samples.reshape(*rule.weights.shape, -1))).reshape(
-        len(samples), -1
-    )
+    """(cells, components · polynomials), from samples (cells, points, components)."""
+    return transposed(rule.project(samples)).reshape(len(samples), -1)
 
 
 def face_mass(rule: Rule, basis: Array, samples: Array) -> Array:

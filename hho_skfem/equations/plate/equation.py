@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from ...assembly.batch import Batch
 from ...base.arrays import Array
 from ...mesh.core import Mesh
-from ...polynomials.piecewise import Piecewise
 from ...spaces.degrees import Degrees
 from ...spaces.h2 import H2
-from ..coefficients import CoefficientLike, Datum
-from ..conditions import Sliding, Supported
-from ..equation import Equation, Indicators
+from ..coefficients import CoefficientLike, Datum, poissons_ratio
+from ..equation import Equation
 from ..problem import Problem
-from ..second_order.degeneracy import beside, slight_corner
-from . import estimator, scheme, seams
+from . import error_terms, scheme, seams
 
 
 def _positive(values: Array) -> Iterator[tuple[Array, str]]:
@@ -26,21 +21,34 @@ def _positive(values: Array) -> Iterator[tuple[Array, str]]:
     yield values.real <= 0, "positive"
 
 
-def _stable(ratios: Array) -> Iterator[tuple[Array, str]]:
-    yield ratios.imag != 0, "real"
-    yield (ratios.real <= -1) | (ratios.real > 0.5), "between -1 and 0.5"
-
-
 @dataclass(frozen=True, eq=False)
 class Plate(Equation):
-    """Kirchhoff's div div D((1 − ν)∇²u + ν Δu I) = λρu, so that λ = ω²; in 1D, (D u″)″ = λρu.
+    """The bending vibrations of a thin plate, or in 1D of a beam.
 
-    The rigidity D is E t³/12(1 − ν²) for a thickness t, and the density is the mass per area. For
-    a beam they are EI and the mass per length. All three take any form that a coefficient does.
+    This is Kirchhoff's equation div div D((1 − ν)∇²u + ν Δu I) = λρu for the deflection u, so that
+    λ = ω². For a beam it is (D u″)″ = λρu.
+
+    Parameters
+    ----------
+    rigidity : coefficient, default 1
+        The flexural rigidity D, which is E t³/12(1 − ν²) for a thickness t, and EI for a beam. A
+        coefficient is a number, a function of x, a value for each cell, or a dict by subdomain.
+    poisson : coefficient, default 0.3
+        Poisson's ratio ν, above −1 and up to 0.5. A beam does not use it.
+    density : coefficient, default 1
+        The mass ρ per area, or for a beam per length. It must be positive.
+
+    Notes
+    -----
     An edge is clamped by `Dirichlet()`, simply supported by `Supported()` and free by `Neumann()`.
-    `Sliding()` is a line of symmetry.
+    `Sliding()` is a line of symmetry, and `Periodic()` joins opposite edges. `Robin(alpha)` puts a
+    line spring under a free edge, and `Steklov(weight)` a line mass on it. In a source problem,
+    `Neumann(value)` is a line load, and `Dirichlet(value)` a deflection with zero normal slope.
 
-    >>> from hho_skfem import Supported, eigensolve, meshes
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hho_skfem import Plate, Supported, eigensolve, meshes
     >>> modes = eigensolve(meshes.square(4), 3, degree=4, equation=Plate(), boundary=Supported())
     >>> print((modes.eigenvalues / np.pi**4).round(4))
     [ 4. 25. 25.]
@@ -51,11 +59,13 @@ class Plate(Equation):
     density: CoefficientLike = 1.0
 
     space, vibrates = H2, True
+    cell_terms = staticmethod(error_terms.cell_terms)
+    jump_terms = staticmethod(error_terms.jump_terms)
 
     def data(self, dim: int) -> dict[str, Datum]:
         return {
             "rigidity": Datum(self.rigidity, 1.0, check=_positive),
-            "poisson": Datum(self.poisson, 0.3, check=_stable),
+            "poisson": Datum(self.poisson, 0.3, check=poissons_ratio),
             "density": Datum(self.density, 1.0, check=_positive),
         }
 
@@ -78,29 +88,3 @@ class Plate(Equation):
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         return [scheme.batch(problem, cells)]
-
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        return estimator.indicators(problem, eigenvalues, unknowns)
-
-    def differs(self, problem: Problem, faces: Array) -> Array:
-        jumps = np.zeros(len(faces), dtype=bool)
-        one, other = (beside(problem, faces, side, [1e-8]) for side in (0, 1))
-        for coefficient in problem.coefficients.values():
-            jumps |= ~np.isclose(coefficient(*one), coefficient(*other), atol=0)[:, 0]
-        return jumps
-
-    def input_warnings(self, problem: Problem) -> list[str]:
-        """Babuška's paradox."""
-        return [
-            f"{kind.__name__}() edges meet at a slight angle at {corner}. A polygon with such "
-            "corners does not bend as the curve that it is close to: if a curve is meant, use "
-            "second-order cells or with_curved_boundary"
-            for kind in (Supported, Sliding)
-            if (corner := slight_corner(problem, kind))
-        ]

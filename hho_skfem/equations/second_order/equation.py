@@ -1,10 +1,26 @@
-"""`SecondOrder`: from an equation's `Terms` to its local matrices."""
+"""`SecondOrder`: from an equation's `Terms` to its local matrices.
+
+With R the reconstruction and G the discrete gradient of `spaces/gradient.py`, a cell's stiffness is
+the sum of
+
+1. the principal part. For a real, symmetric, scalar diffusion it is (A∇R v, ∇R v)_K, as in the
+   paper. For any other tensor C it is (C G v, G v)_K;
+2. the paper's stabilization, weighted by the stiffness of the slowest wave across each face;
+3. further penalties, in the rare cells that would have false low modes without them;
+4. the terms of lower order, with v_K for the value and G v for the gradient.
+
+The mass is (M v_K, v_K)_K. `stiffness.py` has the formula of each part.
+
+Source: the paper is Calo, Cicuttin, Deng and Ern, "Spectral approximation of elliptic operators by
+the Hybrid High-Order method", 2019.
+"""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,28 +31,26 @@ from ...geometry.curved import pull_back
 from ...geometry.slivers import grazing_caps
 from ...mesh.core import Mesh
 from ...mesh.surface import Surface
-from ...polynomials.piecewise import Piecewise
 from ...spaces import gradient as operators
 from ...spaces.elements import Elements
 from ...spaces.gradient import Reconstruction
+from ..beside_faces import jump_across
 from ..conditions import Robin, Sliding, is_clamp
-from ..equation import Equation, Indicators
+from ..constants import SAFETY
+from ..equation import Equation
+from ..error_terms import CellTerms, ComputedModes
 from ..natural_conditions import robin_alpha
 from ..problem import Problem
-from . import estimator, steepness, stiffness
-from .boundary_error import RobinFaces
-from .degeneracy import differs, faceted_sliding, without_capacity
+from . import residual, steepness, stiffness
+from .degeneracy import without_capacity
 from .ellipticity import least_degree
-from .oscillation import Sampler
+from .oscillation import oscillation
 from .stiffness import Part
 from .terms import Terms, is_positive, relative_eigenvalues
 
-# No mode hides in a cell with a smaller κ width/(k + 1), and a smaller h²κ² that polynomials miss.
-_MOST_WAVES, _MOST_UNSEEN = 0.7, 0.15
-
 
 class SecondOrder(Equation):
-    """Where the equation is the paper's, so is the scheme. Any other has G v for ∇R v."""
+    """An equation in values and first derivatives. A subclass gives its `data` and its `terms`."""
 
     @abstractmethod
     def terms(self, problem: Problem, cells: Array, points: Array | None) -> Terms:
@@ -48,6 +62,7 @@ class SecondOrder(Equation):
 
     def refusals(self, mesh: Mesh) -> dict[type, str]:
         refused = super().refusals(mesh)
+        del refused[Sliding]
         if mesh.surface:
             refused[Sliding] = "is not for a surface: a plane of symmetry is Neumann()"
         elif self.components(mesh.dim) != mesh.dim or mesh.dim == 1:
@@ -79,7 +94,8 @@ class SecondOrder(Equation):
 
     def local_matrices(self, problem: Problem, cells: Array) -> list[Batch]:
         elements = problem.elements(cells)
-        terms = steepness.tempered(elements, self.straight_terms(problem, cells, elements.straight))
+        terms = self.straight_terms(problem, cells, elements.straight)
+        terms = steepness.within_range(elements, terms)
         # Each cell's scheme must not depend on which others share its batch.
         kinds = list(groups(terms.is_diffusion() + 2 * problem.surroundings[cells]))
         if len(kinds) == 1:
@@ -90,6 +106,7 @@ class SecondOrder(Equation):
         ]
 
     def _batch(self, problem: Problem, elements: Elements, terms: Terms, plain: bool) -> Batch:
+        """The local matrices of like cells, in which the equation is a `plain` diffusion or not."""
         if plain:
             terms = Terms(terms.principal.real, terms.reaction, terms.mass)
         weight = terms.positive_mass()
@@ -98,27 +115,28 @@ class SecondOrder(Equation):
         stabilizing = parts[-1].rows
         assert stabilizing is not None
         weakest = speed[:, None, None] * elements.mean(weight)
-        guards = [
+        penalties = [
             stiffness.penalty_on_components(problem.layout, elements, rows, weakest)
             for rows in self.safeguards(problem, elements, terms, reconstruction)
             if rows is not None
         ]
-        parts += map(Part, guards)
+        parts += map(Part, penalties)
         parts += stiffness.lower_order(problem.layout, elements, terms)
         hermitian, whole = terms.is_hermitian(), stiffness.joined(parts)
         assert whole.rows is not None
+        # R is kept for the results. As a view of the stiffness's rows it takes no further memory.
         if parts[0].rows is reconstruction.consistency:
             one_copy = whole.rows[:, : reconstruction.consistency.shape[1]]
             reconstruction = replace(reconstruction, consistency=one_copy)
         cutoffs, sure = terms.cutoffs(abs(weakest[:, 0, 0]))
-        masses = steepness.sizes(weight)
+        masses = steepness.magnitudes(weight)
         mean_cutoff = elements.mean(cutoffs * masses) / elements.mean(masses)
         slow_measure = problem.mesh.measures[elements.cells] * slowness
         return Batch(
             elements.cells,
             elements.faces,
             whole.rows,
-            sum(rows.shape[1] for rows in (stabilizing, *guards)),
+            sum(rows.shape[1] for rows in (stabilizing, *penalties)),
             Dispersion(cutoffs.min(axis=1), mean_cutoff, speed, slow_measure),
             whole.remainder,
             *elements.mass_factors(terms.mass, weight),
@@ -133,7 +151,7 @@ class SecondOrder(Equation):
         self, problem: Problem, elements: Elements, terms: Terms, reconstruction: Reconstruction
     ) -> Iterator[Array | None]:
         """Scalar rows of further stabilization, for cells that would have false low modes."""
-        yield steepness.steep_rows(elements, terms, reconstruction)
+        yield steepness.steep_penalty(elements, terms, reconstruction)
         if problem.surroundings[elements.cells[0]]:
             yield stiffness.flattening(elements, reconstruction, problem.eta)
 
@@ -143,40 +161,33 @@ class SecondOrder(Equation):
         """R; the principal part with the stabilization last; and the waves' speed and slowness."""
         mean = elements.mean(terms.principal)
         reconstruction = elements.reconstruction(mean)
-        parts = [
-            stiffness.diffusion(elements, terms.principal, mean, reconstruction),
-            Part(self.diffusion_stabilization(problem, elements, reconstruction, mean)),
-        ]
+        principal = stiffness.diffusion(elements, terms.principal, mean, reconstruction)
+        stabilizing = self.diffusion_stabilization(problem, elements, reconstruction, mean)
         speeds = mean / elements.mean(weight).real
         speed = np.einsum("cii->c", speeds) / problem.mesh.dim
-        return reconstruction, parts, speed, determinant(speeds) ** -0.5
+        return reconstruction, [principal, Part(stabilizing)], speed, determinant(speeds) ** -0.5
 
     def _general(
         self, problem: Problem, elements: Elements, terms: Terms, weight: Array
     ) -> tuple[Reconstruction, list[Part], Array, Array]:
-        """As `_diffusion`."""
+        """As `_diffusion`, for any other principal part. R is then that of the Laplacian."""
         dim, principal, mass = problem.mesh.dim, *map(elements.mean, (terms.principal, weight))
         axes = np.broadcast_to(np.eye(dim), (len(mass), dim, dim))
         reconstruction = elements.reconstruction(axes)
         penalty = problem.penalty(elements.cells, elements.faces, elements.normals)
-        parts = [
-            *self.principal_parts(problem, elements, terms),
-            stiffness.stabilization(
-                problem.layout, elements, reconstruction, principal, mass, penalty
-            ),
-        ]
+        parts, layout = self.principal_parts(problem, elements, terms), problem.layout
+        last = stiffness.stabilization(layout, elements, reconstruction, principal, mass, penalty)
         speeds = stiffness.wave_speeds(principal, mass, axes)[0]
         slowness = (speeds**-0.5).prod(axis=1).sum(axis=1)
-        return reconstruction, parts, speeds[..., -1].mean(axis=1), slowness
+        return reconstruction, [*parts, last], speeds[..., -1].mean(axis=1), slowness
 
     def diffusion_stabilization(
         self, problem: Problem, elements: Elements, reconstruction: Reconstruction, mean: Array
     ) -> Array:
-        """The paper's."""
+        """Rows of Σ_F (η/h) n·An ‖S v‖²_F, for the mean A of the diffusion in each cell."""
         normals = elements.normals
-        tau = problem.penalty(elements.cells, elements.faces, normals) * dot(
-            normals @ mean, normals
-        )
+        across = dot(normals @ mean, normals)
+        tau = problem.penalty(elements.cells, elements.faces, normals) * across
         return operators.stabilize(problem.degrees, elements.traces, reconstruction, tau)
 
     def principal_parts(self, problem: Problem, elements: Elements, terms: Terms) -> list[Part]:
@@ -184,42 +195,26 @@ class SecondOrder(Equation):
         gradient = stiffness.gradient(problem.layout, elements)
         return [stiffness.weighted_square(elements, terms.principal, gradient)]
 
-    def indicators(
-        self,
-        problem: Problem,
-        eigenvalues: Array,
-        unknowns: Sequence[tuple[Batch, Array]],
-        reconstruction: Piecewise,
-    ) -> Indicators:
-        mesh, k = problem.mesh, problem.degrees.face
-        shares, weakest, squares = estimator.residual_shares(problem, eigenvalues, unknowns)
-        shares += estimator.jump_shares(problem, reconstruction, weakest)
-        shares += estimator.contact_shares(problem, reconstruction, weakest)
-        domain = problem.team.sum(mesh.measures.sum())
+    def cell_terms(self, computed: ComputedModes) -> CellTerms:
+        """Those of `residual.py` and `oscillation.py`."""
+        problem, squares = computed.problem, computed.wavenumber_powers
+        errors = computed.per_mode(partial(residual.residuals, computed))
+        errors += residual.contacts(computed)
+        terms_at = partial(self.straight_terms, problem)
+        domain = problem.team.sum(problem.mesh.measures.sum())
         with problem.team.together():
-            sampler = Sampler(problem, self.straight_terms, eigenvalues, reconstruction, weakest)
-            rough, sampled, unseen, _, unsearched = sampler.oscillation(domain)
-            robin = RobinFaces(problem, eigenvalues, reconstruction, weakest)
-        rough += robin.shares
-        walls = -squares > estimator.wall_heights(problem, np.arange(mesh.ncells)) / 4
-        # A negative α binds waves on the boundary, unless the potential there is too high.
-        squares = np.where(problem.varies & (squares > 0), sampled, squares) + robin.pull**2
-        waves = np.sqrt(np.maximum(squares, 0)) * mesh.widths / (k + 1)
-        wells = unseen * mesh.measures ** (2 / mesh.dim)
-        hiding = np.maximum(waves / _MOST_WAVES, wells / _MOST_UNSEEN)
-        hiding = np.maximum(hiding, 2 * unsearched)
-        return Indicators(
-            estimator.SAFETY * (shares + rough), estimator.SAFETY * rough, walls, hiding
-        )
+            varying, mean_squares, ratios = oscillation(computed, terms_at, domain)
+        # A cell is in a wall from half the rate of decay that its polynomials could still follow.
+        walls = -squares > residual.wall_heights(problem, slice(None)) / 4
+        squares = np.where(problem.varies & (squares > 0), mean_squares, squares)
+        return CellTerms(SAFETY * errors, SAFETY * varying, walls, squares, ratios)
 
     def void_faces(self, problem: Problem, faces: Array) -> Array:
-        return without_capacity(problem, self.terms, faces)
+        return without_capacity(problem.mesh, partial(self.terms, problem), faces)
 
     def differs(self, problem: Problem, faces: Array) -> Array:
-        return differs(problem, self.terms, faces)
-
-    def input_warnings(self, problem: Problem) -> list[str]:
-        return [faceted_sliding(problem)] if problem.has(Sliding) else []
+        """A form may read x itself, so the terms are compared rather than the data."""
+        return jump_across(problem.mesh, faces, lambda *where: self.terms(problem, *where)[:3])
 
     def too_coarse(self, problem: Problem) -> Array:
         """Where a negative α would overcome the stiffness of a face, leaving no lowest mode."""
@@ -240,6 +235,7 @@ class SecondOrder(Equation):
 
 
 def _is_coercive(problem: Problem, terms: Terms) -> bool:
+    """Whether the Hermitian parts of the stiffness and the mass have a lowest eigenvalue."""
     tensors = terms.principal.reshape(-1, *terms.principal.shape[2:])
     stable = least_degree(tensors, problem.mesh.dim).max() <= problem.degrees.face
     return bool(stable) and is_positive(hermitian_part(terms.mass))

@@ -14,7 +14,8 @@ from ...spaces import gradient as operators
 from ...spaces.degrees import Layout
 from ...spaces.elements import Elements, times
 from ...spaces.gradient import Reconstruction
-from .terms import SINGULAR, Terms, acoustic, relative_to
+from .constants import SINGULAR, THIN_CAP
+from .terms import Terms, acoustic, relative_to
 
 
 class Part(NamedTuple):
@@ -27,6 +28,7 @@ class Part(NamedTuple):
 
 
 def joined(parts: Sequence[Part]) -> Part:
+    """The sum of parts, with their rows in this order."""
     rows = np.concatenate([part.rows for part in parts if part.rows is not None], axis=1)
     remainder = padded_sum([part.remainder for part in parts])
     return Part(rows, remainder, all(part.above_cutoff for part in parts))
@@ -50,9 +52,8 @@ def gradient(layout: Layout, elements: Elements) -> Array:
 def weighted_square(elements: Elements, weights: Array, operator: Array) -> Part:
     """(W L v, L v)_K, for samples of W and an operator L onto polynomials of degree k."""
     size = elements.degrees.gradient_size
-    root, rest, positive = _positive_root(
-        weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
-    )
+    matrices = weights[:, 0] if weights.shape[1] == 1 else elements.mass(weights, size, size)
+    root, rest, positive = _positive_root(matrices)
     remainder = None if rest is None else adjoint(operator) @ times(rest, operator)
     return Part(times(adjoint(root), operator), remainder, positive)
 
@@ -84,10 +85,8 @@ def diffusion(
     """The paper's (A∇R v, ∇R v)_K; see `operators.varying_diffusion` for an A that varies."""
     if samples.shape[1] == 1:
         return Part(reconstruction.consistency)
-    rule = elements.rule
-    theta, excess = operators.varying_diffusion(
-        elements.gradients[1], rule.values, rule.weights, samples, mean
-    )
+    discrete, values, weights = elements.gradients[1], elements.rule.values, elements.rule.weights
+    theta, excess = operators.varying_diffusion(discrete, values, weights, samples, mean)
     scaled = np.sqrt(theta)[:, None, None] * reconstruction.consistency
     return Part(np.concatenate([scaled, excess], axis=1))
 
@@ -128,18 +127,15 @@ def stabilization(
     that the units of the components make no difference.
     """
     speeds, phases = wave_speeds(principal, mass, elements.normals)
-    count, faces = phases.shape
-    scalar = operators.stabilize(
-        elements.degrees, elements.traces, reconstruction, penalty * speeds[..., -1]
-    )
-    rows = on_components(layout, faces, scalar)
-    rows = adjoint(np.linalg.cholesky(mass)) @ rows.reshape(count, layout.components, -1)
-    rows = rows.reshape(count, layout.components, faces, -1, layout.positions(faces).size)
-    flat = rows.reshape(count, -1, rows.shape[-1])
+    tau = penalty * speeds[..., -1]
+    scalar = operators.stabilize(elements.degrees, elements.traces, reconstruction, tau)
+    rows = penalty_on_components(layout, elements, scalar, mass)
     if abs(phases - 1).max() < SINGULAR:
-        return Part(flat)
-    turned = ((phases - 1)[:, None, :, None, None] * rows).reshape(flat.shape)
-    return Part(flat, adjoint(flat) @ turned)
+        return Part(rows)
+    # A complex stiffness turns the stabilization on each face by its own phase.
+    by_face = rows.reshape(len(rows), layout.components, phases.shape[1], -1)
+    turned = ((phases - 1)[:, None, :, None] * by_face).reshape(rows.shape)
+    return Part(rows, adjoint(rows) @ turned)
 
 
 def penalty_on_components(layout: Layout, elements: Elements, rows: Array, weakest: Array) -> Array:
@@ -159,6 +155,6 @@ def flattening(elements: Elements, reconstruction: Reconstruction, eta: float) -
     traces = reference_traces(mesh.dim, degrees.face + 1)
     top = traces[:, degrees.face_size :, 1 : degrees.reconstruction_size]
     heights = mesh.thicknesses(elements.cells, faces, elements.normals)
-    weights = eta * mesh.dim / heights**2 * (mesh.face_diameters[faces] > 5 * heights)
+    weights = eta * mesh.dim / heights**2 * (mesh.face_diameters[faces] > THIN_CAP * heights)
     rows = np.sqrt(weights)[..., None, None] * (top @ reconstruction.beyond(1)[:, None])
     return rows.reshape(len(rows), -1, rows.shape[-1])
