@@ -14,16 +14,13 @@ On one process the whole and the part are the same object, and nothing is copied
 from __future__ import annotations
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
 from ..equations.problem import Problem
-from ..mesh.core import Mesh
 from ..parallel.partition import deal, gather, scatter
 from ..spaces.degrees import Degrees
 
@@ -50,7 +47,7 @@ class Distributed(NamedTuple):
         degree, eta = team.broadcast(np.array([whole.space.asked.face, whole.eta]))
         like = replace(self.part, eta=float(eta), coefficients=whole.coefficients)
         like = like.at(Degrees(mesh.dim, int(degree), int(degree)))
-        return Distributed(_moved(like, mesh, partial(deal, mesh)), whole)
+        return Distributed(like.moved(mesh, partial(deal, mesh)), whole)
 
 
 def with_whole(part: Problem) -> Distributed:
@@ -59,17 +56,5 @@ def with_whole(part: Problem) -> Distributed:
     if team.size == 1:
         return Distributed(part, part)
     mesh, order, _ = gather(part.mesh)
-    part = replace(part, reads_x=team.any(part.reads_x))
-    whole = _moved(part, mesh, lambda rows: team.gather(rows)[order])
+    whole = part.moved(mesh, lambda rows: team.gather(rows)[order])
     return Distributed(part, whole if team.rank == 0 else part)
-
-
-def _moved(problem: Problem, mesh: Mesh, move: Callable[[Array], Array]) -> Problem:
-    """The problem on another mesh, to whose cells `move` takes rows by cell. Collective."""
-    data = {name: copy(each) for name, each in problem.coefficients.items()}
-    for each in data.values():
-        each.constants, each.function_of = move(each.constants), move(each.function_of)
-    # `refined` calls the user's functions, which may fail on one rank. It does so only after its
-    # last collective call, so that it is safe in here.
-    with problem.team.together():
-        return replace(problem, coefficients=data).refined(mesh, np.arange(mesh.ncells))

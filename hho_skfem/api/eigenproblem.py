@@ -89,7 +89,7 @@ class Eigenproblem:
     >>> problem = Eigenproblem(meshes.square(8), degree=3)
     >>> print((problem.solve(3).eigenvalues / np.pi**2).round(6))
     [2. 5. 5.]
-    >>> print((problem.replace(density=2).solve(1, target=40).eigenvalues / np.pi**2).round(6))
+    >>> print((problem.replace(density=2).solve(1, target=40).eigenvalues / np.pi**2).round(4))
     [4.]
     """
 

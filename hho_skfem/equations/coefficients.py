@@ -179,12 +179,15 @@ class Coefficient:
                 "name a subdomain for every cell"
             )
 
-    def inherited(self, mesh: Mesh, parents: Array) -> Coefficient:
-        """The same on a mesh whose cell i lies in this one's cell `parents[i]`."""
-        finer = copy(self)
-        finer.mesh, finer.constants = mesh, self.constants[parents]
-        finer.function_of = self.function_of[parents]
-        return finer
+    def moved(self, mesh: Mesh, move: Callable[[Array], Array]) -> Coefficient:
+        """The same on another mesh, to whose cells `move` takes any rows by cell of this one."""
+        other = copy(self)
+        other.mesh, other.constants, other.function_of = (
+            mesh,
+            move(self.constants),
+            move(self.function_of),
+        )
+        return other
 
     def _shape_of(self, cells: Array | slice, value: Any, total: int) -> Shape:
         """The shape at one point of a value, once any axis of cells or points is taken off."""

@@ -50,7 +50,7 @@ Scaling: TypeAlias = Literal["cell", "face"]
 _NEGATIVE_ROBIN = Indefiniteness(
     "a negative Robin alpha",
     "a Robin alpha is too negative for this mesh. Refine until the cells on that boundary are "
-    "smaller than A/|alpha|, or raise the degree",
+    "smaller than A/|alpha|, or for a plate the cube root of D/|alpha|, or raise the degree",
 )
 _NEGATIVE_ENERGY = Indefiniteness(
     "a form that is not positive on all gradients",
@@ -89,7 +89,10 @@ def pose(
         problem = Problem(
             equation, space, data, boundary, conditions, periodicity, eta, automatic, scaling
         )
-        problem = replace(problem, reads_x=equation.reads_x(problem)).without_void_faces()
+        reads_x = equation.reads_x(problem)
+    problem = replace(problem, reads_x=team.any(reads_x))
+    with team.together():
+        problem = problem.without_void_faces()
     if space.simplicial and team.any(not mesh.is_simplex.all()):
         return problem.refined(*problem.simplices())
     return problem
@@ -205,13 +208,18 @@ class Problem:
 
     def refined(self, mesh: Mesh, parents: Array) -> Problem:
         """The same problem on a mesh whose cell i lies in this one's `parents[i]`. Collective."""
+        return self.moved(mesh, lambda rows: rows[parents])
+
+    def moved(self, mesh: Mesh, move: Callable[[Array], Array]) -> Problem:
+        """The same problem on a mesh to whose cells `move` takes any rows by cell. Collective."""
         mesh, conditions, periodicity = glued(mesh, self.boundary)
         space = type(self.space)(mesh, self.space.asked, self.components)
-        data = {name: each.inherited(mesh, parents) for name, each in self.coefficients.items()}
-        finer = replace(
+        data = {name: each.moved(mesh, move) for name, each in self.coefficients.items()}
+        other = replace(
             self, space=space, coefficients=data, conditions=conditions, periodicity=periodicity
         )
-        return finer.without_void_faces()
+        with mesh.team.together():
+            return other.without_void_faces()
 
     def simplices(self) -> tuple[Mesh, Array]:
         """The mesh cut into simplices, alike on periodic sides, and each one's cell."""

@@ -54,9 +54,9 @@ def contacts(computed: ComputedModes) -> Array | float:
     """Term 2 as (cells, modes), or zero if the mesh has no large contrast. Collective.
 
     At a vertex where the stiffness ranges from a₋ to a₊, a cell of stiffness a and diameter h gets
-    a √(a₋/a₊) h^(dim − 2) |p − p̄|². Here p̄ is the mean of p over the cells there, weighted by their
-    stiffness, or zero on a fixed face. For the stiffest cells the factor is the geometric mean of
-    a₋ and a₊, which is the conductance of such a contact.
+    a √(a₋/a₊) h^(dim − 2) |p − p̄|². Here p̄ is the mean of p over the cells there, weighted by
+    their stiffness, or zero on a fixed face. For the stiffest cells the factor is the geometric
+    mean of a₋ and a₊, which is the conductance of such a contact.
     """
     problem, weakest = computed.problem, computed.weakest
     mesh, team, stiffness = problem.mesh, problem.team, weakest[:, 0]
