@@ -6,6 +6,7 @@ or another wavevector gives a new one. `Problem.pencil` computes the local matri
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
