@@ -10,7 +10,6 @@ from support import grid, values
 
 import hho_skfem as hho
 from hho_skfem import Periodic, bands, meshes
-from hho_skfem.api import bands as module
 from hho_skfem.cli import main
 from hho_skfem.eigen import constants
 
@@ -19,7 +18,7 @@ from hho_skfem.eigen import constants
 def either_way(request, monkeypatch):
     if request.param != "reduced":
         monkeypatch.setattr(constants, "MOST_PERIODIC_UNKNOWNS", 0)
-        monkeypatch.setattr(module, "_THREADED", 0)
+        monkeypatch.setattr(constants, "THREADED_BANDS", 0)
         monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
 

@@ -5,7 +5,6 @@ import pytest
 from support import grid, jittered, slit_square
 
 from hho_skfem.api.inputs import as_mesh
-from hho_skfem.domains.adapters import to_skfem
 from hho_skfem.refinement.refine import into_simplices, refine_marked
 
 
@@ -26,8 +25,8 @@ def test_the_mesh_stays_conforming_tagged_and_well_shaped(kind):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_slit_stays_open(dim):
-    flat = as_mesh(slit_square(1))
-    mesh = flat if dim == 2 else into_simplices(as_mesh(to_skfem(flat) * grid("line", 1)))[0]
+    flat = slit_square(1)
+    mesh = into_simplices(as_mesh(flat if dim == 2 else flat.to_skfem() * grid("line", 1)))[0]
     walls = mesh.face_measures[mesh.on_boundary].sum()
     for _ in range(3):
         mesh = refine_marked(mesh, np.arange(0, mesh.ncells, 2))[0]

@@ -8,11 +8,11 @@ from support import ROOT, output_of
 
 
 def marked(case):
-    """Beyond the scalar equation, the cases that change two choices are left to CI."""
+    """The cases that change two choices at once, and are not refused, are left to CI."""
     changes = sum(ours != usual for ours, usual in zip(case, Case(case.equation)))
     if case.backend == "slepc":
         return pytest.param(case, marks=pytest.mark.slepc)
-    slow = changes > 1 and case.equation != "Scalar" and not refused_pairs(case)
+    slow = changes > 1 and not refused_pairs(case)
     return pytest.param(case, marks=[pytest.mark.long] * slow)
 
 

@@ -9,7 +9,7 @@ from mesh_files import gmsh2
 from support import PI2, output_of, run
 
 import hho_skfem as hho
-from hho_skfem.cli import files, main
+from hho_skfem.cli import main
 
 SOLID = "--equation elasticity --young 2.5 --poisson 0.25"
 
@@ -90,11 +90,14 @@ def test_materials_by_tag_and_frequencies(command):
         assert message in command(f"solve square {options}")[2]
 
 
-def test_tags_may_have_signs_and_blanks(command, monkeypatch):
-    sides = {"-6": lambda x: x[0] == 0, "Left Wall": lambda x: x[0] == 1}
-    mesh = hho.meshes.square(4).with_boundaries(sides).with_subdomains({"-z": lambda x: x[0] < 2})
-    monkeypatch.setitem(files.READY, "tagged", (lambda size: mesh, 1))
-    line = "solve tagged -n 1 -k 5 --json --boundary -6=neumann --density -z=2 --potential -z=-1"
+def test_tags_may_have_signs_and_blanks(command, tmp_path):
+    (tmp_path / "tagged.msh").write_text(
+        '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n3\n1 1 "-6"\n1 2 "Left Wall"\n'
+        '2 3 "-z"\n$EndPhysicalNames\n$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes\n'
+        "$Elements\n3\n1 1 2 1 1 4 1\n2 1 2 2 2 2 3\n3 3 2 3 1 1 2 3 4\n$EndElements\n"
+    )
+    line = "solve tagged.msh --refine 2 -n 1 -k 5 --json --boundary -6=neumann --density -z=2"
+    line += " --potential -z=-1"
     status, output, errors = command(line, "--boundary", "Left Wall = neumann")
     assert (status, errors) == (0, "")
     assert json.loads(output)["eigenvalues"] == pytest.approx([(PI2 - 1) / 2])

@@ -20,7 +20,9 @@ def test_one_problem_gives_any_selection_and_computes_its_matrices_once(caplog):
         assert_allclose(problem.solve(3).eigenvalues / PI2, [2, 5, 5])
         assert_allclose(problem.solve(1, target=80).eigenvalues / PI2, [8])
         assert_allclose(problem.solve(interval=(90, 130)).eigenvalues / PI2, [10, 10, 13, 13])
-        assert_allclose(problem.solve(1, solver="iterative").eigenvalues / PI2, [2])
+        assert_allclose(
+            problem.solve(1, solver="iterative", backend="scipy").eigenvalues / PI2, [2]
+        )
     assert caplog.messages.count("kernels") == 1
     assert problem.solve(2, estimate=True) == hho.eigensolve(SQUARE, 2, degree=6, estimate=True)
 

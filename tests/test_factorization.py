@@ -7,7 +7,7 @@ from support import dense_values, grid, jittered, moved, rotation, side_by_side,
 
 import hho_skfem as hho
 from hho_skfem import meshes
-from hho_skfem.api.inputs import as_mesh
+from hho_skfem.api.eigenproblem import problem_of
 from hho_skfem.assembly.blocks import face_stiffness, schur_product
 from hho_skfem.assembly.condensation import Condensed
 from hho_skfem.base.dense import signed_root
@@ -15,15 +15,12 @@ from hho_skfem.base.machine import require_memory
 from hho_skfem.eigen import constants as eigen_constants
 from hho_skfem.eigen.inertia import Inertia
 from hho_skfem.eigen.scipy_backend import ScipyBackend
-from hho_skfem.equations.problem import pose
-from hho_skfem.equations.scalar import Scalar
 from hho_skfem.linalg import constants
 from hho_skfem.linalg.factorization import direct, supernodal
 from hho_skfem.linalg.factorization.assembly_tree import plan
 from hho_skfem.linalg.factorization.dissection import dissect
 from hho_skfem.linalg.factorization.multifrontal import Multifrontal
 from hho_skfem.linalg.shift_invert import ShiftInvert
-from hho_skfem.spaces.degrees import Degrees
 
 MESHES = {
     "one cell": (meshes.square(1), 2),
@@ -36,6 +33,10 @@ MESHES = {
     "tetrahedra": (jittered(grid("tet", 3), 0.04), 1),
     "polyhedra": (meshes.voronoi(40, 3), 1),
 }
+
+
+def pencil_of(mesh, **options):
+    return problem_of(hho.Eigenproblem(mesh, **options)).pencil()
 
 
 @pytest.fixture
@@ -52,9 +53,9 @@ def libraries_called(monkeypatch):
 @pytest.mark.parametrize("shift", [-3.0, 61.7, 1234.5])
 @pytest.mark.parametrize("name", MESHES)
 def test_solutions_and_inertia_are_those_of_dense_algebra(name, shift):
-    mesh, k = as_mesh(MESHES[name][0]), MESHES[name][1]
-    boundary = hho.Dirichlet() if shift > 1000 and mesh.ncells > 1 else hho.Neumann()
-    pencil = pose(mesh, Degrees(mesh.dim, k, k), Scalar(), boundary=boundary).pencil()
+    mesh, k = MESHES[name]
+    boundary = hho.Dirichlet() if shift > 1000 and mesh.nelements > 1 else hho.Neumann()
+    pencil = pencil_of(mesh, degree=k, boundary=boundary)
     matrix = Condensed(pencil, shift).matrix
     factor = Multifrontal(matrix, plan(pencil.skeleton))
     dense = Condensed(pencil, shift).matrix.assembled().toarray()
@@ -79,7 +80,7 @@ def test_signed_root_of_badly_scaled_matrices(size, negatives):
 
 @pytest.mark.parametrize("n", [16, 21])
 def test_cuts_follow_the_lines_of_a_shaken_grid(n):
-    mesh = as_mesh(jittered(grid("tri", n), 0.15 / n))
+    mesh = pencil_of(jittered(grid("tri", n), 0.15 / n)).mesh
     pairs = mesh.face_cells[~mesh.on_boundary].T
     labels = dissect(mesh.centres, pairs, 2)
     assert np.sum(labels[pairs[0]] != labels[pairs[1]]) == 2 * n
@@ -107,7 +108,7 @@ def test_a_patch_that_resonates_is_left_to_a_library(libraries_called):
     mesh = meshes.square(16)
     second = values(mesh, 2)[1]
     assert not libraries_called
-    inertia = Inertia(pose(as_mesh(mesh), Degrees(2, 1, 1), Scalar()).pencil(), ScipyBackend())
+    inertia = Inertia(pencil_of(mesh), ScipyBackend())
     for side, count in (-1, 1), (+1, 3):
         point = second * (1 + side * 1e-10)
         assert inertia.sturm_count(point, side) == (count, point)
@@ -168,8 +169,8 @@ def test_narrow_blocks_miss_no_copy(monkeypatch):
 
 @pytest.mark.parametrize("boundary", [hho.Dirichlet(), hho.Steklov(lambda x: 1 + x[0])])
 def test_the_schur_product_undoes_the_inverse(boundary):
-    mesh = as_mesh(meshes.voronoi(20))
-    pencil = pose(mesh, Degrees(2, 1, 1), Scalar(potential=1), boundary=boundary).pencil()
+    mesh = meshes.voronoi(20)
+    pencil = pencil_of(mesh, potential=1, boundary=boundary)
     vectors = np.random.default_rng(0).standard_normal((pencil.size, 2))
     images = ShiftInvert(pencil, ScipyBackend(), 0.0, 0.0)(vectors)
     solve_faces = direct.factorized(face_stiffness(pencil), hermitian=True).solve

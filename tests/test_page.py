@@ -3,17 +3,18 @@
 import io
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 from mesh_files import gmsh2
+from plotly.offline import get_plotlyjs
 from support import solve
 
 import hho_skfem as hho
 from hho_skfem import meshes
 from hho_skfem.cli import main
-from hho_skfem.plotting.page import Page
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync"]
@@ -150,13 +151,14 @@ def test_the_command_writes_a_solid_that_moves(browser, tmp_path, monkeypatch):
 def test_a_large_mesh_makes_a_small_page(tmp_path):
     field = hho.interpolate(hho.HHOBasis(meshes.lshape(120), 0), lambda x: x[0])
     field.save(tmp_path / "a.html")
-    blank = Page("", "", np.eye(2), np.ones(3)).html()
+    blank = get_plotlyjs()
     assert 1e5 < (tmp_path / "a.html").stat().st_size - len(blank.encode()) < 2e6
 
 
 def test_a_failed_page_leaves_the_old_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(Page, "html", lambda page: "half \ud800")
     (tmp_path / "a.html").write_text("old")
+    write = Path.write_text
+    monkeypatch.setattr(Path, "write_text", lambda path, text, **how: write(path, "\ud800", **how))
     with pytest.raises(UnicodeError):
         solve(meshes.interval(2), 1).save(tmp_path / "a.html")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

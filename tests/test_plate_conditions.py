@@ -178,3 +178,12 @@ def test_modes_are_orthonormal_in_both_masses():
     )
     vectors = np.array([[*u.cell_values.ravel(), 2**0.5 * u.face_values[-1, 0]] for u in spectrum])
     assert_allclose(vectors @ vectors.T, np.eye(3), atol=1e-10)
+
+
+def test_a_curved_plate_may_have_a_function_in_one_subdomain_only():
+    mesh = meshes.disk(1).with_subdomains({"east": lambda x: x[0] > 0, "west": lambda x: x[0] < 0})
+    expected = plate_values(mesh, 2, 3, Dirichlet(), Plate({"east": 5}))
+    for side in "east", "west":
+        rigidity = {"east": 5, "west": 1}
+        rigidity[side] = lambda x, value=rigidity[side]: value * (1 + 1e-12 * x[0])
+        assert_allclose(plate_values(mesh, 2, 3, Dirichlet(), Plate(rigidity)), expected, rtol=1e-8)

@@ -172,3 +172,11 @@ def test_what_it_cannot_do_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match=cause):
             hho.eigensolve(meshes.square(12), 2, solver="iterative", **options)
+
+
+def test_a_robin_alpha_that_changes_its_sign_on_each_face_counts_as_negative():
+    def alpha(x):
+        return 0.01 + 40 * (x[0] * 12 % 1 - 0.5)
+
+    with pytest.raises(ValueError, match="negative Robin"):
+        hho.eigensolve(meshes.square(12), 2, solver="iterative", boundary={"top": hho.Robin(alpha)})

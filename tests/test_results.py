@@ -14,7 +14,6 @@ from support import PI2, ROOT, grid, solve
 
 import hho_skfem as hho
 from hho_skfem import exact, meshes
-from hho_skfem.io import storage
 
 BOXES = [
     meshes.interval(6),
@@ -201,11 +200,11 @@ def test_foreign_newer_and_damaged_files_are_refused(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(path, arrays):
-        path.write_bytes(b"half")
+    def fail(file, **arrays):
+        file.write(b"half")
         raise OSError("the disk is full")
 
-    monkeypatch.setattr(storage, "write", fail)
+    monkeypatch.setattr(np, "savez", fail)
     (tmp_path / "a.npz").write_bytes(b"old")
     with pytest.raises(OSError, match="full"):
         solve(meshes.square(2), 1).save(tmp_path / "a.npz")

@@ -54,7 +54,7 @@ class Verdict(NamedTuple):
     #: How many modes the next step should follow.
     followed: int
     #: Why a mode may be missing, if one may.
-    doubt: str
+    warning: str
     #: The wanted eigenvalues whose radius holds an end of the interval.
     borderline: Array
 
@@ -136,7 +136,7 @@ def judged(estimate: Estimate, selection: Selection, history: list[Record], tol:
     # An eigenvalue that `tol` cannot tell from an end of the interval counts as inside.
     wanted = d <= np.minimum(radii, tol * scales) if selection.interval else ranks < selection.count
     own = checked_errors(Record(values[wanted], absolute[wanted]), history, is_lowest(selection))
-    urgency, guards, doubt = np.zeros(len(values)), ~wanted, _hidden_mode(estimate)
+    urgency, guards, warning = np.zeros(len(values)), ~wanted, _hidden_mode(estimate)
     urgency[wanted] = errors = own / scales[wanted]
     spare = min(int(guards.sum()), constants.MOST_ON_ONE_SIDE)
     if selection.interval:
@@ -146,7 +146,7 @@ def judged(estimate: Estimate, selection: Selection, history: list[Record], tol:
         error = ceiling = urgency.max()
         if doubtful.max() > 1:
             near = values[guards][np.argmax(doubtful)]
-            doubt = f"a mode may be missing: the one near λ = {near:.6g} could be in the interval"
+            warning = f"a mode may be missing: the one near λ = {near:.6g} could be in the interval"
     else:
         last = np.argmax(ranks == selection.count - 1)
         gaps, scale = d[guards] - d[last], scales[last]
@@ -160,14 +160,14 @@ def judged(estimate: Estimate, selection: Selection, history: list[Record], tol:
     # more. Above the lowest modes, guards that are twice as far off as they need be are dropped.
     if gaps.max(initial=0) < constants.NEAR * scale and spare < constants.MOST_GUARDS:
         spare *= 2
-    elif is_lowest(selection) and not doubt and (2 * (radii[guards] + own[-1]) < gaps).all():
+    elif is_lowest(selection) and not warning and (2 * (radii[guards] + own[-1]) < gaps).all():
         spare = 0
     # The weights scale the indicators of each mode that matters so that they sum to its urgency.
     matters = urgency > min(tol, urgency.max()) / 2
     weights = matters * np.minimum(urgency, ceiling) / estimate.errors
     borderline = values[wanted & (abs(d) < radii) & bool(selection.interval)]
     record = Record(values, absolute)
-    return Verdict(record, wanted, errors, error, weights, len(own) + spare, doubt, borderline)
+    return Verdict(record, wanted, errors, error, weights, len(own) + spare, warning, borderline)
 
 
 def _hidden_mode(estimate: Estimate) -> str:

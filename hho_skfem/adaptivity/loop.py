@@ -80,7 +80,7 @@ class Loop:
                 best, result = verdict, spectrum[verdict.wanted]
             # A first estimate has not been checked, so it needs room to spare.
             limit = tol if number or steps == 1 else constants.UNCHECKED * tol
-            if number == steps - 1 or (verdict.error <= limit and not verdict.doubt):
+            if number == steps - 1 or (verdict.error <= limit and not verdict.warning):
                 break
             try:
                 _stop_if_futile(step.estimate, verdict, tol)
@@ -168,7 +168,7 @@ def _stop_if_futile(estimate: Estimate, verdict: Verdict, tol: float) -> None:
 def _supersedes(new: Verdict, old: Verdict, pencil: Pencil) -> bool:
     """Whether a result is more accurate than an older one, or shows that one to be wrong."""
     values, before = new.record.values[new.wanted], old.record.values[old.wanted]
-    if old.doubt or new.error < old.error or len(values) != len(before):
+    if old.warning or new.error < old.error or len(values) != len(before):
         return True
     return any(abs(values - before) / pencil.scale(values) > new.errors + old.errors)
 
@@ -177,8 +177,8 @@ def _warning(verdict: Verdict, tol: float, reason: str) -> str:
     """What the user must know of the final result, if anything. `reason` is why the loop ended."""
     if (error := verdict.errors.max(initial=0)) > tol:
         return f"adapt stopped at an estimated error of {error:.1e}, above tol = {tol:g}: {reason}"
-    if verdict.doubt:
-        return f"adapt stopped early, as {reason}, and {verdict.doubt}"
+    if verdict.warning:
+        return f"adapt stopped early, as {reason}, and {verdict.warning}"
     if not len(verdict.borderline):
         return ""
     return (

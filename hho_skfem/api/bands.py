@@ -27,6 +27,7 @@ from ..base.progress import show_bar
 from ..base.team import Communicator, Team
 from ..domains.polytopal import wrap
 from ..eigen.backends import BackendName
+from ..eigen.constants import THREADED_BANDS
 from ..eigen.continuation import Continuation
 from ..eigen.pairs import Eigenpairs
 from ..eigen.scipy_backend import ScipyBackend
@@ -43,9 +44,6 @@ from .inputs import MeshLike, on_every_rank
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-# Chosen: with fewer cell unknowns, threads spend their time waiting for the interpreter.
-_THREADED = 5000
 
 
 def bands(
@@ -184,7 +182,7 @@ class _Path:
         """
         values, corners, done = np.zeros((len(self.points), self.n)), {}, count(1)
         # A large problem is solved point by point, so threads can each take a part of the stretch.
-        large = self.pencil.total > _THREADED and not is_reducible(self.pencil)
+        large = self.pencil.total > THREADED_BANDS and not is_reducible(self.pencil)
         parts = max(thread_count(), 4) if large and thread_count() > 1 else 1
 
         def follow_part(stretch: Array) -> None:

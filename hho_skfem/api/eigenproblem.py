@@ -15,7 +15,7 @@ from ..base.errors import warn
 from ..base.progress import stage
 from ..base.team import Communicator
 from ..domains.polytopal import wrap
-from ..eigen.backends import BackendName, SolverName, choose_backend
+from ..eigen.backends import BackendName, SolverName, choose_backend, choose_team
 from ..eigen.selection import checked_selection, selected_pairs
 from ..equations.coefficients import CoefficientLike
 from ..equations.conditions import Boundary, Dirichlet
@@ -145,11 +145,18 @@ class Eigenproblem:
         [0. 1. 4.]
         """
         arguments: Any = self._arguments | changes | ({} if mesh is None else {"mesh": mesh})
-        if mesh is not None or any(arguments[k] != self._arguments[k] for k in ("backend", "comm")):
+        if mesh is not None or not self._is_on(arguments["backend"], arguments["comm"]):
             return Eigenproblem(**arguments)
         other = Eigenproblem(**arguments | {"mesh": wrap(self._part)})
         other._arguments["mesh"] = arguments["mesh"]  # A later change of ranks needs it whole.
         return other
+
+    def _is_on(self, backend: str, comm: Communicator | None) -> bool:
+        """Whether these arguments would share the mesh among the ranks that have it now."""
+        if (backend, comm) == (self._arguments["backend"], self._arguments["comm"]):
+            return True
+        theirs, ours = choose_team(backend, comm), self._part.team
+        return theirs.size == ours.size == 1 or theirs.comm == ours.comm
 
     @cached_property
     def _pencil(self) -> Pencil:
@@ -181,7 +188,8 @@ class Eigenproblem:
             "direct" for shift-invert or "iterative" for LOBPCG with multigrid. By default it is the
             one that is likely to be faster.
         backend, comm
-            If given, they take the place of the problem's own for this solve.
+            If given, they take the place of the problem's own for this solve. If that changes the
+            ranks, the mesh is distributed anew and nothing is kept.
 
         Examples
         --------
@@ -190,14 +198,15 @@ class Eigenproblem:
         >>> print((spectrum.eigenvalues / np.pi**2).round(6))
         [4. 9.]
         """
-        given: Any = {k: v for k, v in (("backend", backend), ("comm", comm)) if v is not None}
-        if any(value != self._arguments[name] for name, value in given.items()):
-            other = self.replace(**given)
+        backend = backend or self._arguments["backend"]
+        comm = self._arguments["comm"] if comm is None else comm
+        if not self._is_on(backend, comm):
+            other = self.replace(backend=backend, comm=comm)
             return other.solve(
                 n, target=target, interval=interval, estimate=estimate, solver=solver
             )
         wanted, problem = checked_selection(n, target, interval), self._problem
-        engine = choose_backend(self._arguments["backend"], wanted.solver(solver), problem.team)
+        engine = choose_backend(backend, wanted.solver(solver), problem.team)
         require_modes(self._pencil, wanted.count)
         pairs = selected_pairs(self._pencil, engine, wanted)
         with stage("modes"):

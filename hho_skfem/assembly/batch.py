@@ -41,7 +41,11 @@ class FaceMass(NamedTuple):
 
 
 class SplitTerm(NamedTuple):
-    """A term f(λ) Aᵢ of the pencil beyond A − λB, as in SLEPc's split form."""
+    """A term f(λ) Aᵢ of the pencil beyond A − λB, as in SLEPc's split form.
+
+    Only `Batch.at` and `Batch.shifted` take it in, so it reaches shifted solves and their inertia.
+    The other methods are those of A and B, and the linear eigensolvers refuse such a pencil.
+    """
 
     function: Callable[[complex], complex]
     #: (cells, unknowns, unknowns), on all local unknowns. They may be indefinite or singular.
@@ -59,8 +63,8 @@ class Batch:
     is the `remainder` N, which covers the leading unknowns: the cell's, or all of them.
 
     Z is the lower triangular `mass_root`, J the `mass_factor` of a mass that is not Hermitian, and
-    M the factor of the `face_mass`. None stands for the identity in Z and J, and for zero
-    elsewhere.
+    M the factor of the `face_mass`. J needs a Z. None stands for the identity in Z and J, and for
+    zero elsewhere.
     """
 
     cells: Array
@@ -87,7 +91,7 @@ class Batch:
     @property
     def stabilizing(self) -> Array:
         """The rows of F that are the stabilization."""
-        return self.stiffness_factor[:, -self.stabilizers :]
+        return self.stiffness_factor[:, self.stiffness_factor.shape[1] - self.stabilizers :]
 
     @property
     def dtype(self) -> np.dtype:

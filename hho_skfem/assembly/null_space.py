@@ -1,12 +1,12 @@
 """`NullSpace`: modes of eigenvalue zero that are no part of the spectrum.
 
 A null space can be as large as a fixed part of all unknowns, so no basis of it is ever formed. The
-shifted inverse T = (K − σB)⁻¹B removes it instead. T is −1/σ on the null space, and so
+shifted inverse T = (A − σB)⁻¹B removes it instead. T is −1/σ on the null space, and so
 
-    I + σT = (K − σB)⁻¹K
+    I + σT = (A − σB)⁻¹A
 
-is zero there, while it multiplies any other mode by λ/(λ − σ). Its range is exactly the
-B-orthogonal complement of the null space, and T maps that range to itself.
+is zero there, while it multiplies any other mode by λ/(λ − σ). Its range is spanned by
+those modes, and T maps that range to itself.
 
 Any space may declare a null space, by `Space.nullity`. The other eigenvalues of a Hermitian pencil
 must then be positive.

@@ -119,6 +119,9 @@ LEAST_STEPS = 16
 # Tuned by benchmarks/crystal.py: beyond so many unknowns on periodic faces, or vectors or blocks in
 # the reduced space, a solve for each wavevector is faster.
 MOST_PERIODIC_UNKNOWNS, MOST_VECTORS, MOST_BLOCKS = 300, 2500, 40
+# Chosen: threads share a path of bands from this many cell unknowns on. With fewer, they spend
+# their time waiting for the interpreter.
+THREADED_BANDS = 5000
 # Derived: an eigenvalue errs by about the square of this, relative to its distance from the shift.
 REDUCED_RESIDUAL = 2e-5
 # Tuned by benchmarks/crystal.py: the degree of Chebyshev's filter, and how often it may be applied.

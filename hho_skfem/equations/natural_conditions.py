@@ -62,12 +62,8 @@ def with_robin(problem: Problem, batch: Batch) -> Batch:
         blocks = _weighted_mass(problem, quadrature, alpha)
         places = layout.cell_size + layout.face_size * sides[:, None] + np.arange(blocks.shape[1])
         springs[cells[:, None, None], places[..., None], places[:, None]] = blocks
-        # α counts as positive if it is so in the mean that each of the face's functions takes.
-        blocks = blocks.reshape(
-            len(cells), *(layout.components, blocks.shape[1] // layout.components) * 2
-        )
-        means = np.linalg.eigvalsh(hermitian_part(np.einsum("fiaja->faij", blocks)))
-        positive &= bool((means[..., 0] >= -1e-13 * means[..., -1]).all())
+        extremes = np.linalg.eigvalsh(hermitian_part(blocks))[:, [0, -1]]
+        positive &= bool((extremes[:, 0] >= -1e-13 * extremes[:, 1]).all())
         hermitian &= bool(is_hermitian(alpha).all())
     return replace(batch.plus(real_if_exact(springs)), hermitian=hermitian, above_cutoff=positive)
 

@@ -188,7 +188,10 @@ class Problem:
         return self.equation.surroundings(self)
 
     def without_void_faces(self) -> Problem:
-        """A Dirichlet condition that means nothing would fade only as a logarithm of h does."""
+        """With no condition on the faces where Dirichlet's means nothing, as on an axis.
+
+        If it were imposed, its effect would fade only as a logarithm of h does.
+        """
         mesh = self.mesh
         faces = np.flatnonzero(self.fixed & mesh.on_boundary & self.varies[mesh.face_cells[:, 0]])
         void = faces[:0]
@@ -203,7 +206,10 @@ class Problem:
         return replace(self, space=type(self.space)(self.mesh, degrees, self.components))
 
     def at_wavevector(self, wavevector: Array) -> Problem:
-        """The same periodic problem with another Bloch wavevector."""
+        """The same periodic problem with another Bloch wavevector, on this mesh only.
+
+        `refined` and `moved` go back to the wavevector that the user gave.
+        """
         assert self.periodicity is not None
         return replace(self, periodicity=self.periodicity.at(wavevector))
 
@@ -301,14 +307,10 @@ class Problem:
 
         # Cells that need any further work get batches of their own, so that the others are spared.
         springs, massive = count(self.springs) > 0, count(self.massive)
-        traits = (
-            count(self.constraints.affected) > 0,
-            mesh.is_simplex,
-            mesh.is_curved,
-            sampled,
-            springs,
-        )
-        kinds = (massive << 32) + 32 * mesh.cell_faces.sizes + 2 ** np.arange(5)[::-1] @ traits
+        constrained = count(self.constraints.affected) > 0
+        flags = constrained, mesh.is_simplex, mesh.is_curved, self.varies, springs
+        # A cell's kind is one integer: its count of massive faces, of all faces, and a bit a flag.
+        kinds = (massive << 32) + (mesh.cell_faces.sizes << 5) + 2 ** np.arange(5)[::-1] @ flags
         work = [
             cells[batch]
             for _, cells in groups(kinds)

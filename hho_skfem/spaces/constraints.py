@@ -59,7 +59,7 @@ class LocalMap(NamedTuple):
 
     #: (cells, m): each cell's faces, and then the blocks that it borrows, padded with −1.
     blocks: Array
-    #: P, (cells, n w, m w), and H, (cells, n w, m w).
+    #: P and H, both (cells, n w, m w). H has no rows if nothing is held anywhere.
     matrix: Array
     held: Array
 
@@ -118,7 +118,12 @@ class ConstraintMap:
         return np.diff(self._departure.indptr[:: self.width]) > 0
 
     def on_cells(self, faces: Array) -> LocalMap | None:
-        """For cells with these faces (cells, n); None if P is the identity on all of them."""
+        """For cells with these faces (cells, n); None if P is the identity on all of them.
+
+        Say that a triangle has the faces (4, 7, 9), and the head of face 7 is tied to face 12. Its
+        blocks are then (4, 7, 9, 12), and the row of P for that head has a 1 among the last block's
+        columns. A triangle of the same batch with no tie gets a fourth block −1, with zero columns.
+        """
         if not self._departure.nnz:
             return None
         (count, sides), width = faces.shape, self.width

@@ -1,8 +1,9 @@
 """`H2`: the space for a scalar equation of fourth order, in 1D and 2D.
 
 A cell has a polynomial of degree k + 2. The unknowns of an edge are the two end values and the k
-bubbles of a deflection of degree k + 1, and then the k + 1 Legendre coefficients of a normal slope.
-In 1D a face has one value and one slope. `hessian.py` has the local operators.
+bubbles of a deflection of degree k + 1, and then the k + 1 Legendre coefficients of a normal slope,
+times the edge's length. In 1D a face has one value and one slope. `hessian.py` has the local
+operators.
 
 Edges that meet inside the domain each have their own value at the vertex. Edges of a boundary
 that can move must share it, as the twisting moment would do work on any jump; see `vertex_ties.py`.
@@ -50,7 +51,8 @@ class H2(Space):
         """An image that runs the other way has its ends swapped, and the opposite normal."""
         normals, slopes = pairs.sides.mesh.face_vectors, self.degrees.face_size
         reversal = np.diag(-((-1.0) ** np.r_[: self.layout.face_size - slopes, :slopes]))
-        # The bubble in place m has the parity of m, unlike the slope's polynomial m times n.
+        # Reversal multiplies the bubble in place m by (−1)^m. It multiplies the slope's polynomial
+        # j by −(−1)^j, since the normal turns round too.
         reversal[:-slopes] *= -1
         ends = self.mesh.dim
         reversal[:ends, :ends] = np.eye(ends)[::-1]

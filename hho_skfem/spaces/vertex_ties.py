@@ -31,6 +31,7 @@ def boundary_ties(mesh: Mesh, supports: Supports, width: int) -> tuple[Array, Ve
     heads[mesh.cell_faces.values] = mesh.signs > 0
 
     # Each end of a loose or a held edge reports to its vertex, which may be on several ranks.
+    # A tied vertex has one head and one tail, so the sums of their reports are just their own.
     faces, ends = np.nonzero(np.column_stack([outer | held] * 2))
     vertices, loose = mesh.faces.values.reshape(-1, 2)[faces, ends], ~held[faces]
     keys, unknowns = vertex_classes(mesh, supports.periodicity)[0][vertices], width * faces + ends

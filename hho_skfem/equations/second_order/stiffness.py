@@ -82,7 +82,7 @@ def _positive_root(matrices: Array) -> tuple[Array, Array | None, bool]:
 def diffusion(
     elements: Elements, samples: Array, mean: Array, reconstruction: Reconstruction
 ) -> Part:
-    """The paper's (A∇R v, ∇R v)_K; see `operators.varying_diffusion` for an A that varies."""
+    """The paper's (A∇R v, ∇R v)_K; see `spaces.gradient.varying_diffusion` for an A that varies."""
     if samples.shape[1] == 1:
         return Part(reconstruction.consistency)
     discrete, values, weights = elements.gradients[1], elements.rule.values, elements.rule.weights
