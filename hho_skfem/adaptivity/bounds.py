@@ -6,9 +6,13 @@ docs/bounds.md proves the form that is used here. With cell degree k + 1, the st
 
     λ_j ≥ λ_h,j / max(1, α + β λ_h,j),    β = max over the cells of ρh²/(π²a),
 
-where a is the least eigenvalue of A. The upper bounds are those of the min-max principle.
+where λ_j and λ_h,j are the j-th true and discrete eigenvalues, counted from 1; h is a cell's
+diameter, and a the least eigenvalue of A there. The constant α = `ALPHA`, between 0 and 1, divides
+the stabilization between a cell and its faces. The upper bounds are those of the min-max principle.
 
-1. Cut the cells into simplices, and refine them until β is so small that the maximum is 1.
+1. Cut the cells into simplices, and refine them until α + β λ_h,n ≤ 1 for the last wanted mode, so
+   that the formula loses nothing. A limit on steps or unknowns may end this sooner. The bounds then
+   still hold, but are wider.
 2. Solve. In place of each λ_h,j take a number just below it, at which the inertia of a
    factorization shows fewer than j discrete eigenvalues. The formula makes it a lower bound.
 3. Average the reconstructed modes at Lagrange nodes, which makes them continuous. The Rayleigh–Ritz
@@ -98,10 +102,13 @@ def bounds(problem: Problem, backend: Backend, n: int) -> tuple[Array, Array]:
             )
     problem, degrees = problem.refined(*problem.simplices()), problem.degrees
     if degrees.face > TRIAL_DEGREE:
-        # Cells too large for λ_n have a cluster of false modes, as many as they have unknowns.
+        # Cells too large for λ_n have a cluster of false modes, as many as they have unknowns, and
+        # a large cluster is slow to solve for. But β does not depend on the degree. So the mesh is
+        # first refined at a low degree, and the high one then meets few such cells, or none.
         trial = problem.at(Degrees(degrees.dim, TRIAL_DEGREE, TRIAL_DEGREE + 1))
         problem = _solved_where_sharp(trial, backend, n)[0].at(degrees)
     problem, pencil, values, upper = _solved_where_sharp(problem, backend, n)
+    # `pencil.lower_bound` is min(V/ρ).
     discrete = _below_discrete(Inertia(pencil, backend), values) - pencil.lower_bound
     beta = _betas(problem).max()
     lower = pencil.lower_bound + np.maximum(discrete, 0) / np.maximum(1, ALPHA + beta * discrete)
@@ -135,6 +142,7 @@ def _solved_where_sharp(
         pairs = lowest_pairs(pencil, backend, n)
         modes = modes_of(as_spectrum(problem, pencil, pairs)).reconstruction
         upper = _rayleigh_ritz(problem, _averaged(problem, modes))
+        # The formula loses nothing if this is at most 1 in every cell.
         excess = _betas(problem) * (pairs.values[-1] - pencil.lower_bound) / (1 - ALPHA)
         sharp = excess.max() <= constants.SHARP and np.isfinite(upper).all()
         if sharp or not left or problem.cell_unknowns > constants.MOST_CELL_UNKNOWNS:
@@ -145,24 +153,26 @@ def _solved_where_sharp(
 
 
 def _below_discrete(inertia: Inertia, values: Array) -> Array:
-    """For each j from 0, a number with at most j discrete eigenvalues below it, by inertia.
+    """Step 2: for each λ_h,j, a number with fewer than j discrete eigenvalues below it, by inertia.
 
     This fixes the index, and makes the bound hold whatever residual the iteration has left. The
-    number is tried ever further below the computed value; a multiple one's copies share theirs.
+    number is tried ever further below the computed value. `last` is the latest one to be proved.
     """
     proved, last = np.empty(len(values)), -np.inf
-    for index, value in enumerate(values):
+    for j, value in enumerate(values, start=1):
         scale = inertia.pencil.scale(value)
         for gap in 10.0 ** np.arange(-12, 1):
+            # A number proved for an earlier j holds for this one too. If it is about as near as
+            # the next trial, as for the copies of a multiple eigenvalue, it saves a factorization.
             if value - last <= 2 * gap * scale:
                 break
             count, point = inertia.sturm_count(value - gap * scale, -1)
-            if count <= index:
+            if count < j:
                 last = point
                 break
         else:
             raise ConvergenceError(f"inertia does not confirm the index of eigenvalue {value:.6g}")
-        proved[index] = last
+        proved[j - 1] = last
     return proved
 
 

@@ -43,29 +43,30 @@ class Decay(NamedTuple):
         return self.errors > 0
 
     def measured(
-        self, sites: Sites, problem: Problem, base: Mesh, owners: Array, shares: Array, aim: float
+        self, sites: Sites, problem: Problem, base: Mesh, owners: Array, parts: Array, aim: float
     ) -> tuple[Decay, Array]:
         """The decay after a solve of `problem`, and whether each site is due.
 
-        `shares` are the indicators (cells, modes), and `aim` is the error to be reached. Cell i of
+        `parts` are the indicators (cells, modes), and `aim` is the error to be reached. Cell i of
         the problem lies in cell `owners[i]` of `base`: the same mesh, or that without its layers.
         """
-        mesh, layered, worst = problem.mesh, self.layered, shares.sum(axis=0).max()
+        mesh, layered, worst = problem.mesh, self.layered, parts.sum(axis=0).max()
         if not len(layered) or worst <= aim / 2:
             return self, np.zeros(len(layered), dtype=bool)
         # Step 1. A site with no layers is measured on the base, since those of another edge may
         # have cut its own.
         tips, uncut = sites.tips(mesh), sites.tips(base)
-        on_base = summation(owners, base.ncells) @ shares
-        errors = np.where(layered, (tips @ shares).max(axis=1), (uncut @ on_base).max(axis=1))
+        on_base = summation(owners, base.ncells) @ parts
+        errors = np.where(layered, (tips @ parts).max(axis=1), (uncut @ on_base).max(axis=1))
         sizes = np.sqrt(np.where(layered, tips @ mesh.measures, uncut @ base.measures))
         sizes /= (problem.degrees.face + 1) ** 2
-        # Step 2.
+        # Step 2. It solves fall = shrinking^2α for α.
         exponents, shrunk = self.exponents.copy(), (errors > 0) & (2 * sizes < self.sizes)
         fall, shrinking = errors[shrunk] / self.errors[shrunk], sizes[shrunk] / self.sizes[shrunk]
         seen = np.log(fall) / np.log(shrinking) / 2
         exponents[shrunk] = seen.clip(constants.LEAST_MEASURED_EXPONENT, sites.exponents[shrunk])
-        # Step 3. The tips that matter have equal shares.
+        # Step 3. The tips that matter have equal shares of the tolerance. A tip is due if shrinking
+        # by its factor would still leave more error than that, and if round-off has room for it.
         anew = layered & (mesh is not base)
         factors = np.where(anew, constants.LEAST_SHRINKING_ANEW, constants.LEAST_SHRINKING)
         allowed = constants.TIPS_SHARE * aim
@@ -73,12 +74,14 @@ class Decay(NamedTuple):
         due = errors > allowed * factors ** (2 * exponents)
         due &= factors * _least_radii(mesh, tips, sites.least_widths) < 1
         due &= layered | sites.standing_out(base, on_base.sum(axis=1))
+        # The very first layers wait until their tips have a fair part of the whole error.
         due &= layered.any() or errors[due].sum() >= constants.FIRST_LAYERS_SHARE * worst
         return Decay(*np.where(due, (exponents, errors, sizes), self)), due
 
     def predicted(self, mesh: Mesh, sites: Sites, chosen: Array, aim: float) -> Tips:
         """The tips that the sites in the mask `chosen` have on this mesh, before it is cut."""
         tips, (exponents, errors, sizes) = sites.tips(mesh)[chosen], np.array(self)[:, chosen]
+        # The error goes as s^2α, and at degree 0 the size s is the root of the tip's measure.
         at_degree_0 = errors * (np.sqrt(tips @ mesh.measures) / sizes) ** (2 * exponents)
         excess = at_degree_0 * self.layered.sum() / (constants.TIPS_SHARE * aim)
         return Tips(exponents, excess, _least_radii(mesh, tips, sites.least_widths[chosen]))

@@ -11,6 +11,7 @@ from ..base.arrays import Array
 from ..parallel.partition import collect
 from .constants import CLEARANCE
 from .estimate import Estimate
+from .estimate.constants import INFINITE_ERROR
 
 
 class Evidence(NamedTuple):
@@ -24,20 +25,25 @@ class Evidence(NamedTuple):
     indicators: Array
     #: Above 1, the cell is too large for some mode that may be wanted, whether found or not.
     resolution_ratio: Array
-    #: Those of the highest mode.
+    #: The wavenumber κ that the highest computed mode has in each cell.
     wavenumbers: Array
     #: The size of the principal coefficient, such as the diffusion. Where it jumps, materials meet.
     stiffness: Array
 
 
 def collected(estimate: Estimate, error: float, weights: Array) -> Evidence:
-    """`weights` has a factor for each mode. Collective."""
+    """The evidence from one solve, whose relative error is `error`. Collective.
+
+    `weights` (modes,) says how much each mode counts in the marking. It is `Verdict.weights` of
+    guards.py, which is 0 for a mode that needs no finer mesh.
+    """
     pencil, stiffness = estimate.pencil, np.empty(estimate.pencil.mesh.ncells)
     for batch in pencil.batches:
-        stiffness[batch.cells] = batch.dispersion.speed * batch.mean_mass(pencil.layout)[:, 0]
-    indicators = np.nan_to_num(estimate.indicators, posinf=1e30) * weights
+        stiffness[batch.cells] = batch.weakest(pencil.layout)[:, 0]
+    # An indicator that is not finite counts as huge, so that its cell is marked.
+    finite = np.nan_to_num(estimate.indicators, nan=INFINITE_ERROR, posinf=INFINITE_ERROR)
     waves = wavenumbers(pencil, estimate.pairs.values.real.max())
-    by_cell = indicators, estimate.resolution_ratio, waves, stiffness
+    by_cell = finite * weights, estimate.resolution_ratio, waves, stiffness
     return Evidence(error, _narrowest(estimate), *(collect(pencil.mesh, each) for each in by_cell))
 
 
@@ -53,9 +59,14 @@ def wavenumbers(pencil: Pencil, value: float) -> Array:
 
 
 def _narrowest(estimate: Estimate) -> float:
-    """The width of a cell in which round-off would lift a null space near to the modes.
+    """The least width of a cell at which round-off keeps a null space well below the modes.
 
-    The zero eigenvalues scatter up to a level that grows as the least width to the power −2.
+    On this mesh, whose narrowest cell has the width w, the zero eigenvalues scatter up to `level`.
+    That grows as w⁻². So the result is the least w′ with
+
+        CLEARANCE · level · (w/w′)² ≤ the least |λ|.
+
+    With no null space there is no such limit, and the result is next to zero.
     """
     pencil, lowest = estimate.pencil, abs(estimate.pairs.values).min()
     if not pencil.null_space:

@@ -107,9 +107,11 @@ def followed_pairs(
         else:
             pairs = selected_pairs(pencil, backend, Selection(count, centre))
         values, d = pairs.values, distance(pairs.values, selection)
+        # The guards are the modes whose distance is beyond `edge`.
         edge = tol * pencil.scale(values) if selection.interval else np.sort(d)[selection.count - 1]
         if is_lowest(selection) or _surround(values[d > edge], centre, pencil):
             return pairs
+        # Double the guards; or if there are none, all the modes.
         count += int(np.sum(d > edge)) or count
     return None
 
@@ -135,12 +137,14 @@ def judged(estimate: Estimate, selection: Selection, history: list[Record], tol:
     radii, ranks = constants.SAFETY * absolute, np.argsort(np.argsort(d, kind="stable"))
     # An eigenvalue that `tol` cannot tell from an end of the interval counts as inside.
     wanted = d <= np.minimum(radii, tol * scales) if selection.interval else ranks < selection.count
+    # `own` has the absolute errors of the wanted modes, and `spare` is the next number of guards.
     own = checked_errors(Record(values[wanted], absolute[wanted]), history, is_lowest(selection))
     urgency, guards, warning = np.zeros(len(values)), ~wanted, _hidden_mode(estimate)
     urgency[wanted] = errors = own / scales[wanted]
     spare = min(int(guards.sum()), constants.MOST_ON_ONE_SIDE)
     if selection.interval:
         gaps, scale = d[guards], scales.max()
+        # This is above 1 if a guard could reach the interval, or its estimate is not credible.
         doubtful = np.maximum(radii[guards] / gaps, estimate.errors[guards] / constants.CREDIBLE)
         urgency[guards] = tol * doubtful
         error = ceiling = urgency.max()

@@ -66,6 +66,7 @@ class Tips(NamedTuple):
             logs = np.log(constants.LAYER_ERROR / share) + 2 * self.exponents * height
             return -2 * np.log(np.tanh(np.clip(logs / order, 0.1, 10) / 2))
 
+        # `left` is the depth that each site has still to go, from the outside in.
         left, steps = depths * (depths > constants.LEAST_DEPTH), []
         while (left > 0).any():
             steps.append(np.clip(needed(left), *limits) * (left > 0))

@@ -137,7 +137,7 @@ class Loop:
                 spectrum = as_spectrum(part, pencil, pairs)
                 estimate = Estimate(part, pencil, pairs, modes_of(spectrum))
                 return _Step(problem, selection, spectrum, estimate)
-            marked[:] = True
+            marked[:] = True  # The mesh has too few eigenvalues, so all its cells are refined.
         if not is_lowest(self._selection) and part.cell_unknowns > budget:
             raise Stop(f"a mesh that holds these modes would exceed max_unknowns = {budget}")
         del pencil

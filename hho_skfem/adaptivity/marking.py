@@ -31,7 +31,8 @@ def bulk(indicators: Array, theta: float) -> Array:
 def plain_bulk(indicators: Array, allowed: float) -> Array:
     """The marked cells, if the part `allowed` of the present error would meet the tolerance.
 
-    If marked cells lost all their error, θ = 1 − allowed would do. We take 1.1 − 0.8 allowed.
+    If marked cells lost all their error, θ = 1 − allowed would do. They keep some, so we take the
+    larger 1.1 − 0.8 allowed, between `LEAST_BULK` and `BULK`.
     """
     return bulk(indicators, np.clip(1.1 - 0.8 * allowed, constants.LEAST_BULK, constants.BULK))
 
@@ -74,6 +75,7 @@ def _peaks(mesh: Mesh, indicators: Array) -> Array:
     """The vertices whose cells have much of the error, and no less than any neighbour's have."""
     vertices, cells = mesh.corners.values, mesh.corners.owners
     scores, sizes = np.bincount(vertices, indicators[cells]), np.bincount(vertices) / mesh.ncells
+    # For each corner of each cell: whether another corner of that cell has a higher score.
     beaten = scores[vertices] < mesh.corners.reduce(np.maximum, scores[vertices])[cells]
     least = np.maximum(constants.PEAK_SHARE, constants.PEAK_CONTRAST * sizes) * indicators.sum()
     return np.setdiff1d(np.flatnonzero(scores > least), vertices[beaten])

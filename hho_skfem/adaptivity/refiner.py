@@ -80,6 +80,7 @@ class _Base(NamedTuple):
     sites: Sites
 
     def refined(self, finer: Mesh, parents: Array) -> _Base:
+        """The same, on a refinement of its mesh whose cells have these parents there."""
         return _Base(finer, self.parents[parents], self.sites.inherited(self.mesh, finer, parents))
 
     def fit_for_layers(self, chosen: Array) -> _Base | None:
@@ -106,9 +107,10 @@ class Refiner:
     #: The problem to be solved in this step.
     problem: Problem
     #: The problem on the base. It is `problem` itself, unless that has layers in 3D.
-    base: Problem
+    base_problem: Problem
     #: For each cell of `problem`, the cell of the base that it lies in.
     owners: Array
+    #: The sites on the base, and what the solves so far have shown of their errors.
     sites: Sites
     decay: Decay
     #: For each cell, its parent in the last step, if that step's modes are a good start for this.
@@ -123,7 +125,7 @@ class Refiner:
 
     def next(self, evidence: Evidence) -> Refiner:
         """The following step, given the evidence from the solve of `self.problem`."""
-        tol, meshes = self.goal.tol, (self.problem, self.base.mesh, self.owners)
+        tol, meshes = self.goal.tol, (self.problem, self.base_problem.mesh, self.owners)
         for aim in tol * 10.0 ** np.arange(max(np.log10(evidence.error / tol) + 2, 1)):
             decay, due = self.decay.measured(self.sites, *meshes, evidence.indicators, aim)
             plan = self._planned(evidence, aim, decay, due)
@@ -135,17 +137,22 @@ class Refiner:
 
     def _planned(self, evidence: Evidence, aim: float, decay: Decay, due: Array) -> _Plan:
         """Steps 2 to 4. `decay` is up to date with the solve, and `due` is a mask of the sites."""
-        base = _Base(self.base.mesh, np.arange(self.base.mesh.ncells), self.sites)
-        chosen, degree = due if base.mesh.dim == 2 else decay.layered, self.problem.degrees.face
-        # The work at other degrees can be predicted only for modes that are smooth off the sites.
+        base = _Base(self.base_problem.mesh, np.arange(self.base_problem.mesh.ncells), self.sites)
+        # The sites to be cut. In 2D the base keeps its layers, so only those that are due need any.
+        # In 3D it has none, so all that have ever been due are cut anew.
+        chosen = due if base.mesh.dim == 2 else decay.layered
+        # Step 2. The work at other degrees can be predicted only if modes are smooth off the sites.
+        degree = self.problem.degrees.face
         is_first = self.goal.free_degree and not self.decay.layered.any()
         if is_first and _is_smooth(self.problem) and (ready := base.fit_for_layers(due)):
             choices = range(degree, max(constants.HIGHEST_DEGREE[base.mesh.dim], degree) + 1)
             tips = decay.predicted(ready.mesh, ready.sites, due, aim)
             cells, waves = ready.sites.tips(ready.mesh)[due], evidence.wavenumbers[ready.parents]
             degree = cheapest_degree(ready.mesh, choices, tips, cells, waves, aim)
+        # Step 3.
         if len(marked := self._marked(evidence, aim, degree, due)):
             base = base.refined(*self._bisected(marked, evidence, due))
+        # Step 4.
         if ready := base.fit_for_layers(chosen):
             base, tips = ready, decay.predicted(ready.mesh, ready.sites, chosen, aim)
             if len((radii := _radii_by_vertex(base, chosen, tips, degree)).values):
@@ -160,6 +167,7 @@ class Refiner:
         """The cells of the base that are to be bisected, if the next solve is at this degree."""
         problem, error, tol = self.problem, evidence.error, self.goal.tol
         old, indicators = problem.degrees.face, evidence.indicators.sum(axis=1)
+        # The resolution ratio falls as 1/(k + 1), so a higher degree may do instead of bisection.
         too_large = np.unique(self.owners[evidence.resolution_ratio > (degree + 1) / (old + 1)])
         # The indicators say nothing of another degree, and are not needed once `tol` is met.
         if degree != old or (error <= tol and len(too_large)):
@@ -167,7 +175,9 @@ class Refiner:
         if not (self.decay.layered | due).any():
             return np.union1d(too_large, plain_bulk(indicators, tol / error))
         rest = np.bincount(self.owners, indicators * ~self.sites.touching(problem.mesh, due))
-        marked = bulk_beside_layers(rest, indicators.sum(), aim / error, old * _is_smooth(problem))
+        # Bisection gains by the degree only where the modes are smooth.
+        useful_degree = degree if _is_smooth(problem) else 0
+        marked = bulk_beside_layers(rest, indicators.sum(), aim / error, useful_degree)
         return np.union1d(too_large, marked)
 
     def _bisected(self, marked: Array, evidence: Evidence, due: Array) -> tuple[Mesh, Array]:
@@ -176,11 +186,11 @@ class Refiner:
         Far from the tolerance, vertices at which the error peaks get further rounds; but not while
         such a peak may be a tip that is about to get layers.
         """
-        mesh, excess = self.base.mesh, evidence.error / self.goal.tol
+        mesh, excess = self.base_problem.mesh, evidence.error / self.goal.tol
         least = constants.SMALLEST_BISECTED * length(mesh.centres[marked])
         if (mesh.diameters[marked] < np.maximum(least, constants.SMALLEST_DIAMETER)).any():
             raise Stop(TOO_SMALL)
-        if self.base is self.problem:
+        if self.base_problem is self.problem:
             at_peaks = excess > constants.FAR_FROM_TOL and not due.any()
         else:
             at_peaks = excess > constants.FAR_FROM_TOL_LAYERED
@@ -196,22 +206,24 @@ class Refiner:
         unknowns = mesh.ncells * planned.layout.cell_size + free * planned.layout.face_size
         if unknowns > self.goal.max_unknowns:
             return f"the next mesh would exceed max_unknowns = {self.goal.max_unknowns}"
-        # The default budget suits the first degrees, whose unknowns take less room. A solve needs
-        # about twice the memory of its local matrices.
+        # A solve needs about twice the memory of its local matrices.
         growth = (planned.degrees.cell_size / last.degrees.cell_size) ** 2
         needed = 2 * growth * last.local_bytes * mesh.ncells / last.mesh.ncells
-        high = self.goal.free_degree and plan.degree > constants.HIGHEST_FIRST_DEGREE[3]
+        # The default `max_unknowns` suits low degrees, whose unknowns take less room. So memory is
+        # checked only if `adapt` itself chose a high one. That limit is the same in all dimensions.
+        high = self.goal.free_degree and plan.degree > min(constants.HIGHEST_FIRST_DEGREE.values())
         return "the next mesh would not fit in memory" if high and needed > self.goal.memory else ""
 
     def _carried_out(self, plan: _Plan, decay: Decay) -> Refiner:
         """The state after a plan."""
         mesh, parents, sites = plan.base
-        base = at_degree(self.base, plan.degree).refined(mesh, parents)
-        problem = base if plan.mesh is mesh else base.refined(plan.mesh, plan.owners)
-        if problem is not base and mesh.dim == 3:
-            return Refiner(self.goal, problem, base, plan.owners, sites, decay)
+        base_problem = at_degree(self.base_problem, plan.degree).refined(mesh, parents)
+        has_layers = plan.mesh is not mesh
+        problem = base_problem.refined(plan.mesh, plan.owners) if has_layers else base_problem
+        if has_layers and mesh.dim == 3:
+            return Refiner(self.goal, problem, base_problem, plan.owners, sites, decay)
         # The last modes are a good start only after bisection alone, at the same degree.
-        bisection_only = problem is base and self.problem is self.base
+        bisection_only = not has_layers and self.problem is self.base_problem
         start = parents if bisection_only and plan.degree == self.problem.degrees.face else None
         owners = np.arange(plan.mesh.ncells)
         return Refiner(self.goal, problem, problem, owners, sites, decay, start)
@@ -229,12 +241,18 @@ def _radii_by_vertex(base: _Base, chosen: Array, tips: Tips, degree: int) -> Rag
     `tips` has an entry for each chosen site. Sites that touch must be cut alike for the mesh to
     conform, so each connected group of them takes the radii of its deepest.
     """
+    # A site is made of ridges, each a row of one vertex in 2D or two in 3D. An array `b_of_a` has
+    # the number of a b for each a. The tips are numbered as the chosen sites come.
     ridges, labels = base.sites.of(chosen), base.sites.labels
-    tip_of_ridge = (np.cumsum(chosen) - 1)[labels[chosen[labels]]]
-    by_depth = np.argsort(tips.depths(degree))
-    groups, deepest = connected(ridges), np.zeros(len(ridges), dtype=int)
-    np.maximum.at(deepest, groups, np.argsort(by_depth)[tip_of_ridge])
-    # All other vertices point to an empty row, which is appended to the radii.
-    tip_of_vertex, radii = np.full(len(base.mesh.points), len(by_depth)), tips.radii(degree)
-    tip_of_vertex[ridges] = by_depth[deepest[groups], None]
-    return Ragged(np.append(radii.offsets, len(radii.values)), radii.values).take(tip_of_vertex)
+    tip_of_site, site_of_ridge = np.cumsum(chosen) - 1, labels[chosen[labels]]
+    # Rank the tips by depth, and find the highest rank in each connected group of ridges.
+    tip_of_rank = np.argsort(tips.depths(degree))
+    rank_of_tip = np.argsort(tip_of_rank)
+    group_of_ridge, rank_of_group = connected(ridges), np.zeros(len(ridges), dtype=int)
+    np.maximum.at(rank_of_group, group_of_ridge, rank_of_tip[tip_of_site[site_of_ridge]])
+    # The radii have a row for each tip. An empty row is appended, for the vertices on no ridge.
+    radii = tips.radii(degree)
+    rows = Ragged(np.append(radii.offsets, len(radii.values)), radii.values)
+    row_of_vertex = np.full(len(base.mesh.points), len(tip_of_rank))
+    row_of_vertex[ridges] = tip_of_rank[rank_of_group[group_of_ridge], None]
+    return rows.take(row_of_vertex)

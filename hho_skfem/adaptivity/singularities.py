@@ -128,7 +128,7 @@ def _exponents(problem: Problem, ridges: Array, walls: Array, jumps: Array) -> A
     masks = [walls, clamps, *map(problem.faces_with, (Supported, Sliding)), jumps & ~walls]
     # How many faces of each kind are at a ridge. One inside the domain counts from both its sides.
     sides, clamped, supported, sliding, between = (total @ m[faces].sum(axis=1) for m in masks)
-    # Walls inside the domain make several sectors, which are taken to be equal.
+    # `ratios` is π/ω. Walls inside the domain make several sectors, which are taken to be equal.
     ratios, mixed = np.pi / angles * np.maximum(sides / 2, 1), (clamped > 0) & (clamped < sides)
     exponents = ratios / (1 + mixed)
     smooth = (sides == 0) | (abs(exponents - np.round(exponents)) < constants.FAINT[mesh.dim])

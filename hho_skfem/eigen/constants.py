@@ -51,6 +51,20 @@ MOST_SHIFTS, MOST_RETREATS, MOST_DEFLATIONS = 16, 12, 200
 MOST_COPIES = 64
 # Round-off: a mode that is this many times nearer to the shift than another would spoil that one.
 MOST_SPREAD = 3e5
+# Chosen: the shift then moves away from that mode, to this part of the farthest one's distance. The
+# spread is then well within the limit, and the nearest modes are nearly the same ones.
+STEP_ASIDE = 1e-3
+# Chosen: if an iteration has not converged, its shift is judged by at least so many Ritz values. It
+# is too far off if the nearest of them is beyond the second part of the farthest one's distance.
+LEAST_RITZ_VALUES, SLOW_RATIO = 4, 0.5
+# Chosen: ties go by the distance from the shift. If that has left the target, the margin for them
+# is taken from at least this many times the way between the two, which leaves room to spare.
+MOVED_MARGIN = 10
+# Round-off: distances that agree to the first part are not told apart, and a slice of a cluster is
+# not split below the second, relative to its place.
+SAME_RADIUS, NARROWEST_IN_CLUSTER = 1e-9, 1e-10
+# Chosen: without inertia, so many pairs beyond the wanted ones end the search for ties of the last.
+MOST_TIES = 8
 # Chosen: from this many times their own size away, eigenvalues look so alike that their residuals
 # say too little.
 REMOTE = 30

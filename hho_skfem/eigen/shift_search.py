@@ -4,8 +4,8 @@
 2. If the Ritz values show that the shift is badly placed, move it and go back to step 1. It is so
    if it lies almost on an eigenvalue, or far outside the spectrum.
 3. Make sure that none is missing. A Krylov space from b random vectors holds up to b copies of each
-   eigenvalue, so that is certain if every cluster found has fewer members. If not, or if there is a
-   target, two Sturm counts (see `inertia.py`) tell how many eigenvalues there are.
+   eigenvalue. So if every cluster found has fewer members, none is missing, with probability one.
+   If not, or if there is a target, two Sturm counts (see `inertia.py`) tell how many there are.
 4. While some are missing, iterate again, orthogonally to those that were found. If very many are,
    they form a large cluster, and each slice of that gets a shift of its own.
 5. One step of inverse iteration gives the face unknowns and the true residuals.
@@ -96,15 +96,21 @@ class ShiftSearch:
         return inverse.below in (0, self.pencil.eigenvalue_count)
 
     def _better_shift(self, inverse: ShiftInvert, ritz: RitzPairs, count: int) -> float | None:
-        """Step 2: where the shift should go, or None if it is well placed."""
-        values = ritz.values[:count]
-        if not ritz.converged and len(values) < max(count, 4):
+        """Step 2: where the shift should go, or None if it is well placed.
+
+        Ritz values come in order of their distance from the shift, so `values[0]` is the nearest.
+        """
+        values, enough = ritz.values[:count], max(count, constants.LEAST_RITZ_VALUES)
+        if not ritz.converged and len(values) < enough:
             # SLEPc gives only the pairs that have converged, but rough values are enough here.
-            values = lanczos(inverse, max(count, 4), self.no_cells, None, 0).values
+            values = lanczos(inverse, enough, self.no_cells, None, 0).values
         shift, distances = inverse.shift, abs(values - inverse.shift)
         if distances[-1] > MOST_SPREAD * distances[0]:
-            return values[0] + np.sign(shift - values[0] or -1) * 1e-3 * distances[-1]
-        slow = not ritz.converged and distances[0] > 0.5 * distances[-1]
+            # The shift is almost on an eigenvalue. It steps away, and stays on its side of that.
+            side = np.sign(shift - values[0] or -1)
+            return values[0] + side * constants.STEP_ASIDE * distances[-1]
+        # From far outside the spectrum all eigenvalues look alike, so the shift comes nearer.
+        slow = not ritz.converged and distances[0] > constants.SLOW_RATIO * distances[-1]
         remote = distances.min() > constants.REMOTE * self.pencil.scale(values).max()
         if self._is_outside(inverse) and (slow or remote):
             return values[0] + constants.APPROACH * (shift - values[0])
@@ -126,12 +132,14 @@ class ShiftSearch:
         """Steps 3 to 5: adds pairs until none is missing among the `count` nearest to `centre`.
 
         Those lie within `radius` of it, and values within `margin` of each other count as ties.
+        A cluster with fewer members than `sure` is complete. That is infinite after a dense solve,
+        which gives all the pairs that there are.
         """
         values, vectors, sure = ritz.values, ritz.vectors, ritz.sure_multiplicity
         for _ in range(constants.MOST_DEFLATIONS):
             distances = abs(values - centre)
             radius = np.sort(distances)[count - 1]
-            margin = TIE * max(radius, 10 * abs(centre - inverse.shift))
+            margin = TIE * max(radius, constants.MOVED_MARGIN * abs(centre - inverse.shift))
             if sure == np.inf or (_largest_cluster(values, margin) < sure and not must_count):
                 break
             must_count, missing = True, 1
@@ -144,12 +152,14 @@ class ShiftSearch:
                 return found
             wanted = min(missing, MOST_COPIES)
             more = _converged(self._iterate(inverse, wanted, vectors, None, FINAL_RESTARTS))
-            if more.sure_multiplicity == np.inf:
+            if more.sure_multiplicity == np.inf:  # A dense solve, whose pairs replace ours.
                 values, vectors, sure = more.values, more.vectors, np.inf
                 continue
-            # With no inertia, the proof is that a fresh start finds nothing nearer. A few ties are
-            # taken in as well, so that their basis is the usual one.
-            reach = radius * (1 + (1e-9 if len(values) < count + 8 else -1e-9))
+            # With no inertia, the proof is that a fresh start finds nothing within `reach`. At
+            # first that is just beyond the radius, so that a few ties of the last value are taken
+            # in and their basis is the usual one. Then it is just short of it.
+            takes_ties = len(values) < count + constants.MOST_TIES
+            reach = radius * (1 + (constants.SAME_RADIUS if takes_ties else -constants.SAME_RADIUS))
             if inverse.below is None and abs(more.values[0] - centre) > reach:
                 break
             values, vectors = np.append(values, more.values), np.hstack([vectors, more.vectors])
@@ -165,21 +175,31 @@ class ShiftSearch:
     ) -> RefinedPairs | None:
         """The nearest pairs, if the last of them are in a large cluster at `radius`; or None.
 
-        From afar its members look alike. So the pairs within radius − margin are found first, and
-        then the two bands out to radius + margin are searched slice by slice, from the inside.
+        From afar its members look alike, so they need shifts among them. Four Sturm counts, at
+        radius ∓ margin on each side of the centre, mark off a middle part and two thin bands:
+
+            outer_low .. inner_low ........ centre ........ inner_high .. outer_high
+
+        1. Give None unless the last wanted pair is in a band, and the bands are above round-off.
+        2. Find all pairs in the middle part.
+        3. Search each band slice by slice, from the inside, until it has given as many pairs as the
+           middle part lacks. Either band may hold the nearest, so the result may have too many.
         """
-        if not 1e-9 * self.pencil.scale(abs(centre) + radius) < margin < radius:
+        if not constants.SAME_RADIUS * self.pencil.scale(abs(centre) + radius) < margin < radius:
             return None
-        inner = self.inertia.around(inverse, centre, radius - margin)
-        outer = self.inertia.around(inverse, centre, radius + margin)
-        nearer = inner[1].below - inner[0].below
-        if nearer >= count or outer[1].below - outer[0].below < count:
+        inner_low, inner_high = self.inertia.around(inverse, centre, radius - margin)
+        outer_low, outer_high = self.inertia.around(inverse, centre, radius + margin)
+        in_middle = inner_high.below - inner_low.below
+        if not in_middle < count <= outer_high.below - outer_low.below:
             return None
-        parts = [self._between(*inner, nearer)] if nearer else []
-        for near, far in zip(inner, outer):
-            wanted = count - nearer
-            for lower, upper in self.inertia.slices(near, far, LARGE_CLUSTER // 2, 1e-10):
+        parts = [self._between(inner_low, inner_high, in_middle)] if in_middle else []
+        most, narrowest = LARGE_CLUSTER // 2, constants.NARROWEST_IN_CLUSTER
+        for near, far in (inner_low, outer_low), (inner_high, outer_high):
+            wanted = count - in_middle
+            for lower, upper in self.inertia.slices(near, far, most, narrowest):
                 size = upper.below - lower.below
+                # A slice that is still large could not be split. Its members are as good as copies
+                # of one eigenvalue, so any of them will do.
                 parts.append(self._between(lower, upper, size if size < LARGE_CLUSTER else wanted))
                 if (wanted := wanted - size) <= 0:
                     break

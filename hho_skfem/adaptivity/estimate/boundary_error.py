@@ -2,11 +2,18 @@
 
 Robin's condition adds (α u, u)_F to the energy of a mode u, for any equation. Steklov's is Robin's
 with α = −λ weight. The solve has only Π u on the face, a polynomial of one degree less than u, and
-integrates α by a fixed rule. With r(f) = |f − Π f|, each face gives its cell
+integrates α by a fixed rule. Think of α as a spring, whose force is αu. Let w be the stiffness at
+which a spring is as good as rigid: a multiple of a p^2m/h^(2m − 1), for an equation of order 2m and
+stiffness a, modes of degree p, and a cell of diameter h. With r(f) = |f − Π f|, each face gives
+its cell
 
-1. the energy in what Π leaves out, ∫ r(αu) (r(u) + r(αu)/w). Here w is the stiffness at which a
-   spring becomes as good as rigid: a multiple of a p^2m/h^(2m − 1), for an equation of order 2m
-   and stiffness a, and modes of degree p. An α above w counts as w.
+1. the energy in what Π leaves out, ∫ r(αu) r(u) + r(αu)²/w. The first term bounds the part
+   (αu − Π αu, u − Π u) of the spring's energy. The second is the work of the force r(αu), which
+   the solve does not feel: against the stiffness w, it would move the face by r(αu)/w.
+
+   An α whose real part is above w is scaled down to w. Such a spring only holds the face at zero,
+   and a stiffer one changes the mode no further. That is not so of a negative α, whose error does
+   grow with it. An imaginary α is left as it is too, which can only raise the estimate.
 
 If α is a function, a much finer rule is used, and the face also gives
 
@@ -50,7 +57,9 @@ def boundary_terms(computed: ComputedModes) -> tuple[Array, Array]:
         if isinstance(condition, Robin):
             datum, factor, scales = condition.alpha, 1.0, 1.0
         elif isinstance(condition, Steklov):
-            # All modes share the α of the highest, and their errors are scaled back to their own.
+            # All modes share the α of the highest, and their errors are scaled back by |λ|/highest.
+            # That is right for the terms that are linear in α. It overstates the one that is
+            # quadratic, r(αu)²/w, for the lower modes, which is the safe side.
             datum, factor, scales = condition.weight, -highest, moduli / highest
         else:
             continue
@@ -63,7 +72,10 @@ def boundary_terms(computed: ComputedModes) -> tuple[Array, Array]:
                 try:
                     with np.errstate(all="ignore"):
                         on_faces, ratios = _on_faces(computed, sampler, own, rule, order)
-                except ValueError:  # α is not finite at a point that the solve did not need.
+                except ValueError:
+                    # The solve has accepted α at its own points. At these new ones it may not be
+                    # finite, or the user's function may raise. Either leaves the error unknown,
+                    # but should not cost the user the result.
                     errors[cells] = np.inf
                     continue
                 np.add.at(errors, cells, SAFETY * scales * on_faces)
@@ -95,19 +107,28 @@ def _on_faces(
     lowest = np.linalg.eigvalsh(hermitian_part(alpha))[..., 0]
     binding = mean(rule, np.maximum(-lowest, 0)) / computed.weakest[cells].min(axis=1)
 
+    # Step 1. `rigid` is w, and `force` and `value` are r(αu) and r(u), as (faces, points, modes).
+    # If α is a matrix, the largest real part on its diagonal is compared with w.
     rigid = RIGID_SPRING * computed.trace_stiffness[cells].min(axis=1)[:, None, None]
     largest = np.einsum("fqii->fqi", alpha).real.max(axis=2, keepdims=True)
     forces = values @ transposed(alpha) / np.maximum(largest / rigid, 1)[..., None]
     force, value = (np.sqrt(squared("fqni->fqn", rough_part(rule, f))) for f in (forces, values))
     errors = integral(rule.weights, force * (value + force / rigid))
+    # There is no finer rule if α is constant, nor in 1D, where a face is a point.
     if order == degrees.sampling_order:
         return errors, binding
 
+    # Step 2. `usual` is the solve's rule, and `rule` the finer one.
     _, usual = next(face_rules(mesh, faces, 0, degrees.sampling_order))
     solved = integral(usual.weights, _energies(*sampler(cells, usual.points)))
     errors += abs(integral(rule.weights, _energies(alpha, values)) - solved)
+    # Step 3. The `misfit` is α less a fitted polynomial of low degree, which the rule integrates
+    # well. Of the misfit's energy it may get the part `coarseness` wrong, which is the number of
+    # terms in that polynomial over the number of the rule's points.
     rim = rim_points(mesh.dim - 1, order, degrees.face)
     errors += rim.coarseness * integral(rule.weights, abs(_energies(rim.misfit(alpha), values)))
+    # Step 4. At points between the rule's and the rim, `hidden_jump` is how far α is from what the
+    # rule's samples lead one to expect. Each such point stands for a thin strip of the face.
     rim_alpha, rim_values = sampler(cells, rim.points(rule))
     hidden = abs(_energies(rim.hidden_jump(alpha, rim_alpha), rim_values))
     return errors + integral(rim.weights(rule), hidden), binding

@@ -48,9 +48,10 @@ class Estimate:
         #: Part 2, which is the same for all modes.
         misfit = mesh.geometry_map.error if mesh.geometry_map else 0.0
         self.geometry = constants.GEOMETRY_WEIGHT * float(team.max(misfit))
-        #: (modes,): part 3. On strongly graded meshes, round-off shows in the residuals.
-        #: These are relative to `pencil.scale`, which for the lowest band may be far more than |λ|.
+        # On strongly graded meshes, round-off shows in the residuals. These are relative to
+        # `pencil.scale`, which for the lowest band may be far more than |λ|.
         residuals = pairs.residuals**2 * pencil.scale(moduli) / self.scales
+        #: (modes,): part 3.
         self.rounding = constants.LEAST_ERROR + constants.RESIDUAL_WEIGHT * residuals
         self.rounding += 2 * pairs.slack**2 + (0 if pairs.round_off is None else pairs.round_off)
         if self._has_band_near_null_space:

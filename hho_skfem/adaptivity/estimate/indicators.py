@@ -42,16 +42,17 @@ class Indicators(NamedTuple):
 
     #: (cells, modes): over all ranks, a column sums to the estimated absolute error of its λ.
     errors: Array
-    #: (cells, modes): the part of that which comes from data that polynomials cannot follow.
+    #: (cells, modes): the part of that which comes from coefficients that vary inside cells, and
+    #: all of step 3, even where α is constant. It serves only to choose the advice in a warning.
     oscillation: Array
-    #: (cells,): see `CellTerms.walls`.
+    #: (cells,): whether a high potential makes the modes decay faster than polynomials can follow.
     walls: Array
     #: (cells,): see step 5.
     resolution_ratio: Array
 
 
 def indicators(problem: Problem, pencil: Pencil, pairs: Eigenpairs, modes: Modes) -> Indicators:
-    """Those of eigenpairs, whose right modes are already reconstructed as `modes`. Collective."""
+    """The indicators of eigenpairs whose right modes are reconstructed as `modes`. Collective."""
     values, batches, count = pairs.values, pencil.forms.batches, problem.mesh.ncells
     if not len(values):
         none = np.zeros((count, 0))
@@ -60,11 +61,12 @@ def indicators(problem: Problem, pencil: Pencil, pairs: Eigenpairs, modes: Modes
     right = _of_modes(ComputedModes(problem, values, modes, batches, unknowns))
     if not pairs.duals:
         return right
-    # The left modes are the right modes of the adjoint problem.
+    # Step 4. The left modes are the right modes of the adjoint problem.
     unknowns = [(batch.adjoint(), local) for batch, local in pencil.solution(*pairs.duals)]
     modes = as_modes(problem, len(values), pairs.duals[0].dtype, unknowns)
     left = _of_modes(ComputedModes(problem, values, modes, batches, unknowns))
-    errors, oscillation = (np.sqrt(one) * np.sqrt(other) for one, other in zip(right[:2], left))
+    errors = np.sqrt(right.errors) * np.sqrt(left.errors)
+    oscillation = np.sqrt(right.oscillation) * np.sqrt(left.oscillation)
     return right._replace(errors=errors, oscillation=oscillation)
 
 
@@ -77,10 +79,13 @@ def _of_modes(computed: ComputedModes) -> Indicators:
         on_boundary, binding = boundary_terms(computed)
     oscillation = inside.oscillation + on_boundary
 
-    # These are κ^2m, for an equation of order 2m. A negative α binds shorter waves to the boundary,
-    # unless the potential there is too high.
-    order, sharper = 2 * problem.layout.derivatives, inside.wavenumber_powers
-    powers = computed.wavenumber_powers if sharper is None else sharper
+    # Step 5. `powers` is κ^2m = (λ − cutoff)/speed, for an equation of order 2m. An equation that
+    # has sampled its coefficients inside the cells may give a sharper value of its own.
+    order, sampled = 2 * problem.layout.derivatives, inside.wavenumber_powers
+    powers = computed.wavenumber_powers if sampled is None else sampled
+    # A negative α binds a wave that decays away from the boundary at a rate γ, where γ^(2m − 1) is
+    # `binding`. For m = 1 its wavenumber κ along the boundary has κ² − γ² = `powers`, so the two
+    # terms add; for m = 2 the same sum is a guess. Under a high potential the sum is negative.
     wavenumbers = np.maximum(powers + binding ** (order / (order - 1)), 0) ** (1 / order)
     waves = wavenumbers * mesh.widths / problem.degrees.reconstruction
     ratios = np.maximum(waves / MOST_WAVES, inside.resolution_ratio)

@@ -37,25 +37,30 @@ def jump_energies(problem: Problem, trace: Trace, stiffness: Array) -> Array:
     """(cells, modes), for the stiffness w as (sides, components of the trace). Collective."""
     mesh, degree, moments = problem.mesh, problem.degrees.reconstruction, trace.moments
     faces, periodic = mesh.cell_faces.values, problem.faces_with(Periodic)
+    # Step 1. `faces` and `rows` have an entry for each side, and `row_faces` for each row.
     vanishing = np.flatnonzero((trace.vanishes & ~periodic)[faces])
     rows, row_faces = faces.copy(), np.append(np.arange(mesh.nfaces), faces[vanishing])
     rows[vanishing] = mesh.nfaces + np.arange(len(vanishing))
 
+    # Step 2. `in_series` is 1/w₁ + 1/w₂, for each side.
     adder = summation(rows, len(row_faces))
     # The far side of a periodic pair is taken to be as stiff as the near one.
     in_series = mesh.across_ranks(adder @ (1 / stiffness))[rows] * (1 + periodic[faces, None])
+    # An odd trace changes its sign with the normal, so its plain sum is already its jump.
     if not trace.odd:
         adder.data = np.where(periodic[faces], 1.0, mesh.signs)
     jumps = mesh.across_ranks(adder @ moments.reshape(len(faces), np.prod(moments.shape[1:])))
     jumps = jumps.reshape(len(row_faces), *moments.shape[1:])
     if periodicity := problem.periodicity:
-        # The sides of a pair have opposite normals, so the jump of an odd trace is their sum.
+        # Step 3. The sides of a pair have opposite normals, so an odd trace's jump is their sum.
         jumps[periodicity.pairs.local(periodicity.pairs.images)[1]] *= -1 if trace.odd else 1
         jumps = periodicity.jumps(jumps, degree)
 
+    # Step 4.
     squares = squared("frn->fn", jumps)
     if mesh.dim == 3 and not trace.odd:
         squares = _with_narrow_faces(mesh, row_faces, jumps, squares, degree)
+    # Step 5. Each component of the trace has its own weights, and so its own sum over the sides.
     measures = mesh.face_measures * (trace.vanishes | periodic | ~mesh.on_boundary)
     weights = measures[faces, None] / (stiffness * in_series) / in_series
     shape, components = (mesh.ncells, len(row_faces)), stiffness.shape[1]

@@ -42,6 +42,8 @@ CONTACT_CONTRAST = 16
 # many points along an axis; but no rule has a higher order than the next.
 SEARCH_POINTS = {1: 10_000, 2: 200, 3: 32}
 HIGHEST_ORDER = {1: 1024, 2: 128, 3: 40}
+# Chosen: a cell is large if its search needs an order that is more than this above the solve's.
+LARGE_EXTRA_ORDER = 4
 # Chosen: a fine rule exceeds the solve's by at least this order, and about this many of its points
 # are spent on the cells with the most error. That keeps their cost a small part of a solve's.
 LEAST_EXTRA_ORDER, FINE_POINTS = 8, 60_000

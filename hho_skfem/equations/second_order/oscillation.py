@@ -13,6 +13,10 @@ narrow features. A fine rule in every cell would cost more than the solve, so th
    the most error as the budget allows.
 5. Measure the chosen cells with a fine rule. Its results replace those of step 3.
 
+These steps cover the cells in which a coefficient varies. The metric of a curved cell acts as a
+smooth coefficient too. On a surface, or if there is a Steklov condition, the other curved cells are
+therefore measured as well, by the solve's own rule alone.
+
 The method is our own.
 """
 
@@ -34,7 +38,7 @@ from .wells import well_depths
 
 
 def oscillation(computed: ComputedModes, terms_at: TermsAt, domain: float) -> tuple[Array, ...]:
-    """Three arrays, for a domain of this measure. They are zero where nothing varies.
+    """Three arrays, for a domain of this measure. They are zero in cells that are not measured.
 
     The first is the absolute errors (cells, modes). The second is the mean κ² (cells,) of
     `well_depths`. The third is a resolution ratio (cells,), which is above 1 where a well that the
@@ -57,32 +61,36 @@ def oscillation(computed: ComputedModes, terms_at: TermsAt, domain: float) -> tu
             except ValueError:  # A coefficient is out of range where the solve did not need it.
                 errors[own] = np.inf
 
-    # The metric of a curved cell is a smooth coefficient too. That counts where all cells have one,
-    # and where the mass is on faces, as then no other term outweighs it.
+    # Curved cells with constant coefficients. Other terms outweigh their metric, unless all cells
+    # are curved, as on a surface, or the mass is on faces. So far only these cells have errors.
     if mesh.geometry_map and (mesh.surface or problem.has(Steklov)):
         measure(np.flatnonzero(mesh.is_curved & ~problem.varies), usual)
         errors *= 1 if mesh.surface else constants.BESIDE_FACE_MASS
 
+    # Steps 1 and 2. These arrays have an entry for each varying cell. Large ones are always chosen.
     costs, searching = _search_orders(problem, varying, domain)
-    chosen, highest = searching > usual + 4, constants.HIGHEST_ORDER[mesh.dim]
+    chosen = searching > usual + constants.LARGE_EXTRA_ORDER
+    highest = constants.HIGHEST_ORDER[mesh.dim]
     points = costs * len(simplex_rule(mesh.dim, usual + constants.LEAST_EXTRA_ORDER)[1]) * ~chosen
     if points.sum() <= constants.FINE_POINTS:
         chosen[:] = True
     else:
         measure(varying[~chosen], usual)
-        # Cells are ranked by their largest part in the error of any one mode.
+        # Step 4. Cells are ranked by their largest part in the error of any one mode.
         parts = np.nan_to_num(errors[varying], posinf=1e200)
         ranked = np.argsort(-(parts / (parts.sum(axis=0) + 1e-300)).max(axis=1))
         chosen[ranked[np.cumsum(points[ranked]) <= constants.FINE_POINTS]] = True
         chosen |= kinked[varying]
-    # The extra order is a power of two, so that few rules are needed. As a multiple of four it also
-    # keeps the midpoint out of a rule, where a singularity may be.
+    # Step 5. The extra order is a power of two, so that few rules are needed. As a multiple of four
+    # it adds an even number of Gauss points along an axis. So a fine rule has an interval's
+    # midpoint, where a singularity may be, only if the solve's rule has it too.
     extra = np.maximum(np.minimum(searching[chosen], highest) - usual, constants.LEAST_EXTRA_ORDER)
     for order, members in groups(usual + 2 ** np.round(np.log2(extra)).astype(int)):
         measure(varying[chosen][members], order)
 
     ratios = unseen * mesh.measures ** (2 / mesh.dim) / constants.DEEPEST_UNSEEN_WELL
-    # A ratio of 2 makes `adapt` refine a cell, but is too small to draw a warning.
+    # A cell too large to be searched gets the ratio 2. That is above 1, so `adapt` refines it; but
+    # below the estimate's `MOST_RESOLUTION_RATIO`, so a plain solve gives no warning.
     ratios[varying] = np.maximum(ratios[varying], 2 * (searching > highest))
     return errors, squares, ratios
 
@@ -90,8 +98,9 @@ def oscillation(computed: ComputedModes, terms_at: TermsAt, domain: float) -> tu
 def _search_orders(problem: Problem, cells: Array, domain: float) -> tuple[Array, Array]:
     """Step 1. For these cells: the cost of a rule, relative to a scalar simplex's; and its order.
 
-    A polytope has a rule on each of its simplices, and the tensors of a system have many entries.
-    A rule of order q has about q/2 points along an axis.
+    A polytope has a rule on each of its simplices. A point of a system is taken to cost
+    components⁴, which is the number of entries in an elasticity tensor. A costly cell is searched
+    with that many times fewer points. A rule of order q has about q/2 points along an axis.
     """
     mesh = problem.mesh
     pieces = 1 if not len(cells) or mesh.is_simplex.all() else mesh.pieces.simplices.sizes[cells]
