@@ -71,6 +71,30 @@ def test_later_changes_to_the_arguments_do_not_reach_it():
         assert_allclose(same.solve(1).eigenvalues, PI2 / 4)
 
 
+def test_nor_do_changes_to_the_data_of_an_equation_or_a_condition():
+    factor, wavevector = np.ones(16), [1.0, 0]
+    form = hho.Forms(lambda u, v, w: w.c * (u.grad * v.grad).sum(axis=0), c=factor)
+    problems = [
+        Eigenproblem(SQUARE, degree=4, equation=each, boundary=hho.Periodic(wavevector))
+        for each in (hho.Plate(factor), form)
+    ]
+    factor[:], wavevector[0] = 4, 2
+    for problem in problems:
+        assert_allclose(problem.replace(degree=5).solve(1).eigenvalues, 1)
+
+
+def test_an_unknown_keyword_is_blamed_on_the_call_that_got_it():
+    for name, arguments in {
+        "eigensolve": [SQUARE],
+        "adapt": [SQUARE],
+        "solve_source": [SQUARE, 1],
+        "bands": [SQUARE, 1, [[0, 0], [1, 0]]],
+        "assemble": [hho.HHOBasis(SQUARE)],
+    }.items():
+        with pytest.raises(TypeError, match=rf"^{name}\(\) got an unexpected keyword .*'degre'"):
+            getattr(hho, name)(*arguments, degre=2)
+
+
 def test_bad_input_is_refused_when_it_is_given():
     with pytest.raises(ValueError, match="density is not positive"):
         Eigenproblem(SQUARE, density=-1)

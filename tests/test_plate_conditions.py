@@ -187,3 +187,8 @@ def test_a_curved_plate_may_have_a_function_in_one_subdomain_only():
         rigidity = {"east": 5, "west": 1}
         rigidity[side] = lambda x, value=rigidity[side]: value * (1 + 1e-12 * x[0])
         assert_allclose(plate_values(mesh, 2, 3, Dirichlet(), Plate(rigidity)), expected, rtol=1e-8)
+
+
+def test_a_hole_that_is_clamped_by_default_draws_a_warning():
+    with pytest.warns(UserWarning, match="no opposite one are clamped"):
+        plate_values(grid("quad", 3).remove_elements([4]), 1, 3, Periodic())

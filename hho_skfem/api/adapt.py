@@ -15,7 +15,14 @@ from ..domains.polytopal import wrap
 from ..eigen.backends import BackendName, SolverName, choose_backend
 from ..eigen.selection import checked_selection
 from ..results.spectrum import Spectrum
-from .eigenproblem import Eigenproblem, ProblemKeywords, homogeneous, problem_of
+from .eigenproblem import (
+    Eigenproblem,
+    ProblemKeywords,
+    SchemeKeywords,
+    check_keywords,
+    homogeneous,
+    problem_of,
+)
 from .inputs import MeshLike, own_part
 
 if TYPE_CHECKING:
@@ -70,6 +77,7 @@ def adapt(
     >>> print(adapt(meshes.lshape(1), interval=(15, 30), tol=1e-7).eigenvalues.round(4))
     [15.1973 19.7392 29.5215]
     """
+    check_keywords("adapt", problem, SchemeKeywords)
     selection, tol = checked_selection(n, target, interval), real_number("tol", tol, positive=True)
     if tol < SMALLEST_TOLERANCE:
         raise ValueError(f"tol must be at least {SMALLEST_TOLERANCE:g}: round-off sets that limit")

@@ -38,7 +38,7 @@ from ..equations.problem import Problem
 from ..mesh.tags import EVERYWHERE
 from ..results.bands import Bands
 from ..results.spectrum import modes_of
-from .eigenproblem import Eigenproblem, SchemeKeywords, homogeneous, problem_of
+from .eigenproblem import Eigenproblem, SchemeKeywords, check_keywords, homogeneous, problem_of
 from .gaps import gaps_of
 from .inputs import MeshLike, on_every_rank
 
@@ -82,6 +82,7 @@ def bands(
     >>> print((found.eigenvalues / np.pi**2).round(6).tolist())
     [[0.0, 4.0], [0.25, 2.25], [1.0, 1.0]]
     """
+    check_keywords("bands", problem, SchemeKeywords)
     n, steps = whole_number("n", n, 1), whole_number("steps", steps, 1)
     core, team = on_every_rank(mesh, backend, comm)
     with team.together():

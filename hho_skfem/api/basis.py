@@ -19,7 +19,7 @@ from ..equations.scalar import Scalar
 from ..results.field import Field
 from ..spaces.degrees import checked_degrees
 from ..spaces.projections import cell_moments, face_moments
-from .eigenproblem import Eigenproblem, ProblemKeywords, problem_of
+from .eigenproblem import Eigenproblem, ProblemKeywords, check_keywords, problem_of
 from .inputs import MeshLike, as_mesh
 
 if TYPE_CHECKING:
@@ -136,6 +136,7 @@ def assemble(
     >>> print((np.linalg.eigvalsh(K)[:2] / np.pi**2).round(6))  # B_KK is the identity when ρ = 1
     [1. 4.]
     """
+    check_keywords("assemble", problem, ProblemKeywords)
     if not isinstance(basis, HHOBasis):
         raise TypeError(f"assemble takes an HHOBasis, not {type(basis).__name__}")
     team = basis._mesh.team

@@ -17,7 +17,7 @@ from ..base.team import Communicator
 from ..domains.polytopal import wrap
 from ..eigen.backends import BackendName, SolverName, choose_backend, choose_team
 from ..eigen.selection import checked_selection, selected_pairs
-from ..equations.coefficients import CoefficientLike
+from ..equations.coefficients import CoefficientLike, snapshot
 from ..equations.conditions import Boundary, Dirichlet
 from ..equations.equation import Equation
 from ..equations.input_warnings import warn_of_input
@@ -110,11 +110,11 @@ class Eigenproblem:
         comm: Communicator | None = None,
     ) -> None:
         #: The arguments by name, for `replace`.
-        self._arguments: Any = {k: _snapshot(v) for k, v in locals().items() if k != "self"}
+        self._arguments: Any = {k: snapshot(v) for k, v in locals().items() if k != "self"}
         data = {name: self._arguments[name] for name in ("diffusion", "potential", "density")}
         self._part = own_part(mesh, backend, comm)
         equation, degrees = (
-            as_equation(equation, **data),
+            as_equation(self._arguments["equation"], **data),
             checked_degrees(self._part.dim, degree, cell_degree),
         )
         self._problem = pose(
@@ -144,6 +144,7 @@ class Eigenproblem:
         >>> print((free.solve(3).eigenvalues / np.pi**2).round(6))
         [0. 1. 4.]
         """
+        check_keywords("replace", changes, Keywords)
         arguments: Any = self._arguments | changes | ({} if mesh is None else {"mesh": mesh})
         if mesh is not None or not self._is_on(arguments["backend"], arguments["comm"]):
             return Eigenproblem(**arguments)
@@ -221,11 +222,10 @@ class Eigenproblem:
         return spectrum
 
 
-def _snapshot(value: Any) -> Any:
-    """A copy of a dict or an array, so that what the caller does to it later changes nothing."""
-    if isinstance(value, Mapping):
-        return {key: _snapshot(each) for key, each in value.items()}
-    return value.copy() if isinstance(value, np.ndarray) else value
+def check_keywords(call: str, given: Mapping[str, object], known: type) -> None:
+    """Raise as Python would, had the call spelt out the keywords that it hands on."""
+    for name in sorted(set(given) - set(known.__annotations__)):
+        raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
 
 
 def problem_of(eigenproblem: Eigenproblem) -> Problem:
@@ -270,5 +270,6 @@ def eigensolve(
     >>> print((eigensolve(meshes.square(8), n=3, degree=3).eigenvalues / np.pi**2).round(6))
     [2. 5. 5.]
     """
+    check_keywords("eigensolve", problem, Keywords)
     posed = Eigenproblem(mesh, **problem)
     return posed.solve(n, target=target, interval=interval, estimate=estimate, solver=solver)

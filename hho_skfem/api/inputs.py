@@ -34,7 +34,7 @@ def as_equation(equation: Equation | None, **scalar: CoefficientLike | None) -> 
     if given:
         raise ValueError(
             f"give equation= or {', '.join(f'{name}=' for name in given)}, not both: an equation "
-            "has its own data"
+            "has its own data. In replace, None takes a keyword back"
         )
     return equation
 

@@ -29,7 +29,7 @@ from ..equations.problem import Problem
 from ..linalg.iterative_refinement import converged
 from ..linalg.shift_invert import ShiftInvert
 from ..results.field import Field
-from .eigenproblem import Eigenproblem, Keywords, problem_of
+from .eigenproblem import Eigenproblem, Keywords, check_keywords, problem_of
 from .inputs import MeshLike
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def solve_source(
     >>> print(u([0.5]).round(12))
     [0.25]
     """
+    check_keywords("solve_source", problem, Keywords)
     posed = problem_of(Eigenproblem(mesh, **problem))
     if posed.has(Steklov):
         raise ValueError("Steklov() holds the eigenvalue: for a source problem, give Robin(alpha)")

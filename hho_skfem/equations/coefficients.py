@@ -12,7 +12,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
+from copy import copy, deepcopy
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,6 +44,30 @@ def poissons_ratio(ratios: Array) -> Iterator[tuple[Array, str]]:
     """The `Check` for the ratios at which an isotropic solid is stable."""
     yield ratios.imag != 0, "real"
     yield (ratios.real <= -1) | (ratios.real > 0.5), "between -1 and 0.5"
+
+
+def snapshot(value: Any) -> Any:
+    """A user's argument with its dicts, lists and arrays copied, so that later changes miss it.
+
+    An equation or a condition is copied with its data.
+    """
+    if isinstance(value, Mapping):
+        return {key: snapshot(each) for key, each in value.items()}
+    if isinstance(value, HasData):
+        return value.snapshot()
+    return deepcopy(value) if isinstance(value, (list, np.ndarray)) else value
+
+
+class HasData:
+    """The base of equations and of conditions, whose arguments `snapshot` must reach."""
+
+    def snapshot(self) -> Any:
+        """A copy with data of its own. This default serves a dataclass, and shares any other."""
+        if not is_dataclass(self):
+            return self
+        return replace(
+            self, **{f.name: snapshot(getattr(self, f.name)) for f in fields(self) if f.init}
+        )
 
 
 def as_numbers(name: str, value: Any) -> Array:

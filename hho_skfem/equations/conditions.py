@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..base.errors import complex_number, place
 from ..mesh.core import Mesh
 from ..mesh.tags import EVERYWHERE, ByTag
-from .coefficients import FunctionLike, as_numbers
+from .coefficients import FunctionLike, HasData, as_numbers
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class Supported:
 
 
 @dataclass(frozen=True, eq=False)
-class Periodic:
+class Periodic(HasData):
     """Bloch's condition u(x + a) = exp(ik·a) u(x), for each vector a of a lattice.
 
     Given for the whole boundary, it leaves Dirichlet the faces that have no opposite one, such as

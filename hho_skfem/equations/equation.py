@@ -14,7 +14,7 @@ from ..spaces.degrees import Degrees
 from ..spaces.h1 import H1
 from ..spaces.space import Space, Trace
 from .beside_faces import jump_across
-from .coefficients import Datum
+from .coefficients import Datum, HasData
 from .conditions import Periodic, Robin, Sliding, Steklov, Supported
 from .constants import SAFETY
 from .error_terms import CellTerms, ComputedModes, stabilization_energy
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 
-class Equation(ABC):
+class Equation(HasData, ABC):
     """An equation with its data, apart from any mesh.
 
     A subclass names its `space`, and gives the `local_matrices`. The other methods have defaults.

@@ -8,6 +8,7 @@ problem, shows whether the form reads x, and so whether it must be sampled insid
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from math import factorial
 from numbers import Number
 
@@ -17,7 +18,7 @@ import skfem
 from ..base.arrays import Array, real_if_exact
 from ..base.errors import whole_number
 from ..geometry.integration import cell_points
-from .coefficients import CoefficientLike, Datum, collapsed
+from .coefficients import CoefficientLike, Datum, collapsed, snapshot
 from .constants import TRIAL_CELLS, TRIAL_POINTS
 from .integrand import Integrand, Parameters
 from .problem import Problem
@@ -76,6 +77,11 @@ class Forms(SecondOrder):
                     f"{name} is a field on a scikit-fem basis, whose points are not ours: give a "
                     "function of x, such as basis.interpolator(values)"
                 )
+
+    def snapshot(self) -> Forms:
+        other = copy(self)
+        other._parameters = snapshot(self._parameters)
+        return other
 
     def __repr__(self) -> str:
         return f"<Forms {self._stiffness.title}: {self._components} component(s)>"

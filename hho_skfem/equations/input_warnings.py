@@ -42,7 +42,9 @@ def _empty_tags(problem: Problem) -> Iterator[str]:
 def _unjoined(problem: Problem) -> str:
     """Faces that `Periodic` could not join, or a file's links that it was not asked to join."""
     if problem.periodicity:
-        held = problem.components > 1 and problem.team.any(len(problem.conditions[-1][1]))
+        held = (problem.components > 1 or problem.equation.vibrates) and problem.team.any(
+            len(problem.conditions[-1][1])
+        )
         return problem.periodicity.warning or held * (
             "the faces that have no opposite one are clamped: to leave the walls of a hole free, "
             "tag them and give them Neumann()"

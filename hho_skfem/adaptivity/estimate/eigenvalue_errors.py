@@ -50,10 +50,9 @@ class Estimate:
         self.geometry = constants.GEOMETRY_WEIGHT * float(team.max(misfit))
         # On strongly graded meshes, round-off shows in the residuals. These are relative to
         # `pencil.scale`, which for the lowest band may be far more than |λ|.
-        residuals = pairs.residuals**2 * pencil.scale(moduli) / self.scales
-        #: (modes,): part 3.
-        self.rounding = constants.LEAST_ERROR + constants.RESIDUAL_WEIGHT * residuals
-        self.rounding += 2 * pairs.slack**2 + (0 if pairs.round_off is None else pairs.round_off)
+        measured = constants.RESIDUAL_WEIGHT * pairs.residuals**2 + 2 * pairs.slack**2
+        measured += 0 if pairs.round_off is None else pairs.round_off
+        self.rounding = constants.LEAST_ERROR + measured * pencil.scale(moduli) / self.scales
         if self._has_band_near_null_space:
             low = moduli < pencil.spectral_scale
             self.rounding += low * pencil.null_space.level / self.scales
