@@ -225,7 +225,8 @@ class Problem:
         other = replace(
             self, space=space, coefficients=data, conditions=conditions, periodicity=periodicity
         )
-        with mesh.team.together():
+        # All ranks of this problem take part, even if the new mesh is whole on each of them.
+        with self.team.together():
             return other.without_void_faces()
 
     def simplices(self) -> tuple[Mesh, Array]:
