@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...assembly.face_matrix import FaceMatrix
-from ...base.arrays import Array, end_to_end
+from ...base.arrays import Array, end_to_end, spans
 from ..constants import MOST_GROWTH
 from .assembly_tree import Plan, Stack, faces_per_cell
 from .elimination import Factors, eliminate
@@ -53,12 +53,12 @@ class _Children:
         # A piece is the part of a row that belongs to one face.
         self.pieces, self.width = numbers.reshape(-1, width), width
         sizes = np.append(sizes, 1)  # The front index −1 gets one more child, which has nothing.
-        # For each front index: its child, its place among that child's faces, the pieces in one
-        # of that child's rows, and the first piece of its own first row.
+        # For each front index: its child, its place among that child's faces, and the first piece
+        # of each of its own rows.
         self.children = np.repeat(np.arange(len(sizes)), sizes)
-        self.places = np.arange(len(self.children)) - (np.cumsum(sizes) - sizes)[self.children]
-        self.strides = sizes[self.children]
-        self.starts = (np.cumsum(self.strides) - self.strides) * width
+        self.places = spans(np.zeros_like(sizes), sizes)
+        lengths = np.repeat(sizes, sizes * width)
+        self.starts = (np.cumsum(lengths) - lengths).reshape(-1, width)
         self.starts[-1] = _NOTHING
         self._ranks = np.empty_like(sizes)
 
@@ -70,17 +70,18 @@ class _Children:
         """
         (count, inner), outer, width = stack.inner.shape, stack.outer.shape[1], self.width
         indices = np.hstack([stack.first, stack.second, stack.passed])
-        children, distinct = self._ranked(self.children[indices])
+        children, distinct = self._ranked(self.children.take(indices))
         # For each child and each face of its parent's front: the child's place for that face.
         places = np.full((distinct, inner + outer), _NOTHING)
-        places[children, np.r_[:inner, : inner + outer]] = self.places[indices]
-        starts = self.starts[indices, None] + self.strides[indices, None] * np.arange(width)
+        slots = children * (inner + outer) + np.r_[:inner, : inner + outer]
+        places.reshape(-1)[slots] = self.places.take(indices)
+        starts = self.starts.take(indices, axis=0)
 
         def gather(rows: slice, columns: int) -> Array:
             """The rows of these `indices`, in the columns of the front's first faces."""
-            index = places[:, :columns].take(children[:, rows], axis=0)
-            index = index[:, :, None] + starts[:, rows, :, None]
-            shape = count, index.shape[1] * width, columns * width
+            index = places[:, :columns].take(children[:, rows].repeat(width, axis=1), axis=0)
+            index += starts[:, rows].reshape(count, -1, 1)
+            shape = count, index.shape[1], columns * width
             return self.pieces.take(index, axis=0, mode="clip").reshape(shape)
 
         first, second = np.split(gather(slice(2 * inner), inner), 2, axis=1)
