@@ -84,10 +84,11 @@ def _in_cells(pencil: Pencil, count: float) -> float:
 def guess_among_lowest(pencil: Pencil, count: int) -> float:
     """A point that is likely to have about half of the lowest `count` eigenvalues below it.
 
-    Weyl's law is too low with a fixed boundary, and too high with a free one.
+    Weyl's law is too low with a fixed boundary, and too high with a free one. A fixed boundary
+    raises the first few eigenvalues the most, so there the law is asked for one mode more.
     """
-    share = FREE_SHARE if pencil.has_free_boundary else FIXED_SHARE
-    return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2))
+    share, more = (FREE_SHARE, 0) if pencil.has_free_boundary else (FIXED_SHARE, 1)
+    return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2) + more)
 
 
 def shifts_downward(pencil: Pencil, guess: float | None) -> list[float]:
