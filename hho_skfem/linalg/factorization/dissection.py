@@ -46,7 +46,7 @@ class _Sweep:
     def split(self, upper: Array, cut: Array) -> None:
         """Puts all lower halves before all upper ones, and forgets the faces that were `cut`."""
         sides = upper.take(self.order)
-        self.order = np.concatenate([self.order[~sides], self.order[sides]])
+        self.order = np.concatenate([self.order.compress(~sides), self.order.compress(sides)])
         self._count(cut, -1)
 
 
