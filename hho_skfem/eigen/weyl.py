@@ -85,9 +85,10 @@ def guess_among_lowest(pencil: Pencil, count: int) -> float:
     """A point that is likely to have about half of the lowest `count` eigenvalues below it.
 
     Weyl's law is too low with a fixed boundary, and too high with a free one. A fixed boundary
-    raises the first few eigenvalues the most, so there the law is asked for one mode more.
+    raises the first few eigenvalues the most, so there the law is asked for one mode more. A single
+    mode gains nothing by that, and a shift below it keeps the matrix definite.
     """
-    share, more = (FREE_SHARE, 0) if pencil.has_free_boundary else (FIXED_SHARE, 1)
+    share, more = (FREE_SHARE, 0) if pencil.has_free_boundary else (FIXED_SHARE, int(count > 1))
     return weyl_level(pencil, count * share ** (pencil.mesh.dim / 2) + more)
 
 
