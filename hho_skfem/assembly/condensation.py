@@ -159,13 +159,16 @@ class Condensed:
         if self._sparse is not None:
             local = (self._sparse[1].T @ loads).reshape(skeleton.numbering.local + 1, -1)
             return skeleton.numbering.collect(local).reshape(-1, count)
-        given, (room, sides) = self.pencil.cell_views(loads), skeleton.side_views(count, self.dtype)
+        given, (buffer, sides) = (
+            self.pencil.cell_views(loads),
+            skeleton.side_views(count, self.dtype),
+        )
 
         def scatter(n: int) -> None:
             np.matmul(adjoint(self._left[n]), given[n], out=sides[n])
 
         in_threads(scatter, range(len(given)), loads.size > constants.THREADED_SOLVE)
-        return skeleton.add_sides(room)
+        return skeleton.add_sides(buffer)
 
     def _on_cells(self, loads: Array, faces: Array) -> Array:
         """D⁻¹ loads − W faces."""

@@ -5,6 +5,15 @@
 # Chosen: the numbers in one batch of work, 2 MB of doubles, so that its temporaries stay in cache.
 BATCH_NUMBERS = 1 << 18
 
+# --- dense.py ---
+
+# Tuned by benchmarks/peers.py: a long stack is eliminated row by row up to the first size, and by
+# halves beyond it. From the second size on, even a short stack goes by halves.
+SMALL_MATRIX, LARGE_MATRIX = 10, 40
+# Tuned by benchmarks/peers.py: up to this many matrices, a call of LAPACK for each is quicker than
+# an elimination of them all.
+FEW_MATRICES = 32
+
 # --- machine.py ---
 
 # Chosen: the most threads that are started unasked. They share the interpreter's lock between calls

@@ -20,13 +20,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from .arrays import Array, adjoint, dot, length, transposed
-
-# Tuned by benchmarks/peers.py: a long stack is eliminated row by row up to the first size, and by
-# halves beyond it. From the second size on, even a short stack goes by halves.
-_SMALL, _LARGE = 10, 40
-# Tuned by benchmarks/peers.py: up to this many matrices, a call of LAPACK for each is quicker than
-# an elimination of them all.
-_FEW = 32
+from .constants import FEW_MATRICES, LARGE_MATRIX, SMALL_MATRIX
 
 
 def inverse_lower(matrices: Array) -> Array:
@@ -46,9 +40,9 @@ def inverse_cholesky(matrices: Array) -> Array:
     count, size, _ = matrices.shape
     if matrices.dtype.kind == "c":
         return np.linalg.inv(np.linalg.cholesky(matrices))
-    if size <= _LARGE and count <= min(2 * size + 8, _FEW):
+    if size <= LARGE_MATRIX and count <= min(2 * size + 8, FEW_MATRICES):
         return _one_by_one(matrices)
-    if size > _SMALL:
+    if size > SMALL_MATRIX:
         return _by_halves(matrices)
     # Elimination on [M | I], with the stack along the last, contiguous axis.
     work = np.zeros((size, 2 * size, count))
@@ -87,7 +81,7 @@ def signed_root(matrices: Array) -> tuple[Array, Array | None]:
     A large matrix goes by halves, with no pivoting between them. `LinAlgError` at a zero pivot.
     """
     count, size, _ = matrices.shape
-    if size <= _LARGE:
+    if size <= LARGE_MATRIX:
         try:
             return inverse_cholesky(matrices), None
         except np.linalg.LinAlgError:

@@ -34,7 +34,11 @@ class KrylovBasis:
         self.rows[: self.size] = locked.T
 
     def _pieces(self, count: int, width: int) -> Iterator[slice]:
-        # Thin products run twice as fast in pieces that stay in cache.
+        """Ranges of the vectors' entries, for a product with a (count, width) matrix.
+
+        Thin products run twice as fast in pieces that stay in cache. A piece takes about three
+        times `BATCH_NUMBERS` multiplications, but has at least 256 entries.
+        """
         return batches(self.length, min(max(count, width) * width / 3, 1024))
 
     def _overlaps(self, block: Array, first: int) -> Array:
@@ -74,21 +78,27 @@ class KrylovBasis:
         """Adds orthonormal vectors that span a block from `orthogonalize`, and returns them.
 
         `products` is its Gram matrix. Directions shorter than `noise` are round-off, since the
-        Krylov space has closed on them. They are replaced by random ones.
+        Krylov space has closed on them. They are replaced by random ones if the whole block is so
+        short that its Gram matrix resolves them, and else are scaled up and orthogonalized again.
         """
         width = block.shape[1]
         for _ in range(10):
             squares, axes = map(self.team.broadcast, np.linalg.eigh(products))
+            # Eigenvalues below 1e-15 of the largest are round-off, and may even be negative.
             change = axes / np.sqrt(np.maximum(squares, max(noise**2, 1e-15 * squares[-1])))
             for piece in self._pieces(4 * width, width):
                 block[piece] = part = block[piece] @ change
                 self.rows[self.size : self.size + width, piece] = part.T
-            # One pass is enough if the block was well conditioned, and far above the noise.
+            # One pass leaves the block orthonormal to 1e-12 if its Gram matrix has a condition
+            # below 1e4, and orthogonal to Q to 1e-9 if its shortest direction is 1e9 times the
+            # noise.
             if squares[0] > max(1e-4 * squares[-1], 1e18 * noise**2):
                 break
+            # Only then is the Gram matrix's own round-off well below the square of the noise.
             if squares[-1] < 1e14 * noise**2:
                 lost = np.flatnonzero(squares < noise**2)
                 block[:, lost] += self.rng.standard_normal((self.length, len(lost)))
+            # The columns now have about unit length, so the noise is relative to 1.
             products, noise = self.orthogonalize(block, self.size)[1], 1e-10
         self.size += width
         return block

@@ -1,10 +1,13 @@
 """One step of the multifrontal factorization: a block LDLᵀ step on a stack of dense fronts.
 
-Each front is a symmetric matrix on a patch's inner faces I and its outer faces O. With signs s,
+Each front is a real symmetric matrix on a patch's inner faces I and its outer faces O. With signs
+s,
 
     A_II⁻¹ = Xᵀ s X,    H = X A_IO,    and the patch's own matrix is A_OO − Hᵀ s H.
 
-That Schur complement goes to the patch's parent. By Sylvester's law, the negative signs of all
+X is the inverse of Cholesky's factor if A_II is positive definite, and else need not be triangular.
+
+The Schur complement goes to the patch's parent. By Sylvester's law, the negative signs of all
 fronts count the negative eigenvalues of the whole matrix. A solve visits each patch twice, with
 W = −A_II⁻¹ A_IO:
 
@@ -44,7 +47,7 @@ class _Multiplied:
         np.matmul(self.both, front, out=found)
 
 
-class _Triangular:
+class _Factored:
     """X, −H and s as they are. On large patches, multiplying them out would cost too much."""
 
     def __init__(self, root: Array, half: Array, signs: Array | None, storage: Array) -> None:
@@ -54,7 +57,7 @@ class _Triangular:
         )
         self.root[...] = root
         negated = np.negative(half, out=storage[root.size :].reshape(half.shape))
-        # With few right sides, BLAS takes thrice as long on a large H whole.
+        # With few right sides, BLAS is three times faster on panels of H that stay in cache.
         panels = batches(half.shape[1], 8 * half.shape[2])
         self.panels = [(rows, negated[:, rows]) for rows in panels]
 
@@ -71,7 +74,7 @@ class _Triangular:
         np.matmul(transposed(self.root), self.signs * own, out=found)
 
 
-Factors = _Multiplied | _Triangular
+Factors = _Multiplied | _Factored
 
 
 def eliminate(
@@ -81,6 +84,9 @@ def eliminate(
 
     The factors are kept in `storage`, and the Schur complements are put in `matrices`. Raises
     `SingularShift` if A_II is singular, or so nearly that the diagonal of HᵀH exceeds `limits`.
+
+    For i inner and o outer unknowns, `inner` is (patches, i, i) and `rows` (patches, o, i + o).
+    `storage` is flat, with i (i + o) numbers a patch, and `limits` has one for each outer unknown.
     """
     size = inner.shape[1]
     try:
@@ -92,5 +98,5 @@ def eliminate(
         raise SingularShift
     matrices = gram(half, signs, out=matrices.reshape(outer.shape))
     np.subtract(outer, matrices, out=matrices)
-    kind = _Multiplied if size <= MOST_MULTIPLIED else _Triangular
+    kind = _Multiplied if size <= MOST_MULTIPLIED else _Factored
     return kind(root, half, signs, storage), 0 if signs is None else int((signs < 0).sum())
