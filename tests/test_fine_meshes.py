@@ -40,12 +40,14 @@ def _inclusion(x):
     ],
     ids=["double", "corner", "free", "robin", "kinks"],
 )
+@pytest.mark.long
 def test_the_lowest_are_those_that_inertia_counts(mesh, options):
     found = values(mesh, 4, **options)
     np.testing.assert_allclose(found, counted(mesh, found[-1], **options), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("doublings", [1, 3])
+@pytest.mark.long
 def test_copies_are_all_found(doublings):
     mesh = grid("tri", int(160 / 2 ** (doublings / 2)))
     for doubling in range(doublings):

@@ -62,8 +62,8 @@ def with_robin(problem: Problem, batch: Batch) -> Batch:
         blocks = _weighted_mass(problem, quadrature, alpha)
         places = layout.cell_size + layout.face_size * sides[:, None] + np.arange(blocks.shape[1])
         springs[cells[:, None, None], places[..., None], places[:, None]] = blocks
-        extremes = np.linalg.eigvalsh(hermitian_part(blocks))[:, [0, -1]]
-        positive &= bool((extremes[:, 0] >= -1e-13 * extremes[:, 1]).all())
+        lowest = np.linalg.eigvalsh(hermitian_part(blocks))[:, 0]
+        positive &= bool((lowest >= -1e-13 * abs(blocks).max(axis=(1, 2))).all())
         hermitian &= bool(is_hermitian(alpha).all())
     return replace(batch.plus(real_if_exact(springs)), hermitian=hermitian, above_cutoff=positive)
 
