@@ -21,7 +21,7 @@ from math import comb
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, length, spans, unique_rows
+from ..base.arrays import Array, components, length, spans, unique_rows
 from ..geometry.periodic import PeriodicPairs
 from ..mesh.core import Mesh
 
@@ -57,18 +57,10 @@ def _within(corners: int, outer: int, inner: int) -> Array:
     return (parts[:, :, None] == _subsets(corners, inner)).all(axis=3).argmax(axis=2)
 
 
-def _components(left: Array, right: Array, count: int) -> Array:
-    """The connected component of each of `count` nodes, where `left` is joined to `right`."""
-    from scipy.sparse.csgraph import connected_components
-
-    graph = sparse.coo_matrix((np.ones(left.size), (left.ravel(), right.ravel())), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=int)
-
-
 def _classes(left: Array, right: Array, held: Array) -> Array:
     """A number from 1 for each set of items that the pairs join, but 0 if any of it is held."""
     ends = np.append(1 + left, 1 + np.flatnonzero(held)), np.append(1 + right, np.zeros(held.sum()))
-    return _components(ends[0], ends[1].astype(int), 1 + len(held))[1:]
+    return components(ends[0], ends[1].astype(int), 1 + len(held))[1:]
 
 
 class _Complex:
@@ -92,7 +84,9 @@ class _Complex:
         in_cells = np.arange(len(self.faces) * in_each).reshape(-1, in_each)
         count = len(self.fixed)
         in_faces = in_cells.size + np.arange(count * slots.shape[1]).reshape(count, -1)
-        numbers = _components(in_cells[:, slots], in_faces[self.faces], in_faces.max() + 1)
+        numbers = components(
+            in_cells[:, slots].ravel(), in_faces[self.faces].ravel(), in_faces.max() + 1
+        )
         self._on_faces[size], held = numbers[in_faces], np.zeros(numbers.max() + 1, dtype=bool)
         held[self._on_faces[size][self.fixed]] = True
         return numbers[in_cells], held
@@ -135,7 +129,7 @@ def _spanning_forest(ends: Array) -> Array:
 
     count = ends.max() + 1
     graph = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (count, count))
-    roots = np.unique(_components(ends[:, 0], ends[:, 1], count), return_index=True)[1]
+    roots = np.unique(components(ends[:, 0], ends[:, 1], count), return_index=True)[1]
     depths = dijkstra(graph, False, roots, unweighted=True, min_only=True)[ends]
     rising = np.flatnonzero(depths[:, 0] != depths[:, 1])
     tips = ends[rising, depths[rising].argmax(axis=1)]
